@@ -1,0 +1,22 @@
+import { mkdtemp, rm } from 'node:fs/promises';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { startEmbeddedPostgres } from '../../libs/database/embedded/index.ts';
+
+/** Gives the run a Postgres of its own, unless TEST_DATABASE_URL names one. Returns the teardown. */
+export default async function setUp(): Promise<(() => Promise<void>) | undefined> {
+  if (process.env.TEST_DATABASE_URL) return undefined;
+  const dataDir = await mkdtemp(join(tmpdir(), 'myelin-test-postgres-'));
+  const postgres = await startEmbeddedPostgres({
+    dataDir,
+    // The data is thrown away, and each DROP DATABASE would wait for the disk. A test of durability
+    // starts a server of its own.
+    settings: { max_connections: 400, fsync: false },
+  });
+  process.env.TEST_DATABASE_URL = postgres.url;
+  return async () => {
+    delete process.env.TEST_DATABASE_URL;
+    await postgres.stop('immediate');
+    await rm(dataDir, { recursive: true, force: true });
+  };
+}

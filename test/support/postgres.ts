@@ -1,0 +1,44 @@
+import { randomBytes } from 'node:crypto';
+import pg from 'pg';
+
+/** An empty database on the run's server. */
+export interface TestDatabase {
+  readonly url: string;
+  readonly name: string;
+  /** Drops it, ending any connection that is still open. */
+  drop(): Promise<void>;
+}
+
+/** Creates a database that no other test uses. */
+export async function createDatabase(): Promise<TestDatabase> {
+  const server = process.env.TEST_DATABASE_URL;
+  if (!server) throw new Error('No test server: run this under Vitest, or set TEST_DATABASE_URL.');
+  const name = `test_${randomBytes(8).toString('hex')}`;
+  await runSql(server, `CREATE DATABASE ${name} TEMPLATE template0 ENCODING 'UTF8'`);
+  const url = new URL(server);
+  url.pathname = name;
+  return {
+    url: url.href,
+    name,
+    async drop() {
+      await runSql(server, `DROP DATABASE IF EXISTS ${name} WITH (FORCE)`);
+    },
+  };
+}
+
+/** Runs one statement on a connection of its own, and returns the rows. */
+export async function runSql<Row extends object = Record<string, unknown>>(
+  url: string,
+  text: string,
+  values?: unknown[],
+): Promise<Row[]> {
+  const client = new pg.Client({ connectionString: url });
+  // A lost connection also rejects the query, which is where the caller hears of it.
+  client.on('error', () => undefined);
+  try {
+    await client.connect();
+    return (await client.query<Row>(text, values)).rows;
+  } finally {
+    await client.end();
+  }
+}
