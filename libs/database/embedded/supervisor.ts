@@ -80,5 +80,5 @@ export async function supervise(dataDir: string): Promise<Supervisor> {
 
 async function findComplaint(log: string): Promise<string | undefined> {
   const text = await readFile(log, 'utf8').catch(() => '');
-  return /(?:FATAL: +|PANIC: +|error: |(?=error while loading))(.+)/.exec(text)?.[1];
+  return /(?:FATAL: +|PANIC: +|initdb: (?:error: )?|(?=error while loading))(.+)/.exec(text)?.[1];
 }

@@ -25,7 +25,7 @@ describe('the embedded Postgres', () => {
     await expect(runSql(wrong.href, 'SELECT 1')).rejects.toThrow('password authentication failed');
   });
 
-  it.each(['fast', 'immediate'] as const)('keeps data and URL over a %s stop', async (mode) => {
+  it.each(['fast', 'immediate'] as const)('keeps data and URL over a stop (%s)', async (mode) => {
     const options = { dataDir: await temporaryFolder(), port: await freePort() };
     const first = await start(options);
     await runSql(first.url, 'CREATE TABLE kept AS SELECT 7 AS n');

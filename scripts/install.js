@@ -1,0 +1,4 @@
+// Runs before the tests, so that a fresh clone needs no separate install.
+import { ensureInstalled } from './support/dependencies.js';
+
+ensureInstalled();

@@ -1,0 +1,15 @@
+// `npm start`: installs and builds as needed, then becomes the service.
+//
+// Signals and the exit code pass straight between npm and the service, because it runs in this process
+// and package.json starts this one with `exec`.
+import { pathToFileURL } from 'node:url';
+import { ensureInstalled } from './support/dependencies.js';
+import { ensureBuilt } from './support/dist.js';
+import { appEntry } from './support/project.js';
+
+ensureInstalled();
+ensureBuilt();
+
+const { built } = appEntry();
+process.argv[1] = built;
+await import(pathToFileURL(built).href);
