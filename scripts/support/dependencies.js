@@ -2,25 +2,30 @@ import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { readJson, ROOT, run } from './project.js';
 
-/** @typedef {{ version?: string, dependencies?: object, devDependencies?: object }} Manifest */
+/** @typedef {{ dependencies?: object, devDependencies?: object }} Manifest */
+/** @typedef {{ packages: Record<string, { version?: string }> }} LockFile */
 
 /**
  * Whether every direct dependency is there, at the version that the lock file names.
  * @returns {boolean}
  */
 export function isInstalled() {
-  // npm writes this file last, so an install that was cut short has none.
-  if (!existsSync(join(ROOT, 'node_modules/.package-lock.json'))) return false;
+  // npm writes this record last, so an install that was cut short has none.
+  const installed = readLockFile('node_modules/.package-lock.json');
+  if (!installed) return false;
+  const wanted = readLockFile('package-lock.json') ?? installed;
   const { dependencies, devDependencies } = /** @type {Manifest} */ (readJson('package.json'));
-  const locked = existsSync(join(ROOT, 'package-lock.json'))
-    ? /** @type {{ packages: Record<string, Manifest> }} */ (readJson('package-lock.json')).packages
-    : undefined;
-  return Object.keys({ ...dependencies, ...devDependencies }).every((name) => {
-    const manifest = `node_modules/${name}/package.json`;
-    if (!existsSync(join(ROOT, manifest))) return false;
-    const { version } = /** @type {Manifest} */ (readJson(manifest));
-    return !locked || version === locked[`node_modules/${name}`]?.version;
-  });
+  return Object.keys({ ...dependencies, ...devDependencies })
+    .map((name) => `node_modules/${name}`)
+    .every(
+      (path) => existsSync(join(ROOT, path)) && installed[path]?.version === wanted[path]?.version,
+    );
+}
+
+/** @param {string} path */
+function readLockFile(path) {
+  if (!existsSync(join(ROOT, path))) return undefined;
+  return /** @type {LockFile} */ (readJson(path)).packages;
 }
 
 /**

@@ -2,6 +2,7 @@ import { existsSync } from 'node:fs';
 import { readdir, readFile, rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import { describe, expect, it, onTestFinished } from 'vitest';
+import { isInstalled } from '../../scripts/support/dependencies.js';
 import { ROOT, spawnChild, untilPrinted, type Child } from '../support/child.ts';
 import { runScript, scratchProject, writeFiles } from './fixtures/project.ts';
 
@@ -88,6 +89,10 @@ describe('npm run build', () => {
 });
 
 describe('the lock file', () => {
+  it('is seen to be satisfied, so that a second start installs nothing', () => {
+    expect(isInstalled()).toBe(true);
+  });
+
   it('names no registry', async () => {
     expect(await readFile(join(ROOT, 'package-lock.json'), 'utf8')).not.toContain('"resolved"');
   });
