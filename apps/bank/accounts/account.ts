@@ -1,0 +1,52 @@
+import { defineChild, defineEntity } from '#entities';
+import { z } from 'zod';
+import { Balance, Id, Limit } from '../values.ts';
+import * as events from './events.ts';
+
+export const CardState = z.object({ cardId: Id, limit: Limit, spent: Limit });
+
+export const Card = defineChild('Card', { state: CardState, key: 'cardId' })
+  .createdBy(events.CardIssued, ({ cardId, limit }) => ({ cardId, limit, spent: 0 }))
+  .on(events.CardCharged, (card, { amount }) => ({ ...card, spent: card.spent + amount }));
+
+const AnyAccount = z.object({
+  customerId: Id,
+  balance: Balance,
+  /** Debited for transfers that have not ended, and which may yet come back. */
+  held: Limit,
+  cards: z.array(CardState),
+});
+
+const AccountState = z.discriminatedUnion('kind', [
+  AnyAccount.extend({ kind: z.literal('checking'), overdraftLimit: Limit }),
+  AnyAccount.extend({ kind: z.literal('savings') }),
+]);
+
+export type AccountState = z.infer<typeof AccountState>;
+
+const moved = (account: AccountState, balance: number, held = 0): AccountState => ({
+  ...account,
+  balance: account.balance + balance,
+  held: account.held + held,
+});
+
+export const Account = defineEntity('Account', {
+  tag: 'account',
+  state: AccountState,
+  snapshots: { everyEvents: 100 },
+})
+  .createdBy(events.AccountOpened, ({ customerId, kind }) => {
+    const opened = { customerId, balance: 0, held: 0, cards: [] };
+    return kind === 'checking' ? { ...opened, kind, overdraftLimit: 0 } : { ...opened, kind };
+  })
+  .on(events.MoneyIn, (account, { amount }) => moved(account, amount))
+  .on(events.MoneyOut, (account, { amount }) => moved(account, -amount))
+  .on(events.MoneyHeld, (account, { amount }) => moved(account, -amount, amount))
+  .on(events.HeldMoneyRefunded, (account, { amount }) => moved(account, amount, -amount))
+  .on(events.HeldMoneyPaidOut, (account, { amount }) => moved(account, 0, -amount))
+  .onVariant({ kind: 'checking' }, events.OverdraftLimitSet, (account, { limit }) => ({
+    ...account,
+    overdraftLimit: limit,
+  }))
+  .withChildren('cards', Card)
+  .deletedBy(events.AccountClosed);

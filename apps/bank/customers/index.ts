@@ -1,0 +1,18 @@
+import { route } from '#http';
+import type { Feature } from '#service';
+import { isCustomer as policy } from './access.ts';
+import { getCustomer, registerCustomer } from './customer.ts';
+import { GetCustomer, RegisterCustomer } from './messages.ts';
+import { customerSection, getOverview, GetOverview } from './overview.ts';
+
+const customer = '/customers/:customerId';
+
+export const customers = {
+  commands: [registerCustomer],
+  queries: [getCustomer, getOverview, customerSection],
+  routes: [
+    route.command('POST /customers', RegisterCustomer, { policy, creates: customer }),
+    route.query(`GET ${customer}`, GetCustomer, { policy }),
+    route.query(`GET ${customer}/overview`, GetOverview, { policy }),
+  ],
+} satisfies Feature;

@@ -1,0 +1,84 @@
+import { createHash, timingSafeEqual } from 'node:crypto';
+import { existsSync } from 'node:fs';
+import { bearerToken, createServer, serveOpenApi, type ServerOptions } from '#http';
+import { FrameworkError, inputErrorsOf, invalidInput } from '#messaging';
+import type { Logger } from '#telemetry';
+import fastifyStatic from '@fastify/static';
+import type { FastifyInstance, FastifyRequest } from 'fastify';
+import type { z } from 'zod';
+import { deadLetterRoutes } from './dead-letter-routes.ts';
+import { eventRoutes } from './event-routes.ts';
+import type { AdminParts, Api } from './parts.ts';
+import { processorRoutes } from './processor-routes.ts';
+import { sagaRoutes } from './saga-routes.ts';
+
+/** What the admin port is set up with. */
+export interface AdminApiOptions extends AdminParts, Omit<ServerOptions, 'server'> {
+  readonly info: { readonly title: string; readonly version: string };
+  readonly token: string;
+  /** Throws `unavailable` unless the node should get traffic. */
+  readonly checkReady: () => Promise<void>;
+  /** The folder of the built console. */
+  readonly consoleFolder: string;
+}
+
+const changes = ({ method }: FastifyRequest) => method !== 'GET' && method !== 'HEAD';
+
+/** The server of health, metrics, the console and the admin API, ready to listen. */
+export async function createAdminApi(options: AdminApiOptions): Promise<FastifyInstance> {
+  const { metrics, log } = options.telemetry;
+  // Probes, scrapes and the console's polling would bury the traces that matter.
+  const app = createServer({ ...options, server: 'admin', traces: changes });
+  app.setValidatorCompiler<z.ZodType>(({ schema }) => (input) => {
+    const { data: value, error } = schema.safeParse(input);
+    return error ? { error: invalidInput(inputErrorsOf(error)) } : { value };
+  });
+  await serveOpenApi(app, options.info, true);
+
+  const open = (summary: string) => ({ schema: { tags: ['node'], summary, security: [] } });
+  app.get('/health/live', open('Whether the process runs'), () => ({ status: 'live' }));
+  app.get('/health/ready', open('Whether it should get traffic'), async () => {
+    await options.checkReady();
+    return { status: 'ready' };
+  });
+  app.get('/metrics', open('Prometheus metrics'), async (_, reply) =>
+    reply.type(metrics.registry.contentType).send(await metrics.scrape()),
+  );
+  if (existsSync(options.consoleFolder)) {
+    await app.register(fastifyStatic, { root: options.consoleFolder, wildcard: false });
+  }
+
+  const routes = (api: Api, _: unknown, done: () => void) => {
+    guard(api, options.token, log);
+    for (const add of [processorRoutes, deadLetterRoutes, eventRoutes, sagaRoutes])
+      add(api, options);
+    const schema = { tags: ['node'], summary: 'Every component and its settings' };
+    api.get('/describe', { schema }, () => options.describe());
+    done();
+  };
+  await app.register(routes, { prefix: '/admin' });
+  return app;
+}
+
+function guard(api: Api, token: string, log: Logger): void {
+  // Digests have one length, so the time taken tells nothing of the token, not even its length.
+  const digest = (text: string) => createHash('sha256').update(text).digest();
+  const expected = digest(token);
+  api.addHook('onRequest', (request, reply, done) => {
+    if (!timingSafeEqual(digest(bearerToken(request.headers.authorization)), expected)) {
+      return done(new FrameworkError('unauthenticated', 'This is not the admin token.'));
+    }
+    reply.header('cache-control', 'no-store');
+    done();
+  });
+  // Not on the response: a change counts even if its client has left.
+  api.addHook('onSend', (request, reply, payload, done) => {
+    if (changes(request)) {
+      const { method, routeOptions, params, body, ip, exchange } = request;
+      const action = `${method} ${routeOptions.url ?? ''}`;
+      const entry = { audit: true, action, params, body, ip, status: reply.statusCode };
+      log.info({ ...entry, trace_id: exchange.traceId }, 'An operator asked for a change.');
+    }
+    done(null, payload);
+  });
+}

@@ -1,0 +1,53 @@
+import type { EventStore } from '#event-store';
+import { isPlainText, limits } from '#messaging';
+import type { Processors } from '#processors';
+import type { Sagas } from '#sagas';
+import type { Scheduler } from '#scheduling';
+import type { FastifyBaseLogger, FastifyInstance, RawServerDefault } from 'fastify';
+import type { RawReplyDefaultExpression, RawRequestDefaultExpression } from 'fastify';
+import type { ZodTypeProvider } from 'fastify-type-provider-zod';
+import { z } from 'zod';
+
+/** What the admin API shows and operates. */
+export interface AdminParts {
+  readonly store: EventStore;
+  readonly processors: Processors;
+  readonly sagas: Sagas;
+  readonly scheduler: Scheduler;
+  /** Every component and its settings, without secrets. */
+  readonly describe: () => object | Promise<object>;
+}
+
+/** Fastify, with the types of requests taken from zod schemas. */
+export type Api = FastifyInstance<
+  RawServerDefault,
+  RawRequestDefaultExpression,
+  RawReplyDefaultExpression,
+  FastifyBaseLogger,
+  ZodTypeProvider
+>;
+
+/** A whole number in a URL. */
+export const Whole = z
+  .string()
+  .regex(/^\d{1,15}$/, 'Expected a whole number')
+  .transform(Number);
+
+/** Text that Postgres can compare. */
+export const Text = z.string().min(1).refine(isPlainText, 'Holds a control character');
+
+/** The query string of a list. */
+export const page = {
+  after: Whole.optional().describe('Exclusive.'),
+  limit: Whole.pipe(z.int().min(1).max(limits.pageSize)).default(100),
+};
+
+/** A list, with the `after` of its next page; null if this one is not full. */
+export function listOf<Item>(
+  items: readonly Item[],
+  limit: number,
+  cursorOf: (item: Item) => number,
+): { items: readonly Item[]; next: number | null } {
+  const last = items[limit - 1];
+  return { items, next: last === undefined ? null : cursorOf(last) };
+}

@@ -1,0 +1,191 @@
+import type { EventStore, Units } from '#event-store';
+import {
+  correlate,
+  FrameworkError,
+  Interceptors,
+  isRefusal,
+  unavailable,
+  withMetadata,
+  type Command,
+  type CommandType,
+  type UnitOfWork,
+  type Unregister,
+} from '#messaging';
+import { outcomeOf, secondsSince, type Observe, type Telemetry } from '#telemetry';
+import { CommandContext, type CommandPorts } from './context.ts';
+import { execute, type Stage } from './execution.ts';
+import type { CommandGateway, SendOptions } from './gateway.ts';
+import { runHandler, type CommandHandler } from './handler.ts';
+import { Handling } from './handling.ts';
+import { Idempotency } from './idempotency.ts';
+import { resultOf, type Reply } from './reply.ts';
+
+const defaults = {
+  /** Tries of a command that keeps losing races. The last locks other writers out. */
+  attempts: 4,
+  timeoutMs: 10_000,
+  maxInFlight: 2000,
+  idempotencyTtlMs: 24 * 60 * 60 * 1000,
+};
+
+/** The bounds of a command bus. */
+export type CommandBusOptions = Partial<typeof defaults>;
+
+/** Takes each command to its one handler, in a unit of work. */
+export class CommandBus implements CommandGateway {
+  /** Run once for each command, around all of its tries. */
+  readonly dispatchInterceptors = new Interceptors<Command, SendOptions, Reply>();
+  /** Run around each try of a handler, inside its unit of work. */
+  readonly handlerInterceptors = new Interceptors<Command, CommandContext>();
+  readonly #handlers = new Map<string, CommandHandler>();
+  readonly #options: typeof defaults;
+  readonly #stage: Stage;
+  readonly #ports: CommandPorts;
+  readonly #telemetry: Telemetry;
+  readonly #duration: Observe<'command' | 'outcome'>;
+  #inFlight = 0;
+
+  constructor(
+    parts: { store: EventStore; units: Units; telemetry: Telemetry; ports: CommandPorts },
+    options: CommandBusOptions = {},
+  ) {
+    const { store, units, telemetry, ports } = parts;
+    const { metrics } = telemetry;
+    this.#options = { ...defaults, ...options };
+    this.#ports = ports;
+    this.#telemetry = telemetry;
+    this.#duration = metrics.histogram(
+      'myelin_command_duration_seconds',
+      'Time from sending a command to its answer.',
+      ['command', 'outcome'],
+    );
+    const conflicts = metrics.counter('myelin_command_conflicts', 'Races lost.', ['command']);
+    const retries = metrics.counter('myelin_command_retries', 'Further tries.', ['command']);
+    const inFlight = metrics.gauge('myelin_commands_in_flight', 'Commands not yet answered.');
+    metrics.beforeScrape([], () => inFlight.set(this.#inFlight));
+    const onConflict = ({ name: command }: Command, retried: boolean) => {
+      conflicts.inc({ command });
+      if (retried) retries.inc({ command });
+    };
+    this.#stage = { ...this.#options, store, units, queues: new Map(), onConflict };
+  }
+
+  /** Adds the handler of a command. Throws if it has one. */
+  register(handler: CommandHandler): Unregister {
+    const { name } = handler.command;
+    if (this.#handlers.has(name)) {
+      throw new FrameworkError('duplicate-handler', `The command ${name} has two handlers.`);
+    }
+    this.#handlers.set(name, handler);
+    return () => {
+      if (this.#handlers.get(name) === handler) this.#handlers.delete(name);
+    };
+  }
+
+  /** The definition of the command that is handled under this name. */
+  typeOf(name: string): CommandType | undefined {
+    return this.#handlers.get(name)?.command;
+  }
+
+  async send<Result>(command: Command<unknown, Result>, options?: SendOptions): Promise<Result> {
+    return resultOf(await this.dispatch(command, options));
+  }
+
+  async dispatch<Result>(
+    given: Command<unknown, Result>,
+    options: SendOptions = {},
+  ): Promise<Reply<Result>> {
+    const { unit, principal } = options;
+    let command = correlate(given, unit?.message);
+    if (principal) command = withMetadata(command, { principal: principal.subject });
+    const span = this.#telemetry.spans.dispatch('CommandBus.dispatch', command);
+    const start = performance.now();
+    let failure: unknown;
+    try {
+      const reply = await this.dispatchInterceptors.run(span.propagate(command), options, (sent) =>
+        unit ? this.#handleNested(sent, unit, options) : this.#handle(sent, options),
+      );
+      failure = reply.refusal;
+      return reply as Reply<Result>;
+    } catch (error) {
+      failure = error;
+      if (isRefusal(error)) return { refusal: error, position: 0, version: undefined };
+      throw error;
+    } finally {
+      span.end(failure);
+      const labels = { command: command.name, outcome: outcomeOf(failure) };
+      this.#duration(labels, secondsSince(start), span);
+    }
+  }
+
+  describe(): object {
+    const handlers = [...this.#handlers.values()];
+    const commands = handlers.map(({ command: { name, version } }) => ({ name, version }));
+    return { ...this.#options, commands };
+  }
+
+  async #handle(sent: Command, options: SendOptions): Promise<Reply> {
+    const handler = this.#handlerOf(sent);
+    const { principal, expectedVersion, target } = options;
+    const { maxInFlight } = this.#options;
+    if (this.#inFlight >= maxInFlight) {
+      throw unavailable('overload', `${maxInFlight} commands are in flight, which is the limit.`);
+    }
+    const idempotency = this.#idempotencyOf(sent, options);
+    const span = this.#telemetry.spans.handler('CommandBus.handle', sent);
+    const command = span.propagate(sent);
+    const handle = (unit: UnitOfWork, handling: Handling) => this.#run(handler, unit, handling);
+    const job = { command, principal, idempotency, expectedVersion, target, handle };
+    this.#inFlight++;
+    try {
+      const reply = await span.within(() => execute(this.#stage, job));
+      span.end(reply.refusal);
+      return reply;
+    } catch (error) {
+      span.end(error);
+      throw error;
+    } finally {
+      this.#inFlight--;
+    }
+  }
+
+  // The outermost unit commits, and it is the one to try again.
+  async #handleNested(sent: Command, parent: UnitOfWork, options: SendOptions): Promise<Reply> {
+    if (options.idempotencyKey !== undefined) {
+      throw new Error('Only a command that is not nested in another can have an idempotency key.');
+    }
+    const handler = this.#handlerOf(sent);
+    const span = this.#telemetry.spans.handler('CommandBus.handle', sent);
+    return span.around(() =>
+      parent.nest(span.propagate(sent), async (unit) => {
+        const handling = new Handling(unit, options);
+        const result = await this.#run(handler, unit, handling);
+        return { result, position: 0, version: handling.subject?.currentVersion() };
+      }),
+    );
+  }
+
+  #run(handler: CommandHandler, unit: UnitOfWork, handling: Handling): Promise<unknown> {
+    const context = new CommandContext(unit, this.#ports);
+    return this.handlerInterceptors.run(context.command, context, (command) =>
+      runHandler(handler, command, context, handling),
+    );
+  }
+
+  #handlerOf({ name }: Command): CommandHandler {
+    const handler = this.#handlers.get(name);
+    if (handler) return handler;
+    throw new FrameworkError('no-handler', `The command ${name} has no handler.`);
+  }
+
+  #idempotencyOf(command: Command, options: SendOptions): Idempotency | undefined {
+    const { idempotencyKey: key, keptFor, principal, expectedVersion } = options;
+    if (key === undefined) return undefined;
+    return new Idempotency(this.#stage.store, command, {
+      key,
+      scope: keptFor ?? `caller ${principal?.subject ?? ''}`,
+      ttlMs: keptFor ? undefined : this.#options.idempotencyTtlMs,
+      request: keptFor ? null : [command.name, command.input, expectedVersion],
+    });
+  }
+}

@@ -1,0 +1,90 @@
+import { Decision, KeyTaken, type EventStore, type Units } from '#event-store';
+import { caller, hasCode, isRefusal, kindOfError } from '#messaging';
+import type { Command, Principal, UnitOfWork } from '#messaging';
+import { Handling, type Addressing } from './handling.ts';
+import type { Idempotency } from './idempotency.ts';
+import type { Reply } from './reply.ts';
+import { turn, Turn, type Queues } from './turns.ts';
+
+/** What every execution of one bus shares. */
+export interface Stage {
+  readonly store: EventStore;
+  readonly units: Units;
+  readonly queues: Queues;
+  readonly attempts: number;
+  readonly timeoutMs: number;
+  onConflict(command: Command, retried: boolean): void;
+}
+
+/** What one execution is given. */
+export interface Job extends Addressing {
+  readonly command: Command;
+  readonly principal: Principal | undefined;
+  readonly idempotency: Idempotency | undefined;
+  readonly handle: (unit: UnitOfWork, handling: Handling) => Promise<unknown>;
+}
+
+/** Takes a top-level command to a definite reply, trying again when it loses a race. */
+export async function execute(stage: Stage, job: Job): Promise<Reply> {
+  const { command, idempotency } = job;
+  const recalled = idempotency && (await idempotency.recall());
+  if (recalled) return recalled;
+  const place = new Turn(stage.queues);
+  try {
+    for (;;) {
+      place.attempt++;
+      try {
+        return await attempt(stage, job, place);
+      } catch (error) {
+        // A twin with the same key got there first. Its outcome may have expired since.
+        const twin = error instanceof KeyTaken ? await idempotency?.recall() : undefined;
+        if (twin) return twin;
+        if (!hasCode(error, 'concurrency-conflict')) throw error;
+        stage.onConflict(command, place.attempt < stage.attempts);
+        if (place.attempt >= stage.attempts) throw error;
+      }
+    }
+  } finally {
+    place.end();
+  }
+}
+
+async function attempt(stage: Stage, job: Job, place: Turn): Promise<Reply> {
+  const { store, units, timeoutMs } = stage;
+  const { command, principal, idempotency } = job;
+  // Plain retries would starve a node whose rival has the warmer cache.
+  const exclusive = place.attempt > 1 && place.attempt === stage.attempts;
+  let decision = new Decision();
+  let handling: Handling | undefined;
+  const success = (result: unknown): Reply => ({
+    result,
+    position: decision.position,
+    version: handling?.subject?.currentVersion(),
+  });
+
+  async function work(unit: UnitOfWork): Promise<unknown> {
+    decision = Decision.of(unit);
+    handling = new Handling(unit, job);
+    unit.set(turn, place);
+    if (principal) unit.set(caller, principal);
+    if (exclusive) await units.excludeOthers(unit);
+    const result = await job.handle(unit, handling);
+    if (idempotency) decision.outcome = () => idempotency.record(success(result));
+    return result;
+  }
+
+  try {
+    return success(await units.run(command, work, { timeoutMs }));
+  } catch (error) {
+    if (!isRefusal(error) && kindOfError(error) !== 'bug') throw error;
+    // The answer stores no event, so no append has checked the state that it was based on.
+    const unconfirmed = decision.needsConfirming && !exclusive ? decision.conditions : [];
+    const reply = isRefusal(error)
+      ? { refusal: error, position: decision.position, version: handling?.subject?.version }
+      : undefined;
+    const outcome = reply && idempotency?.record(reply);
+    if (outcome || unconfirmed.length > 0) await store.append([], unconfirmed, { outcome });
+    if (reply) return reply;
+    throw error;
+  }
+}

@@ -1,0 +1,74 @@
+import type { Subject } from '#event-store';
+import { defineResource, FrameworkError, type Event, type UnitOfWork } from '#messaging';
+
+const resource = defineResource<Handling>('command handling', { inherited: false });
+
+/** What a command was sent with, besides itself. */
+export interface Addressing {
+  /** The version of the entity that the sender has seen. */
+  readonly expectedVersion?: number;
+  /** The id of the entity that a deadline is for. */
+  readonly target?: string;
+}
+
+/** One run of a command's handler: which entity it is about, and whether the sender was up to date. */
+export class Handling {
+  readonly target: string | undefined;
+  /** Set by the first load of an entity. */
+  subject: Subject | undefined;
+  readonly #expected: number | undefined;
+  #resolved = false;
+
+  constructor(unit: UnitOfWork, { expectedVersion, target }: Addressing) {
+    this.#expected = expectedVersion;
+    this.target = target;
+    unit.set(resource, this);
+  }
+
+  static find(unit: UnitOfWork): Handling | undefined {
+    return unit.get(resource);
+  }
+
+  static of(unit: UnitOfWork): Handling {
+    return unit.get(resource) ?? new Handling(unit, {});
+  }
+
+  async resolveConflicts(conflicts: (unseen: Event) => boolean, given?: number): Promise<void> {
+    const { subject } = this;
+    if (!subject) throw new Error('Load the entity before asking about its conflicts.');
+    const expected = given ?? this.#expected;
+    if (expected === undefined || expected === subject.version) return;
+    if (expected > subject.version || !subject.eventsSince) throw mismatch(subject, expected);
+    if (given === undefined) this.#resolved = true;
+    for await (const event of subject.eventsSince(expected)) {
+      if (!conflicts(event)) continue;
+      throw new FrameworkError(
+        'conflicting-changes',
+        `${event.name} has happened to ${subject.name} ${subject.id} since version ${expected}.`,
+        { details: { expected, actual: subject.version, event: event.name } },
+      );
+    }
+  }
+
+  /** Throws `version-mismatch` if the sender's version is not the entity's, and was not let through. */
+  checkVersion(): void {
+    const expected = this.#expected;
+    if (expected === undefined || this.#resolved || !this.subject) return;
+    if (expected !== this.subject.version) throw mismatch(this.subject, expected);
+  }
+
+  /** Throws if a version was expected, yet there was nothing to compare it with. */
+  checkSubject(command: string): void {
+    if (this.#expected === undefined || this.subject) return;
+    const message = `${command} is not about one entity, so it takes no expected version.`;
+    throw new FrameworkError('invalid-request', message);
+  }
+}
+
+function mismatch({ name, id, version }: Subject, expected: number): FrameworkError {
+  return new FrameworkError(
+    'version-mismatch',
+    `${name} ${id} is at version ${version}, not ${expected}.`,
+    { details: { expected, actual: version } },
+  );
+}

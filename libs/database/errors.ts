@@ -1,0 +1,45 @@
+import { FrameworkError, hasCode, unavailable } from '#messaging';
+import pg from 'pg';
+
+// By SQLSTATE: connection, resources, operator intervention (with timeouts), system, a lock not
+// granted, a transaction ended for silence, and a server that has become read-only.
+const OUTAGE = /^(08|53|57|58|55P03|25P0[34]|25006)/;
+const LOST_RACE = /^(40001|40P01)$/;
+const ABORTED = '25P02';
+
+/** Whether an error says that the database, rather than the work, is at fault. */
+export function isOutage(error: unknown): boolean {
+  if (hasCode(error, 'outcome-unknown')) return true;
+  if (hasCode(error, 'unavailable') && error.details?.reason === 'database') return true;
+  return error instanceof Error && isOutage(error.cause);
+}
+
+export function outage(cause: unknown): FrameworkError {
+  return unavailable('database', 'The database is not available.', cause);
+}
+
+export function aborted(cause?: unknown): FrameworkError {
+  const message = 'An SQL statement failed and its error was swallowed, so nothing was stored.';
+  return new FrameworkError('transaction-aborted', message, { cause });
+}
+
+export function outcomeUnknown(cause: unknown): FrameworkError {
+  const message =
+    'The database was lost during the commit, which may or may not have happened. Repeat the request with the same idempotency key to find out.';
+  return new FrameworkError('outcome-unknown', message, { cause });
+}
+
+/** Whether the server itself said that the statement failed, and carried on. */
+export function isVerdict(error: unknown): boolean {
+  return error instanceof pg.DatabaseError && !OUTAGE.test(error.code ?? '');
+}
+
+/** Gives the server's errors their codes. One that the statement itself caused stays as it is. */
+export function translate(error: pg.DatabaseError): Error {
+  const code = error.code ?? '';
+  if (OUTAGE.test(code)) return outage(error);
+  if (code === ABORTED) return aborted(error);
+  if (!LOST_RACE.test(code)) return error;
+  const message = 'The transaction lost a race with another.';
+  return new FrameworkError('concurrency-conflict', message, { cause: error });
+}

@@ -1,0 +1,124 @@
+import { createHash, randomUUID } from 'node:crypto';
+import { bounded, Loop, Registry, type Unregister } from '#messaging';
+import type { Logger } from '#telemetry';
+import pg from 'pg';
+import type { DatabaseOptions } from './options.ts';
+import { clientConfig } from './pool.ts';
+
+const THROTTLE_MS = 20;
+const CHECK_MS = 5000;
+
+/**
+ * Nudges between the nodes of a service: "there is news on this topic". They carry no data and
+ * may be lost, as behind PgBouncer, so whoever listens also polls. They only make things faster.
+ */
+export class Signals {
+  readonly #options: DatabaseOptions;
+  readonly #channel: string;
+  readonly #self = randomUUID();
+  readonly #listeners = new Map<string, Registry<() => void>>();
+  readonly #unsent = new Set<string>();
+  readonly #loop: Loop;
+  #client: pg.Client | undefined;
+  #throttled = false;
+
+  constructor(options: DatabaseOptions, log: Logger) {
+    this.#options = options;
+    this.#channel = `myelin_${createHash('sha256').update(options.schema).digest('hex').slice(0, 16)}`;
+    this.#loop = new Loop({
+      round: () => this.#keepConnected(),
+      onError: (err, failures) => {
+        if (failures === 1) log.warn({ err }, 'Cannot listen to other nodes; polling meanwhile.');
+      },
+    });
+  }
+
+  /** Starts to hear and tell other nodes. */
+  start(): void {
+    this.#loop.start();
+  }
+
+  /** Hears of a topic, from this node and from others. */
+  on(topic: string, listener: () => void): Unregister {
+    const listeners = this.#listeners.get(topic) ?? new Registry();
+    this.#listeners.set(topic, listeners);
+    return listeners.add(listener);
+  }
+
+  /** Tells this node at once, and the others soon. Call it after the commit, never inside one. */
+  send(topic: string): void {
+    this.#deliver(topic);
+    this.#unsent.add(topic);
+    if (!this.#throttled) void this.#flush();
+  }
+
+  async stop(): Promise<void> {
+    await this.#loop.stop();
+    const client = this.#client;
+    this.#client = undefined;
+    if (!client) return;
+    await this.#notify(client);
+    await bounded(() => client.end(), 'Closing', { timeoutMs: 500 }).catch(() => drop(client));
+  }
+
+  #deliver(topic: string): void {
+    for (const listener of this.#listeners.get(topic)?.items ?? []) listener();
+  }
+
+  async #flush(): Promise<void> {
+    if (!this.#client || this.#unsent.size === 0) return;
+    this.#throttled = true;
+    await this.#notify(this.#client);
+    setTimeout(() => {
+      this.#throttled = false;
+      void this.#flush();
+    }, THROTTLE_MS).unref();
+  }
+
+  async #notify(client: pg.Client): Promise<void> {
+    if (this.#unsent.size === 0) return;
+    const payload = [this.#self, ...this.#unsent].join(' ');
+    this.#unsent.clear();
+    const notify = () => client.query('select pg_notify($1, $2)', [this.#channel, payload]);
+    await this.#promptly(client, notify).catch(() => undefined);
+  }
+
+  async #keepConnected(): Promise<number> {
+    const connected = this.#client;
+    if (connected) {
+      await this.#promptly(connected, () => connected.query(''));
+      return CHECK_MS;
+    }
+    const client = new pg.Client(clientConfig(this.#options));
+    client.on('error', () => {
+      drop(client);
+      if (this.#client !== client) return;
+      this.#client = undefined;
+      this.#loop.wake();
+    });
+    client.on('notification', ({ payload = '' }) => {
+      const [sender, ...topics] = payload.split(' ');
+      if (sender !== this.#self) for (const topic of topics) this.#deliver(topic);
+    });
+    await client.connect();
+    await this.#promptly(client, () => client.query(`listen ${this.#channel}`));
+    this.#client = client;
+    // Anything may have happened while nobody listened.
+    for (const topic of this.#listeners.keys()) this.#deliver(topic);
+    if (!this.#throttled) void this.#flush();
+    return CHECK_MS;
+  }
+
+  async #promptly(client: pg.Client, query: () => Promise<unknown>): Promise<void> {
+    try {
+      await bounded(query, 'Signalling', { timeoutMs: this.#options.connectTimeoutMs });
+    } catch (error) {
+      drop(client);
+      throw error;
+    }
+  }
+}
+
+function drop(client: pg.Client): void {
+  client.connection.stream.destroy();
+}

@@ -1,0 +1,137 @@
+import pg from 'pg';
+import { aborted, isVerdict, outage, outcomeUnknown, translate } from './errors.ts';
+
+/** The rows of a statement, and how many it changed. */
+export interface Rows<Row> {
+  readonly rows: Row[];
+  readonly rowCount: number | null;
+}
+
+/** Runs one statement with its parameters. */
+export type Execute = <Row>(text: string, values?: readonly unknown[]) => Promise<Rows<Row>>;
+
+/** What a transaction starts with, and how long it waits. */
+export interface TransactionOptions {
+  readonly begin: string;
+  /** After this long with no answer the connection is given up. Zero waits for ever. */
+  readonly answerTimeoutMs: number;
+  readonly pulseMs: number;
+}
+
+/** A transaction on a connection of its own. `BEGIN` travels with its first statement. */
+export class Transaction {
+  readonly #client: pg.PoolClient;
+  readonly #options: TransactionOptions;
+  #pulse: NodeJS.Timeout | undefined;
+  #deadline: NodeJS.Timeout | undefined;
+  #unanswered = 0;
+  #lost: Error | undefined;
+  #suspect = false;
+  #ended = false;
+
+  constructor(client: pg.PoolClient, options: TransactionOptions) {
+    this.#client = client;
+    this.#options = options;
+    client.on('error', this.#lose);
+    this.#send(options.begin).catch(this.#lose);
+  }
+
+  readonly query: Execute = async <Row>(text: string, values?: readonly unknown[]) => {
+    if (this.#ended) throw new Error('This transaction has ended.');
+    try {
+      return (await this.#send(text, values)) as Rows<Row>;
+    } catch (error) {
+      throw this.#explain(error);
+    }
+  };
+
+  /**
+   * Tells the server at intervals that this node lives. The server ends a silent transaction, so a
+   * frozen node loses its locks while a slow handler keeps them.
+   */
+  keepAlive(): this {
+    this.#pulse = setInterval(() => {
+      if (this.#unanswered === 0) this.#send('').catch(this.#lose);
+    }, this.#options.pulseMs);
+    return this;
+  }
+
+  /** Stops `keepAlive`, for a transaction that holds a lock which everyone needs. */
+  hurry(): void {
+    clearInterval(this.#pulse);
+  }
+
+  /** Commits. Throws `outcome-unknown` if the server was lost before it answered. */
+  async commit(): Promise<void> {
+    if (this.#ended) throw new Error('This transaction has ended.');
+    const lostBefore = this.#lost;
+    let tag: string;
+    try {
+      tag = await this.#end('commit');
+    } catch (error) {
+      if (lostBefore) throw outage(lostBefore);
+      throw isVerdict(error) ? this.#explain(error) : outcomeUnknown(error);
+    }
+    // After a failed statement, COMMIT succeeds, at rolling back.
+    if (tag !== 'COMMIT') throw aborted();
+  }
+
+  /** Runs the one statement of a transaction and commits it, in one round trip. */
+  async commitWith<Row>(text: string, values?: readonly unknown[]): Promise<Rows<Row>> {
+    const [statement, commit] = await Promise.allSettled([this.#send(text, values), this.commit()]);
+    if (statement.status === 'fulfilled') {
+      if (commit.status === 'rejected') throw commit.reason;
+      return statement.value as Rows<Row>;
+    }
+    // Unless the server itself refused the statement, the commit may have reached it.
+    const refused = statement.reason instanceof pg.DatabaseError;
+    throw !refused && commit.status === 'rejected'
+      ? commit.reason
+      : this.#explain(statement.reason);
+  }
+
+  /** Rolls back, unless the transaction has ended. Never fails. */
+  async rollBack(): Promise<void> {
+    if (!this.#ended) await this.#end('rollback').catch(() => undefined);
+  }
+
+  async #end(statement: 'commit' | 'rollback'): Promise<string> {
+    this.#ended = true;
+    this.hurry();
+    try {
+      return (await this.#send(statement)).command;
+    } finally {
+      this.#client.off('error', this.#lose);
+      this.#client.release(this.#lost ?? this.#suspect);
+    }
+  }
+
+  async #send(text: string, values?: readonly unknown[]): Promise<pg.QueryResult> {
+    if (this.#lost) throw this.#lost;
+    const { answerTimeoutMs } = this.#options;
+    if (this.#unanswered++ === 0 && answerTimeoutMs > 0) {
+      const giveUp = () => this.#lose(new Error(`No answer in ${answerTimeoutMs} ms.`));
+      this.#deadline = setTimeout(giveUp, answerTimeoutMs);
+    }
+    try {
+      return await this.#client.query(text, values as unknown[] | undefined);
+    } catch (error) {
+      // The connection may be to a server that is going down, or is no longer the primary.
+      if (!isVerdict(error)) this.#suspect = true;
+      throw error;
+    } finally {
+      if (--this.#unanswered === 0) clearTimeout(this.#deadline);
+      else this.#deadline?.refresh();
+    }
+  }
+
+  readonly #lose = (error: Error): void => {
+    this.#lost ??= error;
+    this.#client.connection.stream.destroy();
+  };
+
+  #explain(error: unknown): unknown {
+    if (this.#lost) return outage(this.#lost);
+    return error instanceof pg.DatabaseError ? translate(error) : error;
+  }
+}

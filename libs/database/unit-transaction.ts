@@ -1,0 +1,78 @@
+import { defineResource, type UnitOfWork } from '#messaging';
+import type { Pool } from './pool.ts';
+import type { Execute, Rows, Transaction } from './transaction.ts';
+
+const savepoint = defineResource<Promise<unknown>>('savepoint', { inherited: false });
+
+/** The transaction of an outermost unit of work and all units in it. It opens when first used. */
+export class UnitTransaction {
+  readonly #pool: Pool;
+  readonly #root: UnitOfWork;
+  readonly #errands = new Set<Promise<unknown>>();
+  #opening: Promise<Transaction> | undefined;
+  #savepoints = 0;
+
+  constructor(pool: Pool, root: UnitOfWork) {
+    this.#pool = pool;
+    this.#root = root;
+  }
+
+  /** The transaction, if the unit has asked the pool for one. */
+  get opened(): Promise<Transaction> | undefined {
+    return this.#opening;
+  }
+
+  /**
+   * Keeps the transaction from opening until `errand` has ended. A unit that held a connection
+   * while it waited for work that needs one would deadlock the pool.
+   */
+  holdBack<Result>(errand: Promise<Result>): Promise<Result> {
+    const forget = () => this.#errands.delete(settled);
+    const settled: Promise<unknown> = errand.then(forget, forget);
+    this.#errands.add(settled);
+    return errand;
+  }
+
+  async open(): Promise<Transaction> {
+    while (!this.#opening && this.#errands.size > 0) await Promise.all(this.#errands);
+    return (this.#opening ??= this.#begin());
+  }
+
+  /** Runs statements for `unit`, so that they are undone if it fails. */
+  executeFor(unit: UnitOfWork): Execute {
+    return async <Row>(text: string, values?: readonly unknown[]): Promise<Rows<Row>> => {
+      const transaction = await this.open();
+      // A statement that ran during a nested unit would be undone with it.
+      while (unit.nestedWork) await unit.nestedWork;
+      unit.assertOpen();
+      if (unit.parent && !unit.get(savepoint)) this.#setSavepoint(unit, transaction);
+      return transaction.query<Row>(text, values);
+    };
+  }
+
+  /** Whether this nested unit has run a statement. */
+  usedBy(unit: UnitOfWork): boolean {
+    return unit.get(savepoint) !== undefined;
+  }
+
+  #begin(): Promise<Transaction> {
+    let transaction: Transaction | undefined;
+    this.#root.on('rollback', () => transaction?.rollBack());
+    return this.#pool.begin().then(async (begun) => {
+      transaction = begun;
+      if (this.#root.failed) await begun.rollBack();
+      this.#root.assertOpen();
+      return begun;
+    });
+  }
+
+  // Not awaited: statements run in order, and if this one fails so does the next.
+  #setSavepoint(unit: UnitOfWork, transaction: Transaction): void {
+    const name = `nested_${++this.#savepoints}`;
+    const setting = transaction.query(`savepoint ${name}`).catch(() => undefined);
+    void unit.set(savepoint, setting);
+    unit.on('rollback', async () => {
+      if (!this.#root.failed) await transaction.query(`rollback to savepoint ${name}`);
+    });
+  }
+}

@@ -1,0 +1,13 @@
+import type { ConsistencyMarker } from '#event-store';
+import type { Folded, SourcedModel } from './model.ts';
+
+/** An instance's state as of a place in the log: what the cache and snapshots hold. */
+export interface Checkpoint extends Folded {
+  readonly model: SourcedModel;
+  /** Every match up to here is in the state. */
+  readonly marker: ConsistencyMarker;
+  /** The position of the last match. */
+  readonly position: number;
+  /** The version of the last snapshot that this node knows of. */
+  readonly snapshotVersion: number;
+}

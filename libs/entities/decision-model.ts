@@ -1,0 +1,58 @@
+import type { Criteria, Interest, Model } from '#event-store';
+import { checkName, deepFreeze, listTags } from '#messaging';
+import type { Event, EventSelector, PayloadOf, Tags } from '#messaging';
+import { Evolution, type Evolver } from './evolution.ts';
+import type { Life, SourcedModel } from './model.ts';
+
+/** What a decision model is declared with. */
+export interface DecisionModelOptions<Id, State> {
+  /** The tags that its events must all have; with a list, those of any item. */
+  readonly tags: (id: Id) => Tags | readonly Tags[];
+  /** The state before any event. Use null rather than undefined for "nothing". */
+  readonly initial: State;
+}
+
+/** Just the state that one rule needs, folded from the events of any number of entities. */
+export class DecisionModel<Id, State> implements Model<Id, State>, SourcedModel<Id> {
+  declare readonly stateOf?: (id: Id) => State;
+  readonly keptAs = 'events';
+  readonly isEntity = false;
+  readonly name: string;
+  readonly initial: State;
+  readonly interest: Interest;
+  readonly #options: DecisionModelOptions<Id, State>;
+  readonly #evolution: Evolution;
+
+  constructor(name: string, options: DecisionModelOptions<Id, State>, evolution: Evolution) {
+    this.name = name;
+    this.initial = deepFreeze(options.initial);
+    this.interest = evolution.rules;
+    this.#options = options;
+    this.#evolution = evolution;
+  }
+
+  /** The evolver for an event, or a list of events. Only events with one can conflict. */
+  on<Selector extends EventSelector>(
+    selector: Selector,
+    evolve: Evolver<State, PayloadOf<Selector>>,
+  ): DecisionModel<Id, State> {
+    return new DecisionModel(this.name, this.#options, this.#evolution.changing(selector, evolve));
+  }
+
+  criteriaFor(id: Id): Criteria {
+    const types = [...this.interest.types.keys()];
+    return [this.#options.tags(id)].flat().map((tags) => ({ types, tags: listTags(tags) }));
+  }
+
+  evolve(state: Life, event: Event): Life {
+    return this.#evolution.apply(state, event);
+  }
+}
+
+/** Declares a decision model. Follow it with `on` for each event that matters to it. */
+export function defineDecisionModel<Id, State extends NonNullable<unknown> | null>(
+  name: string,
+  options: DecisionModelOptions<Id, State>,
+): DecisionModel<Id, State> {
+  return new DecisionModel(checkName(name), options, new Evolution());
+}

@@ -1,0 +1,14 @@
+export { defineChild, type Child } from './child.ts';
+export type { InstanceHandlers } from './commandable.ts';
+export { defineDecisionModel, type DecisionModel } from './decision-model.ts';
+export { defineEntity, type Entity } from './entity.ts';
+export type { Evolver } from './evolution.ts';
+export type { History, Rows } from './history.ts';
+export { inspectEntities, type EntityModel } from './inspect.ts';
+export type { Folded } from './model.ts';
+export { EntityRepository } from './repository.ts';
+export { joinHandlers, type EntityHandler } from './routing.ts';
+export type { SnapshotPolicy } from './snapshot-policy.ts';
+export { StoreHistory } from './store-history.ts';
+export { defineStoredEntity, type StoredEntity } from './stored-entity.ts';
+export { TableRows } from './table-rows.ts';

@@ -1,0 +1,63 @@
+import { matches, type Subject } from '#event-store';
+import { deepFreeze, type NewEvent, type UnitOfWork } from '#messaging';
+import type { Instance, Past } from './history.ts';
+import { DELETED, type Folded } from './model.ts';
+
+/** An instance in one unit of work: its past, and on top of that the events which wait in the unit. */
+export class Loaded {
+  readonly #instance: Instance;
+  readonly #past: Past;
+  #applied: readonly NewEvent[] = [];
+  #present: Folded;
+
+  constructor(instance: Instance, past: Past) {
+    this.#instance = instance;
+    this.#past = past;
+    this.#present = past;
+  }
+
+  /** The state as this unit sees it. The past is immutable, so a rollback has nothing to undo. */
+  in(unit: UnitOfWork): Folded {
+    const { model, criteria } = this.#instance;
+    const events = unit.events.filter((event) => matches(criteria, event));
+    const continues = this.#applied.every((event, index) => events[index] === event);
+    if (continues && events.length === this.#applied.length) return this.#present;
+    let { state } = continues ? this.#present : this.#past;
+    for (const event of continues ? events.slice(this.#applied.length) : events) {
+      state = deepFreeze(model.evolve(state, event));
+    }
+    this.#applied = events;
+    return (this.#present = { state, version: this.#past.version + events.length });
+  }
+
+  /** Follows the unit to its end. An event that an evolver cannot take is never stored. */
+  follow(root: UnitOfWork): void {
+    root.on('commit', () => void this.in(root));
+    root.on('afterCommit', () => {
+      const { model, id } = this.#instance;
+      const { state } = this.#present;
+      this.#past.committed?.(this.#present, root);
+      if (this.#applied.length === 0 || state === undefined) return undefined;
+      return state === DELETED
+        ? model.hooks?.afterDelete?.(id as string)
+        : model.hooks?.afterSave?.(id as string, state);
+    });
+  }
+
+  asSubjectOf(unit: UnitOfWork): Subject {
+    const { model, id } = this.#instance;
+    const past = this.#past;
+    const { version } = this.in(unit);
+    const waiting = this.#applied;
+    return {
+      name: model.name,
+      id: id as string,
+      version,
+      currentVersion: () => this.in(unit).version,
+      async *eventsSince(seen) {
+        if (seen < past.version) yield* past.lastEvents(past.version - seen, unit);
+        yield* waiting.slice(Math.max(0, seen - past.version));
+      },
+    };
+  }
+}

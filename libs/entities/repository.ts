@@ -1,0 +1,120 @@
+import { Handling } from '#commands';
+import type { Model, Purpose, Repository, RowModel } from '#event-store';
+import { deepFreeze, defineResource, FrameworkError, type UnitOfWork } from '#messaging';
+import type { History, Instance, Rows } from './history.ts';
+import { Loaded } from './loaded.ts';
+import { DELETED, type Folded, type Life, type SourcedModel } from './model.ts';
+import { StoredEntity } from './stored-entity.ts';
+
+type Identities = Map<SourcedModel, Map<string, Loaded | Promise<Loaded>>>;
+
+const identities = defineResource<Identities>('loaded entities');
+const savedVersions = defineResource<Map<string, number>>('saved versions', { inherited: false });
+
+/** Loads every kind of model. Within a unit of work, one id is one entity. */
+export class EntityRepository implements Repository {
+  readonly #history: History;
+  readonly #rows: Rows;
+
+  constructor(history: History, rows: Rows) {
+    this.#history = history;
+    this.#rows = rows;
+  }
+
+  load<Id, State>(unit: UnitOfWork, model: Model<Id, State>, id: Id, purpose: Purpose) {
+    return this.#get(unit, model, id, purpose, true) as Promise<State>;
+  }
+
+  find<Id, State>(unit: UnitOfWork, model: Model<Id, State>, id: Id, purpose: Purpose) {
+    return this.#get(unit, model, id, purpose, false) as Promise<State | undefined>;
+  }
+
+  async save<State>(unit: UnitOfWork, model: RowModel<State>, id: string, state: State) {
+    await this.#write(unit, model as StoredEntity<unknown>, id, deepFreeze(state));
+  }
+
+  async remove(unit: UnitOfWork, model: RowModel<unknown>, id: string): Promise<void> {
+    await this.load(unit, model, id, 'decide');
+    await this.#write(unit, model as StoredEntity<unknown>, id, DELETED);
+  }
+
+  async #get(
+    unit: UnitOfWork,
+    model: Model<never, unknown>,
+    id: unknown,
+    purpose: Purpose,
+    required: boolean,
+  ): Promise<unknown> {
+    unit.assertOpen();
+    const handling = purpose === 'decide' ? Handling.find(unit) : undefined;
+    if (model instanceof StoredEntity) {
+      const { name } = model;
+      const row = await this.#rows.read(
+        unit,
+        model as StoredEntity<unknown>,
+        id as string,
+        purpose,
+      );
+      checkAlive(row, name, id, required);
+      const currentVersion = () =>
+        unit.get(savedVersions)?.get(`${name} ${id as string}`) ?? row.version;
+      if (handling)
+        handling.subject ??= { name, id: id as string, version: row.version, currentVersion };
+      return row.state;
+    }
+    const sourced = model as SourcedModel;
+    const loading = this.#identity(unit, sourced, id, purpose);
+    const loaded = loading instanceof Loaded ? loading : await loading;
+    const present = loaded.in(unit);
+    checkAlive(present, model.name, id, required);
+    if (handling && sourced.isEntity) handling.subject ??= loaded.asSubjectOf(unit);
+    return present.state;
+  }
+
+  #identity(unit: UnitOfWork, model: SourcedModel, id: unknown, purpose: Purpose) {
+    const { root } = unit;
+    const criteria = model.criteriaFor(id);
+    const key = `${model.name}\n${criteria.map(({ tags }) => tags.join('\t')).join('\n')}`;
+    const instance: Instance = { model, id, criteria, key };
+    const models = root.get(identities) ?? root.set(identities, new Map() as Identities);
+    let instances = models.get(model);
+    if (!instances) models.set(model, (instances = new Map()));
+    const known = instances.get(key);
+    if (known) return known;
+
+    const adopt = (past: Awaited<ReturnType<History['pastOf']>>) => {
+      const loaded = new Loaded(instance, past);
+      if (purpose === 'decide') loaded.follow(root);
+      return loaded;
+    };
+    const past = this.#history.pastOf(instance, unit, purpose);
+    const loading = past instanceof Promise ? past.then(adopt) : adopt(past);
+    // A mere look is no ground for a later decision.
+    if (purpose === 'decide') instances.set(key, loading);
+    return loading;
+  }
+
+  async #write(unit: UnitOfWork, model: StoredEntity<unknown>, id: string, state: Life) {
+    const before = await this.#rows.read(unit, model, id, 'decide');
+    checkAlive(before, model.name, id, false);
+    const version = before.version + 1;
+    await this.#rows.write(unit, model, id, { state, version });
+    (unit.get(savedVersions) ?? unit.set(savedVersions, new Map())).set(
+      `${model.name} ${id}`,
+      version,
+    );
+    const { hooks } = model;
+    unit.on('afterCommit', () =>
+      state === DELETED ? hooks.afterDelete?.(id) : hooks.afterSave?.(id, state),
+    );
+  }
+}
+
+function checkAlive({ state }: Folded, name: string, id: unknown, required: boolean): void {
+  if (state === DELETED) {
+    throw new FrameworkError('deleted', `${name} ${id as string} has been deleted.`);
+  }
+  if (state === undefined && required) {
+    throw new FrameworkError('not-found', `There is no ${name} ${id as string}.`);
+  }
+}

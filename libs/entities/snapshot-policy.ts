@@ -1,0 +1,11 @@
+/** When an entity's state is saved, so that loading need not start from its first event. */
+export interface SnapshotPolicy<State> {
+  /** Once this many events have followed the last snapshot. */
+  readonly everyEvents?: number;
+  /** Once a load has taken longer than this. */
+  readonly whenLoadExceedsMs?: number;
+  /** Change it when an evolver's meaning changes. A change of the state's schema is noticed. */
+  readonly revision?: string | number;
+  /** Which stored snapshots may be used. */
+  filter?(snapshot: { state: State; version: number; takenAt: Date }): boolean;
+}

@@ -1,0 +1,136 @@
+import { createHash } from 'node:crypto';
+import type { Converter } from '#conversion';
+import { isOutage, type Database } from '#database';
+import { ConsistencyMarker } from '#event-store';
+import { Batcher, canonical, deepFreeze, type UnitOfWork } from '#messaging';
+import type { Telemetry } from '#telemetry';
+import { z } from 'zod';
+import type { Checkpoint } from './checkpoint.ts';
+import type { Instance } from './history.ts';
+import { DELETED, type SourcedModel } from './model.ts';
+import { findSnapshots, replaceSnapshot, type SnapshotRow } from './snapshot-table.ts';
+
+type Policy = NonNullable<SourcedModel['snapshots']>;
+
+const MOST_WAITING = 1000;
+
+const digest = (...parts: unknown[]): string =>
+  createHash('sha256').update(JSON.stringify(parts)).digest('base64url');
+
+/** Saves and finds snapshots. They are only ever a short cut: a doubtful one is passed over. */
+export class Snapshots {
+  readonly #database: Database;
+  readonly #converter: Converter;
+  readonly #telemetry: Telemetry;
+  readonly #lookups: Batcher<Instance, SnapshotRow | undefined>;
+  readonly #revisions = new WeakMap<SourcedModel, string>();
+  readonly #waiting = new Map<string, () => Promise<void>>();
+  #saving: Promise<void> | undefined;
+
+  constructor(database: Database, converter: Converter, telemetry: Telemetry) {
+    this.#database = database;
+    this.#converter = converter;
+    this.#telemetry = telemetry;
+    this.#lookups = new Batcher({
+      admission: () => () => true,
+      serve: (instances) => findSnapshots(database.pool.read, instances),
+      shed: (error) => (isOutage(error) ? (error as Error) : undefined),
+    });
+  }
+
+  /** The instance's snapshot, if it has one that can be used. */
+  async find(instance: Instance, unit: UnitOfWork): Promise<Checkpoint | undefined> {
+    const { model } = instance;
+    const policy = model.snapshots;
+    if (!policy) return undefined;
+    const opened = this.#database.openedBy(unit);
+    const [row] = opened
+      ? await findSnapshots((await opened).query, [instance])
+      : [await this.#lookups.submit(instance)];
+    if (row?.revision !== this.#revisionOf(model, policy)) return undefined;
+    try {
+      const { position, version, takenAt, era } = row;
+      if (row.checksum !== digest(instance.key, position, version, row.state)) {
+        throw new Error('Its checksum is wrong.');
+      }
+      const state = row.state === null ? DELETED : this.#parse(row.state, policy);
+      if (state !== DELETED && policy.filter?.({ state, version, takenAt }) === false) return;
+      const marker = new ConsistencyMarker(position, era);
+      return { model, state, version, position, marker, snapshotVersion: version };
+    } catch (err) {
+      this.#telemetry.log.warn(
+        { err, entity: model.name },
+        'A snapshot is unusable; using events.',
+      );
+      return undefined;
+    }
+  }
+
+  /** Takes a snapshot in the background if the policy asks for one, and says whether it does. */
+  consider(instance: Instance, checkpoint: Checkpoint, unit: UnitOfWork, loadMs = 0): boolean {
+    const { model, key } = instance;
+    const policy = model.snapshots;
+    const since = checkpoint.version - checkpoint.snapshotVersion;
+    if (!policy || since === 0 || checkpoint.state === undefined) return false;
+    const { everyEvents = Infinity, whenLoadExceedsMs = Infinity } = policy;
+    if (since < everyEvents && loadMs <= whenLoadExceedsMs) return false;
+    if (this.#waiting.size >= MOST_WAITING && !this.#waiting.has(key)) return false;
+    const links = [unit.message.metadata];
+    this.#waiting.set(key, () =>
+      this.#telemetry.spans
+        .root(() => `Snapshots.take ${model.name}`, { links })
+        .around(() => this.#save(instance, checkpoint, policy)),
+    );
+    this.#saving ??= this.#saveAll();
+    return true;
+  }
+
+  /** Resolves when no snapshot waits to be saved. */
+  async idle(): Promise<void> {
+    await this.#saving;
+  }
+
+  // One at a time, so that snapshots never take more than one connection from requests.
+  async #saveAll(): Promise<void> {
+    await new Promise((resolve) => setImmediate(resolve));
+    for (const [key, save] of this.#waiting) {
+      this.#waiting.delete(key);
+      await save().catch((err: unknown) => {
+        this.#telemetry.log.warn({ err }, 'A snapshot could not be taken.');
+      });
+    }
+    this.#saving = undefined;
+  }
+
+  async #save(instance: Instance, checkpoint: Checkpoint, policy: Policy): Promise<void> {
+    const { model, state, version, position, marker } = checkpoint;
+    const text =
+      state === DELETED ? null : this.#converter.convert(state, 'payload', 'text', policy.schema);
+    if (text !== null && canonical(this.#parse(text, policy)) !== canonical(state)) {
+      throw new Error(`The state schema of ${model.name} does not describe all of its state.`);
+    }
+    await replaceSnapshot(this.#database.pool.write, instance, {
+      revision: this.#revisionOf(model, policy),
+      checksum: digest(instance.key, position, version, text),
+      state: text,
+      position,
+      version,
+      era: marker.era,
+    });
+  }
+
+  #parse(text: string, { schema }: Policy): unknown {
+    return deepFreeze(this.#converter.convert(text, 'text', 'payload', schema));
+  }
+
+  // A new field or a newly handled event makes old snapshots wrong even if they still parse.
+  #revisionOf(model: SourcedModel, { revision, schema }: Policy): string {
+    let known = this.#revisions.get(model);
+    if (!known) {
+      const shape = z.toJSONSchema(schema, { io: 'input', unrepresentable: 'any' });
+      const events = [...model.interest.types.values()].map((one) => `${one.name} ${one.version}`);
+      this.#revisions.set(model, (known = digest(revision, shape, events.sort())));
+    }
+    return known;
+  }
+}

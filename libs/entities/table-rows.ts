@@ -1,0 +1,67 @@
+import type { Converter } from '#conversion';
+import type { Database } from '#database';
+import type { Purpose } from '#event-store';
+import { deepFreeze, defineResource, tagOf, type UnitOfWork } from '#messaging';
+import type { Rows } from './history.ts';
+import { DELETED, type Folded } from './model.ts';
+import type { StoredEntity } from './stored-entity.ts';
+
+// By key and stored text, so that loading an unchanged row again gives the very same state.
+const parsed = defineResource<Map<string, unknown>>('parsed rows');
+
+/** Keeps state-stored entities in one table. A deleted one leaves its id and version behind. */
+export class TableRows implements Rows {
+  readonly #database: Database;
+  readonly #converter: Converter;
+
+  constructor(database: Database, converter: Converter) {
+    this.#database = database;
+    this.#converter = converter;
+  }
+
+  async read(
+    unit: UnitOfWork,
+    model: StoredEntity<unknown>,
+    id: string,
+    purpose: Purpose,
+  ): Promise<Folded> {
+    const key = tagOf(model.name, id);
+    const database = this.#database;
+    const execute = purpose === 'decide' ? database.executeIn(unit) : database.readIn(unit);
+    // Not a row lock, since the decision may rest on there being no row.
+    if (purpose === 'decide') {
+      await execute(`select pg_advisory_xact_lock(hashtextextended(current_schema || $1, 0))`, [
+        key,
+      ]);
+    }
+    const { rows } = await execute<{ version: number; state: string | null }>(
+      'select version, state::text from entity_states where entity = $1 and id = $2',
+      [model.name, id],
+    );
+    const [row] = rows;
+    if (!row) return { state: undefined, version: 0 };
+    if (row.state === null) return { state: DELETED, version: row.version };
+    const states = unit.root.get(parsed) ?? unit.root.set(parsed, new Map());
+    const identity = `${key}\n${row.state}`;
+    if (!states.has(identity)) {
+      const state = this.#converter.convert(row.state, 'text', 'payload', model.state);
+      states.set(identity, deepFreeze(state));
+    }
+    return { state: states.get(identity), version: row.version };
+  }
+
+  async write(
+    unit: UnitOfWork,
+    model: StoredEntity<unknown>,
+    id: string,
+    { state, version }: Folded,
+  ): Promise<void> {
+    const text =
+      state === DELETED ? null : this.#converter.convert(state, 'payload', 'text', model.state);
+    await this.#database.executeIn(unit)(
+      `insert into entity_states (entity, id, version, state) values ($1, $2, $3, $4)
+       on conflict (entity, id) do update set version = excluded.version, state = excluded.state`,
+      [model.name, id, version, text],
+    );
+  }
+}

@@ -1,0 +1,38 @@
+import { defineResource, type UnitOfWork } from '#messaging';
+import type { Condition, ConsistencyMarker } from './marker.ts';
+import type { NewOutcome } from './outcomes.ts';
+
+const resource = defineResource<Decision>('decision');
+
+/** What a unit of work has read from the store, and so what its commit depends on. */
+export class Decision {
+  /** One for each read, with its own criteria and marker. A failed nested unit's reads stay. */
+  readonly conditions: Condition[] = [];
+  /** Of the last event that was stored or, if none was, of the last that was read. */
+  position = 0;
+  /** Where the unit's events end, once they are stored. */
+  appended: ConsistencyMarker | undefined;
+  /** Makes the outcome to store with the events, when they are final. */
+  outcome: (() => NewOutcome) | undefined;
+  #remembered = false;
+
+  static of({ root }: UnitOfWork): Decision {
+    return root.get(resource) ?? root.set(resource, new Decision());
+  }
+
+  static find({ root }: UnitOfWork): Decision | undefined {
+    return root.get(resource);
+  }
+
+  /** Notes a read whose last match lay at `lastMatch`, and whether it came from memory. */
+  restOn(condition: Condition, lastMatch: number, remembered: boolean): void {
+    this.conditions.push(condition);
+    this.position = Math.max(this.position, lastMatch);
+    this.#remembered ||= remembered;
+  }
+
+  /** Whether what was read may never have been true all at once, at any time during the unit. */
+  get needsConfirming(): boolean {
+    return this.#remembered || this.conditions.length > 1;
+  }
+}

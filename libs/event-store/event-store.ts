@@ -1,0 +1,161 @@
+import { Converter, UpcasterChain, type Upcaster } from '#conversion';
+import type { Database, Execute } from '#database';
+import {
+  FrameworkError,
+  hasCode,
+  unavailable,
+  type Batcher,
+  type EventType,
+  type NewEvent,
+  type UnitOfWork,
+  type Unregister,
+} from '#messaging';
+import type { Telemetry } from '#telemetry';
+import { appendAll, groupCommit, writes, type Append, type Verdict } from './appender.ts';
+import type { Criteria, Criterion } from './criteria.ts';
+import { EventDecoder } from './decoder.ts';
+import { encodeEvents } from './encode.ts';
+import { LogIndex } from './log-index.ts';
+import type { Condition, ConsistencyMarker } from './marker.ts';
+import { KeyTaken, Outcomes, type NewOutcome } from './outcomes.ts';
+import { batchedReads, checkCriteria, checkRead, readChain, readPages } from './reader.ts';
+import type { Page, Read } from './reader.ts';
+import type { EventRecord } from './records.ts';
+
+/** What a store must know to read and write its events. */
+export interface EventStoreOptions {
+  readonly converter?: Converter;
+  readonly upcasters?: readonly Upcaster[];
+  /** Today's events. Their versions are checked against the upcasters. */
+  readonly events?: readonly EventType[];
+}
+
+/** What else an append can do. */
+export interface AppendOptions {
+  /** Stored with the events, unless its key is taken. */
+  readonly outcome?: NewOutcome;
+  /** Appends in an open transaction, whose owner commits it and then calls `announce`. */
+  readonly transaction?: Execute;
+}
+
+const NEW_EVENTS = 'events';
+
+/** The log of all events, with positions 1, 2, 3, … in commit order. */
+export class EventStore {
+  readonly converter: Converter;
+  readonly upcasters: UpcasterChain;
+  readonly decoder: EventDecoder;
+  readonly outcomes: Outcomes;
+  /** Answers about the log that need none of its events. */
+  readonly index: LogIndex;
+  readonly #database: Database;
+  readonly #appends: Batcher<Append, Verdict>;
+  readonly #reads: Batcher<Read, Page>;
+
+  constructor(database: Database, { metrics }: Telemetry, options: EventStoreOptions = {}) {
+    const { converter = new Converter(), upcasters = [], events = [] } = options;
+    this.converter = converter;
+    this.upcasters = new UpcasterChain(converter, upcasters, events);
+    this.decoder = new EventDecoder(converter, this.upcasters, events);
+    this.outcomes = new Outcomes(database);
+    this.index = new LogIndex(database, (criteria) => this.asStored(criteria));
+    this.#database = database;
+    this.#appends = groupCommit(database.pool.write, metrics);
+    this.#reads = batchedReads(database.pool.read);
+  }
+
+  /**
+   * Stores all of the events or none, and gives the marker of the last. Throws
+   * `concurrency-conflict`, naming the event, if a condition does not hold. With no events, it
+   * only checks.
+   */
+  async append(
+    events: readonly NewEvent[],
+    conditions: readonly Condition[] = [],
+    { outcome, transaction }: AppendOptions = {},
+  ): Promise<ConsistencyMarker> {
+    const { rows, bytes } = encodeEvents(events, this.converter);
+    const bounded = conditions
+      .filter(({ marker }) => marker.position !== Infinity)
+      .map(({ criteria, marker }) => ({ criteria: this.asStored(criteria), marker }));
+    const append = { rows, bytes, conditions: bounded, outcome };
+    let verdict: Verdict;
+    try {
+      if (transaction) [verdict] = (await appendAll(transaction, [append], true)) as [Verdict];
+      else verdict = await this.#appends.submit(append);
+    } catch (error) {
+      if (writes(append) || !hasCode(error, 'outcome-unknown')) throw error;
+      throw unavailable('database', 'The database is not available.', error.cause);
+    }
+    if (verdict.kind === 'repeat') throw new KeyTaken();
+    if (verdict.kind === 'conflict') throw conflict(verdict);
+    if (rows.length > 0 && !transaction) this.announce();
+    return verdict.marker;
+  }
+
+  /** Reads one page. A unit of work that holds a connection reads on it. */
+  async read(read: Read, unit?: UnitOfWork): Promise<Page> {
+    checkRead(read);
+    const stored = { ...read, criteria: this.asStored(read.criteria) };
+    const opened = unit && this.#database.openedBy(unit);
+    if (unit && !opened && !read.backwards) return this.#reads.submit(stored);
+    const execute = opened ? (await opened).query : this.#database.pool.read;
+    return (await readPages(execute, [stored]))[0] as Page;
+  }
+
+  /** Reads page after page, up to the marker of the first. There is at least one page. */
+  async *pages(read: Read, unit?: UnitOfWork): AsyncGenerator<Page, void> {
+    let page = await this.read(read, unit);
+    const { marker } = page;
+    yield page;
+    for (let last; page.full && (last = page.records.at(-1));) {
+      const rest = read.backwards
+        ? { upTo: last.position - 1 }
+        : { after: last.position, upTo: marker.position };
+      page = await this.read({ ...read, ...rest }, unit);
+      if (page.marker.era !== marker.era) throw conflict({ event: null });
+      yield { ...page, marker };
+    }
+  }
+
+  /** One page of the events that share a correlation id, oldest first. */
+  readChain(
+    correlationId: string,
+    { types, tags }: Criterion,
+    range: Pick<Read, 'after' | 'limit'> = {},
+  ): Promise<EventRecord[]> {
+    checkCriteria([{ types, tags: [...tags, correlationId] }]);
+    const stored = { types: this.upcasters.storedNames(types), tags };
+    return readChain(this.#database.pool.read, correlationId, stored, range);
+  }
+
+  /** Criteria that also match the names under which their types were once stored. */
+  asStored(criteria: Criteria): Criteria {
+    checkCriteria(criteria);
+    return criteria.map((item) => {
+      const types = this.upcasters.storedNames(item.types);
+      return types === item.types ? item : { types, tags: item.tags };
+    });
+  }
+
+  /** Tells the readers on every node that there are new events. */
+  announce(): void {
+    this.#database.signals.send(NEW_EVENTS);
+  }
+
+  /** Hears that there may be new events. A reader must poll as well. */
+  onNewEvents(listener: () => void): Unregister {
+    return this.#database.signals.on(NEW_EVENTS, listener);
+  }
+
+  describe(): object {
+    return { converter: this.converter.describe(), upcasters: this.upcasters.describe() };
+  }
+}
+
+function conflict({ event }: Omit<Verdict & { kind: 'conflict' }, 'kind'>): FrameworkError {
+  const message = event
+    ? `${event.name} at position ${event.position} arrived after this decision was made.`
+    : 'The database has restarted or been restored since this decision was made.';
+  return new FrameworkError('concurrency-conflict', message, { details: { event } });
+}

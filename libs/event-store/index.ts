@@ -1,0 +1,10 @@
+export { allEvents, matches, matching, type Criteria, type Criterion } from './criteria.ts';
+export { Decision } from './decision.ts';
+export { anyEvent, eventOf, metadataOf, type Interest } from './decoder.ts';
+export { EventStore, type AppendOptions, type EventStoreOptions } from './event-store.ts';
+export { ConsistencyMarker, type Condition } from './marker.ts';
+export { KeyTaken, type NewOutcome, type Outcome } from './outcomes.ts';
+export type { Page, Read } from './reader.ts';
+export type { EventRecord, StoredEvent } from './records.ts';
+export { Units, type EventSubscriber } from './units.ts';
+export type { Model, Purpose, Repository, RowModel, Subject } from './repository.ts';

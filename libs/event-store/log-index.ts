@@ -1,0 +1,69 @@
+import type { Database, Execute } from '#database';
+import type { UnitOfWork } from '#messaging';
+import { probesOf, type Criteria } from './criteria.ts';
+
+// Finding an instant reads the log from its start, which may take longer than a request may.
+const SCAN_TIMEOUT_MS = 120_000;
+
+const MATCHES = `
+  select distinct m.position
+  from json_to_recordset($1) as p(tag text, more_tags text[], types text[])
+  cross join lateral last_matches(p.tag, p.more_tags, p.types, 0, $2, $3) m`;
+
+/** Positions and counts, found without reading events. */
+export class LogIndex {
+  readonly #database: Database;
+  readonly #asStored: (criteria: Criteria) => Criteria;
+
+  constructor(database: Database, asStored: (criteria: Criteria) => Criteria) {
+    this.#database = database;
+    this.#asStored = asStored;
+  }
+
+  /** The position of the newest event, or 0. A reader that starts after it gets only new ones. */
+  head(execute: Execute = this.#database.pool.read): Promise<number> {
+    return numberFrom(execute, 'select coalesce(max(position), 0) as n from events');
+  }
+
+  /** The position after which a reader gets every event of this instant or later. */
+  positionBefore(instant: Date): Promise<number> {
+    const text = `select coalesce(
+      (select position - 1 from events where time >= $1 order by position limit 1),
+      (select max(position) from events), 0) as n`;
+    const find = (execute: Execute) => numberFrom(execute, text, [instant]);
+    return this.#database.pool.transaction(find, SCAN_TIMEOUT_MS);
+  }
+
+  /** How many events match. For an entity's criteria, that is its version. */
+  async count(criteria: Criteria, unit?: UnitOfWork): Promise<number> {
+    const values = [this.#probes(criteria), Number.MAX_SAFE_INTEGER, null];
+    const text = `select count(*) as n from (${MATCHES}) found`;
+    return numberFrom(await this.#executeFor(unit), text, values);
+  }
+
+  /** The position after which exactly `count` matches lie, up to `upTo`; 0 if there are no more. */
+  async positionBeforeLast(
+    count: number,
+    criteria: Criteria,
+    upTo: number,
+    unit?: UnitOfWork,
+  ): Promise<number> {
+    const text = `select coalesce((${MATCHES} order by 1 desc offset $3 - 1 limit 1), 0) as n`;
+    const values = [this.#probes(criteria), upTo, count + 1];
+    return numberFrom(await this.#executeFor(unit), text, values);
+  }
+
+  #probes(criteria: Criteria): string {
+    return JSON.stringify(probesOf(this.#asStored(criteria)));
+  }
+
+  async #executeFor(unit: UnitOfWork | undefined): Promise<Execute> {
+    const opened = unit && this.#database.openedBy(unit);
+    return opened ? (await opened).query : this.#database.pool.read;
+  }
+}
+
+async function numberFrom(execute: Execute, text: string, values?: unknown[]): Promise<number> {
+  const { rows } = await execute<{ n: number }>(text, values);
+  return rows[0]?.n ?? 0;
+}

@@ -1,0 +1,79 @@
+import { isOutage, type Database, type Execute } from '#database';
+import { Batcher, FrameworkError } from '#messaging';
+
+/** What a command with an idempotency key came to. */
+export interface Outcome {
+  readonly key: string;
+  /** Tells the request from others that reuse its key. */
+  readonly fingerprint: string;
+  /** JSON text. */
+  readonly outcome: string;
+  /** Of the last event that was stored with it or, if none, that its command read. */
+  readonly position: number;
+}
+
+/** An outcome to store with an append. */
+export interface NewOutcome extends Outcome {
+  /** How long it is kept. Without this, until it is released. */
+  readonly ttlMs: number | undefined;
+}
+
+/** Thrown by an append whose key has an outcome already. Nothing was stored. */
+export class KeyTaken extends FrameworkError {
+  constructor() {
+    super('concurrency-conflict', 'Another request with this idempotency key came first.');
+  }
+}
+
+const KEYS_PER_BATCH = 1000;
+
+/** The outcomes that appends have stored. */
+export class Outcomes {
+  readonly #database: Database;
+  readonly #lookups: Batcher<string, Outcome | undefined>;
+
+  constructor(database: Database) {
+    this.#database = database;
+    this.#lookups = new Batcher({
+      admission: () => {
+        let keys = 0;
+        return () => ++keys <= KEYS_PER_BATCH;
+      },
+      serve: (keys) => this.#findAll(keys),
+      shed: (error) => (isOutage(error) ? (error as Error) : undefined),
+    });
+  }
+
+  find(key: string): Promise<Outcome | undefined> {
+    return this.#lookups.submit(key);
+  }
+
+  /** Lets an outcome that was kept until released expire after `ttlMs`. */
+  async release(execute: Execute, key: string, ttlMs: number): Promise<void> {
+    await execute(
+      `update command_outcomes set expires_at = now() + $2 * interval '1 millisecond'
+       where key = $1`,
+      [key, ttlMs],
+    );
+  }
+
+  /** Deletes up to `limit` expired outcomes, and says how many. */
+  async purge(limit: number): Promise<number> {
+    const { rowCount } = await this.#database.pool.write(
+      `delete from command_outcomes where key = any (array(
+         select key from command_outcomes where expires_at < now() limit $1 for update skip locked))`,
+      [limit],
+    );
+    return rowCount ?? 0;
+  }
+
+  async #findAll(keys: readonly string[]): Promise<(Outcome | undefined)[]> {
+    const { rows } = await this.#database.pool.read<Outcome>(
+      `select key, fingerprint, outcome::text, position from command_outcomes
+       where key = any ($1) and expires_at > now()`,
+      [keys],
+    );
+    const byKey = new Map(rows.map((row) => [row.key, row]));
+    return keys.map((key) => byKey.get(key));
+  }
+}

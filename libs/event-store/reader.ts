@@ -1,0 +1,132 @@
+import { isOutage, type Execute } from '#database';
+import { Batcher, FrameworkError, isPlainText, limits } from '#messaging';
+import { probesOf, type Criteria, type Criterion } from './criteria.ts';
+import { ConsistencyMarker } from './marker.ts';
+import type { EventRecord } from './records.ts';
+
+/** A read of one page. */
+export interface Read {
+  readonly criteria: Criteria;
+  /** Exclusive. From the start unless given. */
+  readonly after?: number;
+  /** Inclusive. To the head unless given. */
+  readonly upTo?: number;
+  /** The most events on a page, up to `limits.pageSize`, which is the default. */
+  readonly limit?: number;
+  /** Newest first. */
+  readonly backwards?: boolean;
+}
+
+/** What one read found. The records and the marker come from one snapshot. */
+export interface Page {
+  readonly records: readonly EventRecord[];
+  /** The head of the log at the time, or `upTo` if that is lower. */
+  readonly marker: ConsistencyMarker;
+  /** The page is full, so there may be more matches in the range. */
+  readonly full: boolean;
+}
+
+interface Row {
+  read: number;
+  position: number;
+  id: string;
+  type: string;
+  version: number;
+  time: number;
+  tags: string;
+  metadata: string;
+  payload: string | null;
+  format: string | null;
+  data: Buffer;
+}
+
+const READS_PER_BATCH = 128;
+
+/** Gathers the reads of many commands into one statement. */
+export function batchedReads(execute: Execute): Batcher<Read, Page> {
+  return new Batcher({
+    admission: () => {
+      let reads = 0;
+      return () => ++reads <= READS_PER_BATCH;
+    },
+    serve: (reads) => readPages(execute, reads),
+    shed: (error) => (isOutage(error) ? (error as Error) : undefined),
+  });
+}
+
+/** Refuses a read that Postgres would refuse, before it can fail a batch. */
+export function checkRead({ after = 0, upTo = 0, limit = 1 }: Read): void {
+  if (![after, upTo].every((position) => Number.isSafeInteger(position) && position >= 0)) {
+    throw new FrameworkError('invalid-request', 'A position must be 0, 1, 2, …');
+  }
+  if (!Number.isInteger(limit) || limit < 1 || limit > limits.pageSize) {
+    throw new FrameworkError('invalid-request', `A page holds 1 to ${limits.pageSize} events.`);
+  }
+}
+
+/** Likewise for criteria. */
+export function checkCriteria(criteria: Criteria): void {
+  if (criteria.every(({ types, tags }) => types.every(isPlainText) && tags.every(isPlainText))) {
+    return;
+  }
+  throw new FrameworkError('invalid-request', 'A type or a tag holds a control character.');
+}
+
+/** Serves reads that all go the same way. */
+export async function readPages(execute: Execute, reads: readonly Read[]): Promise<Page[]> {
+  const requests = reads.map(({ criteria, after = 0, upTo, limit = limits.pageSize }, read) => ({
+    read,
+    probes: probesOf(criteria),
+    after,
+    up_to: upTo,
+    limit,
+  }));
+  const backwards = reads[0]?.backwards;
+  const { rows } = await execute<Row>(
+    backwards ? 'select * from read_events_backwards($1)' : 'select * from read_events($1)',
+    [JSON.stringify(requests)],
+  );
+  const { position: head, version: era } = rows.shift() as Row;
+  const found = reads.map((): EventRecord[] => []);
+  for (const row of rows) found[row.read]?.push(recordOf(row));
+  return requests.map(({ up_to = head, limit, read }) => {
+    const records = found[read] ?? [];
+    // They arrive in order, but SQL promises that only with a sort of all the payloads.
+    records.sort((a, b) => (backwards ? b.position - a.position : a.position - b.position));
+    const marker = new ConsistencyMarker(Math.min(head, up_to), era);
+    return { records, marker, full: records.length === limit };
+  });
+}
+
+/** The events of one chain of messages that match a criterion, oldest first. */
+export async function readChain(
+  execute: Execute,
+  correlationId: string,
+  { types, tags }: Criterion,
+  { after = 0, limit = limits.pageSize }: Pick<Read, 'after' | 'limit'>,
+): Promise<EventRecord[]> {
+  const { rows } = await execute<Row>(
+    `select position, id, type, version, date_part('epoch', time) as time, metadata::text,
+            array_to_string(tags, chr(10)) as tags, payload::text, format, data
+     from events
+     where correlation_id = $1 and position > $2
+       and (cardinality($3::text[]) = 0 or type = any ($3)) and tags @> $4
+     order by position limit $5`,
+    [correlationId, after, types, tags, limit],
+  );
+  return rows.map(recordOf);
+}
+
+function recordOf(row: Row): EventRecord {
+  return {
+    position: row.position,
+    id: row.id,
+    name: row.type,
+    version: row.version,
+    time: new Date(Math.round(row.time * 1000)).toISOString(),
+    tags: row.tags === '' ? [] : row.tags.split('\n'),
+    metadata: row.metadata,
+    format: row.format ?? 'text',
+    content: row.payload ?? row.data,
+  };
+}

@@ -1,0 +1,129 @@
+import type { Database } from '#database';
+import {
+  defineResource,
+  hasCode,
+  Registry,
+  UnitOfWork,
+  type Bounds,
+  type Message,
+  type NewEvent,
+  type Storage,
+} from '#messaging';
+import { logFor, secondsSince, type Observe, type Telemetry } from '#telemetry';
+import { Decision } from './decision.ts';
+import type { AppendOptions, EventStore } from './event-store.ts';
+
+/** Sees a unit's events before they are stored, in that unit. If it fails, so does the unit. */
+export type EventSubscriber = (events: readonly NewEvent[], unit: UnitOfWork) => Promise<void>;
+
+const ATTEMPTS = 4;
+
+const delivered = defineResource<number>('events delivered to subscribers');
+
+/** Runs units of work whose events and SQL commit together, in Postgres. */
+export class Units implements Storage {
+  readonly subscribers = new Registry<EventSubscriber>();
+  readonly #database: Database;
+  readonly #store: EventStore;
+  readonly #telemetry: Telemetry;
+  readonly #appendTime: Observe<never>;
+  readonly #countEvent: (event: NewEvent) => void;
+
+  constructor(database: Database, store: EventStore, telemetry: Telemetry) {
+    const { metrics } = telemetry;
+    this.#database = database;
+    this.#store = store;
+    this.#telemetry = telemetry;
+    this.#appendTime = metrics.histogram(
+      'myelin_append_duration_seconds',
+      'Time from asking for an append to its answer.',
+    );
+    const stored = metrics.counter('myelin_events_appended', 'Events stored.', ['event']);
+    this.#countEvent = ({ name }) => stored.inc({ event: name });
+  }
+
+  /** Runs `work` in a new unit of work, and commits it. */
+  run<Result>(
+    message: Message,
+    work: (unit: UnitOfWork) => Result | Promise<Result>,
+    bounds?: Bounds,
+  ): Promise<Result> {
+    return UnitOfWork.run(message, this, work, bounds);
+  }
+
+  /** Like `run`, but runs `work` again if it loses a race. The last try cannot lose one. */
+  async persist<Result>(
+    message: Message,
+    work: (unit: UnitOfWork) => Promise<Result>,
+    bounds?: Bounds,
+  ): Promise<Result> {
+    for (let attempt = 1; attempt < ATTEMPTS; attempt++) {
+      try {
+        return await this.run(message, work, bounds);
+      } catch (error) {
+        if (!hasCode(error, 'concurrency-conflict')) throw error;
+      }
+    }
+    return this.run(message, (unit) => this.excludeOthers(unit).then(() => work(unit)), bounds);
+  }
+
+  /** Stops all other appends until the unit ends, so that nothing it reads can change. */
+  async excludeOthers(unit: UnitOfWork): Promise<void> {
+    const transaction = await this.#database.transactionOf(unit).open();
+    transaction.hurry();
+    await transaction.query('select lock_events()');
+  }
+
+  prepare(unit: UnitOfWork): Promise<void> | undefined {
+    const { items } = this.subscribers;
+    if (items.length === 0) return undefined;
+    const events = unit.events.slice(unit.get(delivered) ?? 0);
+    if (events.length === 0) return undefined;
+    unit.set(delivered, unit.events.length);
+    return (async () => {
+      for (const subscriber of items) await subscriber(events, unit);
+    })();
+  }
+
+  commit(unit: UnitOfWork): Promise<void> | undefined {
+    const opened = this.#database.openedBy(unit);
+    const decision = Decision.find(unit);
+    const stores = unit.events.length > 0 || decision?.outcome !== undefined;
+    if (!opened) return stores || decision?.needsConfirming ? this.#append(unit) : undefined;
+    return opened.then(async (transaction) => {
+      // The append comes last, because it takes the lock that all other writers wait for.
+      if (stores || decision?.conditions.length) await this.#append(unit, transaction.query);
+      await transaction.commit();
+      if (unit.events.length > 0) this.#store.announce();
+    });
+  }
+
+  report(err: unknown, unit: UnitOfWork): void {
+    logFor(this.#telemetry.log, unit.message).error({ err }, 'A unit of work’s listener failed.');
+  }
+
+  async #append(unit: UnitOfWork, transaction?: AppendOptions['transaction']): Promise<void> {
+    const { events, message } = unit;
+    const decision = Decision.of(unit);
+    const options = { outcome: decision.outcome?.(), transaction };
+    const span = this.#telemetry.spans.internal('EventStore.append', message.metadata, {
+      attributes: () => ({ 'myelin.events': events.map(({ name }) => name).join() }),
+    });
+    const start = performance.now();
+    try {
+      const marker = await this.#store.append(events, decision.conditions, options);
+      if (events.length > 0) {
+        decision.appended = marker;
+        decision.position = marker.position;
+        span.setAttributes({ 'myelin.position': marker.position });
+        events.forEach(this.#countEvent);
+      }
+      span.end();
+    } catch (error) {
+      span.end(error);
+      throw error;
+    } finally {
+      this.#appendTime({}, secondsSince(start), span);
+    }
+  }
+}

@@ -1,0 +1,81 @@
+import type { Metadata } from '#messaging';
+import { isTraceparent, noSpan, secondsSince, traceIdOf, unsampledTrace } from '#telemetry';
+import type { Span, Telemetry, Tracing } from '#telemetry';
+import type { FastifyInstance, FastifyRequest } from 'fastify';
+
+/** What is known of a request while it is answered. */
+export interface Exchange {
+  /** For the request's messages: its trace context, and nothing else that the client sent. */
+  readonly metadata: Metadata;
+  readonly traceId: string | undefined;
+  /** Why it has failed, for its span. */
+  error?: unknown;
+}
+
+declare module 'fastify' {
+  interface FastifyRequest {
+    exchange: Exchange;
+  }
+}
+
+/** How a server's requests are observed. */
+export interface Observation {
+  /** Tells the public API from the admin port, in metrics. */
+  readonly server: 'public' | 'admin';
+  readonly telemetry: Telemetry;
+  readonly tracing: Tracing['mode'];
+  /** Which requests get a span. All, unless given. */
+  readonly traces?: (request: FastifyRequest) => boolean;
+}
+
+const CLIENT_LEFT = 499;
+
+/** Gives each request its trace, its span, its metrics and its line in the debug log. */
+export function observeRequests(app: FastifyInstance, observation: Observation): void {
+  const { server, telemetry, tracing, traces } = observation;
+  const { spans, metrics, log } = telemetry;
+  const duration = metrics.histogram(
+    'myelin_http_request_duration_seconds',
+    'Time to answer a request. For a stream, to its end.',
+    ['server', 'method', 'route', 'status', 'streamed'],
+  );
+  app.decorateRequest('exchange');
+  app.addHook('onRequest', (request, reply, done) => {
+    const start = performance.now();
+    // The route's pattern, never the path: labels and span names must not grow with what is sent.
+    const route = request.routeOptions.url;
+    const method = route === undefined ? 'other' : request.method;
+    const caller = tracing === 'off' ? undefined : traceContextOf(request);
+    let span: Span = noSpan;
+    if (tracing === 'exporting' && (traces?.(request) ?? true)) {
+      span = spans.incoming(route ? `${method} ${route}` : 'HTTP', caller ?? {}, {
+        kind: 'server',
+        attributes: () => ({ 'http.request.method': request.method, 'http.route': route }),
+      });
+    }
+    const metadata =
+      span !== noSpan || tracing === 'off' ? span.context : (caller ?? unsampledTrace());
+    const exchange: Exchange = (request.exchange = { metadata, traceId: traceIdOf(metadata) });
+    if (exchange.traceId) reply.header('trace-id', exchange.traceId);
+    reply.raw.on('close', () => {
+      const status = reply.raw.headersSent ? reply.statusCode : CLIENT_LEFT;
+      const seconds = secondsSince(start);
+      const streamed = String(reply.raw.chunkedEncoding);
+      span.setAttributes({ 'http.response.status_code': status });
+      span.end(exchange.error);
+      duration(
+        { server, method, route: route ?? 'other', status: String(status), streamed },
+        seconds,
+        span,
+      );
+      log.debug({ method, route, status, seconds, trace_id: exchange.traceId }, 'Answered.');
+    });
+    done();
+  });
+}
+
+function traceContextOf({ headers: { traceparent, tracestate } }: FastifyRequest) {
+  if (!isTraceparent(traceparent)) return undefined;
+  const hasState = typeof tracestate === 'string' && tracestate.length <= 512;
+  return hasState ? { traceparent, tracestate } : { traceparent };
+}

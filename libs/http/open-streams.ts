@@ -1,0 +1,41 @@
+import { unavailable } from '#messaging';
+import type { FastifyReply } from 'fastify';
+
+/** The streams that a server has open, so that it can bound them, and end them when it stops. */
+export class OpenStreams {
+  readonly #max: number;
+  readonly #open = new Set<AbortController>();
+  #stopped: Error | undefined;
+
+  constructor(max: number) {
+    this.#max = max;
+  }
+
+  /** Counts a response as a stream. The controller aborts when its client leaves, or all stop. */
+  admit(reply: FastifyReply): AbortController {
+    if (this.#stopped) throw this.#stopped;
+    if (this.#open.size >= this.#max) {
+      throw unavailable('overload', `This node has ${this.#max} open streams, which is the limit.`);
+    }
+    const stream = leaving(reply);
+    if (!stream.signal.aborted) this.#open.add(stream);
+    reply.raw.on('close', () => this.#open.delete(stream));
+    return stream;
+  }
+
+  stop(): void {
+    this.#stopped = unavailable('shutdown', 'The service is stopping.');
+    for (const stream of this.#open) stream.abort(this.#stopped);
+  }
+}
+
+/** Aborts if the client leaves before its response is complete. */
+export function leaving({ raw }: FastifyReply): AbortController {
+  const controller = new AbortController();
+  const abort = () => {
+    if (!raw.writableFinished) controller.abort(unavailable('cancelled', 'The client has left.'));
+  };
+  if (raw.destroyed) abort();
+  else raw.on('close', abort);
+  return controller;
+}

@@ -1,0 +1,60 @@
+import type { OutgoingHttpHeaders, ServerResponse } from 'node:http';
+import { bounded } from '#messaging';
+import type { FastifyReply } from 'fastify';
+
+/** A client that takes nothing for this long is dropped. */
+const STALL_MS = 15_000;
+const CHUNK_LENGTH = 32 * 1024;
+
+/** A response that is written bit by bit, no faster than its client reads. */
+export class Outlet {
+  readonly #response: ServerResponse;
+  readonly #signal: AbortSignal;
+  #pending = '';
+
+  /** Sends the headers. `signal` cuts a wait for the client short. */
+  constructor(reply: FastifyReply, contentType: string, signal: AbortSignal) {
+    reply.header('content-type', contentType);
+    reply.header('cache-control', 'no-store');
+    reply.header('x-accel-buffering', 'no');
+    reply.hijack();
+    this.#response = reply.raw.writeHead(200, reply.getHeaders() as OutgoingHttpHeaders);
+    this.#signal = signal;
+  }
+
+  /** Adds text, which leaves with whatever follows in the same turn. Gives a promise to wait for. */
+  write(text: string): Promise<void> | undefined {
+    if (this.#pending === '') setImmediate(() => this.#flush());
+    this.#pending += text;
+    if (this.#pending.length >= CHUNK_LENGTH) this.#flush();
+    if (!this.#response.writableNeedDrain) return undefined;
+    const drained = () => new Promise<void>((resolve) => this.#response.once('drain', resolve));
+    return bounded(drained, 'The client', { timeoutMs: STALL_MS, signal: this.#signal });
+  }
+
+  /** Whether the client is behind. */
+  get backedUp(): boolean {
+    return this.#response.writableNeedDrain;
+  }
+
+  /** Ends the response properly. A client that is not reading is cut off instead. */
+  end(text = '', { force = false } = {}): void {
+    if (force && this.backedUp) return void this.#response.destroy();
+    this.#response.setTimeout(STALL_MS);
+    this.#response.end(this.#pending + text);
+    this.#pending = '';
+  }
+
+  /** Says a last word, and cuts the connection so that no client can take this for the end. */
+  cut(text: string): void {
+    if (this.backedUp) return void this.#response.destroy();
+    this.#response.setTimeout(STALL_MS);
+    this.#response.write(this.#pending + text, () => this.#response.destroy());
+    this.#pending = '';
+  }
+
+  #flush(): void {
+    if (this.#pending !== '' && !this.#response.destroyed) this.#response.write(this.#pending);
+    this.#pending = '';
+  }
+}

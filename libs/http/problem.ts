@@ -1,0 +1,86 @@
+import { STATUS_CODES } from 'node:http';
+import { FrameworkError, Rejection, type ErrorCode } from '#messaging';
+import type { FastifyReply } from 'fastify';
+import { z } from 'zod';
+
+/** The status of each framework error that a client may see. Any other is an `internal-error`. */
+export const statusOfCode: Partial<Record<ErrorCode, number>> = {
+  'invalid-request': 400,
+  unauthenticated: 401,
+  forbidden: 403,
+  'not-found': 404,
+  'already-exists': 409,
+  'conflicting-changes': 409,
+  'concurrency-conflict': 409,
+  'operation-refused': 409,
+  deleted: 410,
+  'version-mismatch': 412,
+  'too-large': 413,
+  'unsupported-media-type': 415,
+  'idempotency-key-reused': 422,
+  'unsupported-command': 422,
+  'rate-limited': 429,
+  unavailable: 503,
+  'outcome-unknown': 503,
+  'read-model-behind': 503,
+  'subscription-overflow': 503,
+  'updates-lost': 503,
+};
+
+/** An error as RFC 9457 has it. */
+export const Problem = z.object({
+  title: z.string(),
+  status: z.int(),
+  code: z.string().describe('Stable: this is what a program should go by.'),
+  detail: z.string().optional(),
+  details: z.unknown().optional(),
+  errors: z.array(z.object({ path: z.string(), message: z.string() })).optional(),
+  traceId: z.string().optional(),
+});
+
+export type Problem = z.infer<typeof Problem>;
+
+export function statusOfRejection({ conflict }: { conflict: boolean }): number {
+  return conflict ? 409 : 422;
+}
+
+/** What a client is told of an error. Of a bug, that is only the trace id. */
+export function problemOf(thrown: unknown, traceId: string | undefined): Problem {
+  const error = fromFastify(thrown) ?? thrown;
+  const problem = (status: number, fields: Omit<Problem, 'title' | 'status'>) =>
+    ({ title: STATUS_CODES[status] ?? 'Error', status, ...fields, traceId }) satisfies Problem;
+  if (error instanceof Rejection) {
+    const { code, message: detail, details } = error as Rejection;
+    return problem(statusOfRejection(error), { code, detail, details });
+  }
+  const status = error instanceof FrameworkError ? statusOfCode[error.code] : undefined;
+  if (!(error instanceof FrameworkError) || !status)
+    return problem(500, { code: 'internal-error' });
+  const { code, message: detail, details } = error;
+  if (code !== 'invalid-request') return problem(status, { code, detail, details });
+  const errors = (details?.errors as Problem['errors']) ?? [{ path: '', message: detail }];
+  return problem(status, { code, detail, errors });
+}
+
+export function sendProblem(reply: FastifyReply, problem: Problem): void {
+  if (problem.status === 503) reply.header('retry-after', '1');
+  if (problem.status === 401) reply.header('www-authenticate', 'Bearer');
+  reply.code(problem.status).type('application/problem+json').send(textOf(problem));
+}
+
+/** A problem as JSON. A rejection's details are the user's, and may hold a bigint. */
+export function textOf(problem: Problem): string {
+  return JSON.stringify(problem, (_, value: unknown) =>
+    typeof value === 'bigint' ? String(value) : value,
+  );
+}
+
+// Only Fastify's own: an error from a handler's HTTP client may have a status code too.
+function fromFastify(error: unknown): FrameworkError | undefined {
+  if (!(error instanceof Error) || !('code' in error && 'statusCode' in error)) return undefined;
+  const { code, statusCode, message } = error;
+  if (!String(code).startsWith('FST_') || Number(statusCode) >= 500) return undefined;
+  if (statusCode === 413) return new FrameworkError('too-large', 'The body is too large.');
+  if (statusCode !== 415) return new FrameworkError('invalid-request', message);
+  return new FrameworkError('unsupported-media-type', 'Set Content-Type: application/json.');
+}

@@ -1,0 +1,72 @@
+import type { CommandGateway } from '#commands';
+import type { Converter } from '#conversion';
+import { FrameworkError } from '#messaging';
+import type { QueryGateway } from '#queries';
+import cors from '@fastify/cors';
+import rateLimit from '@fastify/rate-limit';
+import type { FastifyInstance } from 'fastify';
+import { jwtAuthentication, type JwtOptions } from './authentication.ts';
+import { commandEndpoint } from './command-endpoint.ts';
+import { documentationOf } from './documentation.ts';
+import { createGuard, type Inspect } from './guard.ts';
+import { serveOpenApi } from './openapi.ts';
+import { OpenStreams } from './open-streams.ts';
+import { queryEndpoint } from './query-endpoint.ts';
+import type { Route } from './route.ts';
+import { createServer, type ServerOptions } from './server.ts';
+
+/** What the public API offers, and to whom. */
+export interface PublicApiOptions extends Omit<ServerOptions, 'server'> {
+  readonly info: { readonly title: string; readonly version: string };
+  readonly routes: readonly Route[];
+  readonly commands: CommandGateway;
+  readonly queries: QueryGateway;
+  readonly converter: Converter;
+  readonly inspect: Inspect;
+  /** Without it there is no authentication, and routes' scopes and policies do not apply. */
+  readonly jwt: JwtOptions | undefined;
+  readonly corsOrigins: readonly string[];
+  readonly requestsPerMinute: number | undefined;
+  readonly maxStreams: number;
+}
+
+const exposedHeaders = ['Event-Position', 'ETag', 'Location', 'Retry-After', 'Trace-Id'];
+const methods = ['GET', 'POST', 'PUT', 'PATCH', 'DELETE'];
+
+/** The server of a service's routes, ready to listen. */
+export async function createPublicApi(options: PublicApiOptions): Promise<FastifyInstance> {
+  const { routes, jwt, corsOrigins, requestsPerMinute, telemetry } = options;
+  const app = createServer({ ...options, server: 'public' });
+  if (corsOrigins.length > 0) {
+    const origin = corsOrigins.includes('*') ? '*' : [...corsOrigins];
+    await app.register(cors, { origin, methods, exposedHeaders });
+  }
+  if (requestsPerMinute) {
+    const message = `The limit is ${requestsPerMinute} requests a minute.`;
+    const errorResponseBuilder = () => new FrameworkError('rate-limited', message);
+    await app.register(rateLimit, {
+      max: requestsPerMinute,
+      timeWindow: 60_000,
+      errorResponseBuilder,
+    });
+  }
+  await serveOpenApi(app, options.info, jwt !== undefined);
+
+  const streams = new OpenStreams(options.maxStreams);
+  app.addHook('preClose', (done) => {
+    streams.stop();
+    done();
+  });
+  const guard = createGuard(jwt && jwtAuthentication(jwt), options.inspect);
+  const parts = { ...options, guard, streams, log: telemetry.log };
+  for (const route of routes) {
+    app.route({
+      method: route.method,
+      url: route.path,
+      config: { documented: documentationOf(route) },
+      handler:
+        route.kind === 'command' ? commandEndpoint(route, parts) : queryEndpoint(route, parts),
+    });
+  }
+  return app;
+}

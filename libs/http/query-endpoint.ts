@@ -1,0 +1,98 @@
+import type { Converter } from '#conversion';
+import { FrameworkError, type Principal, type Query } from '#messaging';
+import type { AskOptions, Paging, QueryGateway } from '#queries';
+import type { Logger } from '#telemetry';
+import type { FastifyReply, FastifyRequest, RouteHandlerMethod } from 'fastify';
+import type { z } from 'zod';
+import type { Guard } from './guard.ts';
+import { inputReader, minPositionOf } from './input.ts';
+import { NDJSON, sendLines } from './ndjson.ts';
+import { leaving, type OpenStreams } from './open-streams.ts';
+import type { ListRoute, QueryRoute } from './route.ts';
+import { explain } from './server.ts';
+import { EVENT_STREAM, eventOf, sendEvents } from './server-sent-events.ts';
+
+/** What a query's endpoint works with. */
+export interface QueryParts {
+  readonly queries: QueryGateway;
+  readonly converter: Converter;
+  readonly guard: Guard;
+  readonly streams: OpenStreams;
+  readonly log: Logger;
+}
+
+const LONGEST_TIMER_MS = 2 ** 31 - 1;
+
+export function queryEndpoint(
+  route: QueryRoute | ListRoute,
+  parts: QueryParts,
+): RouteHandlerMethod {
+  const { queries, converter, guard, streams, log } = parts;
+  const { type } = route;
+  const inputOf = inputReader(route);
+  const textOf = (value: unknown, schema: z.ZodType = type.result) =>
+    converter.convert(value, 'payload', 'text', schema) || 'null';
+
+  async function answer(query: Query, options: AskOptions, reply: FastifyReply): Promise<string> {
+    if (route.kind === 'query') {
+      const result = await queries.query(query, options);
+      if (route.version) reply.header('etag', `"${route.version(result as never)}"`);
+      return textOf(result);
+    }
+    const { items, next } =
+      route.kind === 'pages'
+        ? await queries.queryPage(query as Query<Paging>, options)
+        : { items: await queries.queryMany(query, options), next: undefined };
+    const rest = next === undefined ? '' : `,"next":${next}`;
+    return `{"items":[${items.map((item) => textOf(item)).join()}]${rest}}`;
+  }
+
+  async function subscribe(query: Query, options: AskOptions, reply: FastifyReply) {
+    const stream = streams.admit(reply);
+    const { signal } = stream;
+    endWithToken(stream, options.principal, reply);
+    const subscription = await queries.subscribe(query, { ...options, signal });
+    const events = subscription.all(({ kind, value }) =>
+      eventOf(kind, textOf(value, kind === 'initial' ? type.result : type.update)),
+    );
+    return { events, signal };
+  }
+
+  return async (request, reply) => {
+    const parse = () => type.parse(inputOf(request), request.exchange.metadata);
+    const { message: query, principal } = await guard(request, route, parse);
+    const options = { principal, minPosition: minPositionOf(request) };
+    const problemFor = (error: unknown) => explain(error, request, log);
+    reply.header('vary', [reply.getHeader('vary') ?? [], 'Accept'].flat().join(', '));
+    if (route.kind === 'query' && route.live && accepts(request, EVENT_STREAM)) {
+      return sendEvents(reply, () => subscribe(query, options, reply), problemFor);
+    }
+    if (route.kind !== 'query' && accepts(request, NDJSON)) {
+      const { signal } = streams.admit(reply);
+      const lines = queries.stream(query, { ...options, signal }).map((row) => textOf(row));
+      return sendLines(reply, lines, signal, problemFor);
+    }
+    const text = await answer(query, { ...options, signal: leaving(reply).signal }, reply);
+    reply.type('application/json; charset=utf-8');
+    return text;
+  };
+}
+
+function accepts({ method, headers }: FastifyRequest, type: string): boolean {
+  const ranges = method === 'GET' ? (headers.accept?.toLowerCase().split(',') ?? []) : [];
+  return ranges.some((range) => range.trim().startsWith(type) && !/;\s*q=0(\.0*)?\s*$/.test(range));
+}
+
+// Access was granted to a token, so it lasts no longer than the token does.
+function endWithToken(
+  stream: AbortController,
+  principal: Principal | undefined,
+  reply: FastifyReply,
+): void {
+  const expiry = principal?.claims.exp;
+  if (typeof expiry !== 'number') return;
+  const expire = () =>
+    stream.abort(new FrameworkError('unauthenticated', 'The token has expired.'));
+  const timer = setTimeout(expire, Math.min(expiry * 1000 - Date.now(), LONGEST_TIMER_MS)).unref();
+  reply.raw.on('close', () => clearTimeout(timer));
+}

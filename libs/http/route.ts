@@ -1,0 +1,97 @@
+import { FrameworkError, type CommandType, type Principal, type QueryType } from '#messaging';
+import type { Paging, ReadContext } from '#queries';
+
+/** Whether this caller may send this payload. It may also throw a refusal, such as `not-found`. */
+export type Policy<Payload> = (
+  principal: Principal,
+  payload: Payload,
+  context: ReadContext,
+) => boolean | Promise<boolean>;
+
+/** Who may use a route when authentication is on. Any authenticated caller, unless narrowed. */
+export interface Access<Payload> {
+  /** Needs no token. */
+  readonly public?: boolean;
+  readonly scope?: string;
+  readonly policy?: Policy<Payload>;
+}
+
+/** How a command is offered. A path here is filled in from the command's result and payload. */
+export interface CommandRouteOptions<Payload> extends Access<Payload> {
+  /** It creates what is found at this path. */
+  readonly creates?: string;
+  /** It starts something that goes on after the answer, and can be followed at this path. */
+  readonly starts?: string;
+}
+
+/** How a query with one result is offered. */
+export interface QueryRouteOptions<Payload, Result> extends Access<Payload> {
+  /** Clients can subscribe to it, with `Accept: text/event-stream`. */
+  readonly live?: boolean;
+  /** The entity's version in a result, for `ETag`. */
+  readonly version?: (result: Result) => number;
+}
+
+interface Address {
+  readonly method: string;
+  readonly path: string;
+}
+
+export type CommandRoute = Address &
+  CommandRouteOptions<never> & { kind: 'command'; type: CommandType };
+export type QueryRoute = Address &
+  QueryRouteOptions<never, never> & { kind: 'query'; type: QueryType };
+export type ListRoute = Address & Access<never> & { kind: 'list' | 'pages'; type: QueryType };
+
+/** A message that is offered over HTTP. Messages without one cannot be reached from outside. */
+export type Route = CommandRoute | QueryRoute | ListRoute;
+
+type Line<Method extends string> = `${Method} /${string}`;
+
+/** Binds a method and a path to a message. The path's parameters are fields of its payload. */
+export const route = {
+  command<Payload>(
+    line: Line<'POST' | 'PUT' | 'PATCH' | 'DELETE'>,
+    type: CommandType<Payload>,
+    options: CommandRouteOptions<NoInfer<Payload>> = {},
+  ): Route {
+    return { ...options, ...addressOf(line), kind: 'command', type };
+  },
+
+  query<Payload, Result>(
+    line: Line<'GET'>,
+    type: QueryType<Payload, Result>,
+    options: QueryRouteOptions<NoInfer<Payload>, NoInfer<Result>> = {},
+  ): Route {
+    return { ...options, ...addressOf(line), kind: 'query', type };
+  },
+
+  /** All results as `{items}`, or as a stream with `Accept: application/x-ndjson`. */
+  list<Payload>(
+    line: Line<'GET'>,
+    type: QueryType<Payload>,
+    access: Access<NoInfer<Payload>> = {},
+  ): Route {
+    return { ...access, ...addressOf(line), kind: 'list', type };
+  },
+
+  /** A page as `{items, next}`, or all results as a stream with `Accept: application/x-ndjson`. */
+  pages<Payload extends Paging>(
+    line: Line<'GET'>,
+    type: QueryType<Payload>,
+    access: Access<NoInfer<Payload>> = {},
+  ): Route {
+    return { ...access, ...addressOf(line), kind: 'pages', type };
+  },
+};
+
+function addressOf(line: string): Address {
+  const [method, path, ...rest] = line.split(' ');
+  if (method && path && rest.length === 0) return { method, path };
+  throw new FrameworkError('invalid-definition', `"${line}" is not a method and a path.`);
+}
+
+/** The names of a path's parameters. */
+export function parametersOf(path: string): string[] {
+  return [...path.matchAll(/:(\w+)/g)].map(([, name]) => name as string);
+}

@@ -1,0 +1,51 @@
+import { isOutage } from '#database';
+import { hasCode, type MessageStream } from '#messaging';
+import type { FastifyReply } from 'fastify';
+import { Outlet } from './outlet.ts';
+import { textOf, type Problem } from './problem.ts';
+
+/** The content type of a subscription. */
+export const EVENT_STREAM = 'text/event-stream';
+
+const HEARTBEAT_MS = 10_000;
+const RECONNECT_MS = 1000;
+
+/** One event. JSON text has no line breaks, so its data is always one line. */
+export function eventOf(name: string, json: string): string {
+  return `event: ${name}\ndata: ${json}\n\n`;
+}
+
+/** Sends events, with heartbeats. The stream ends with a `complete` or a `problem` event. */
+export async function sendEvents(
+  reply: FastifyReply,
+  open: () => Promise<{ events: MessageStream<string>; signal: AbortSignal }>,
+  explain: (error: unknown) => Problem,
+): Promise<void> {
+  let outlet: Outlet | undefined;
+  let heartbeat: NodeJS.Timeout | undefined;
+  const start = (signal: AbortSignal) => {
+    const started = new Outlet(reply, EVENT_STREAM, signal);
+    void started.write(`retry: ${RECONNECT_MS}\n`);
+    heartbeat = setInterval(() => {
+      if (!started.backedUp) void started.write(':\n\n');
+    }, HEARTBEAT_MS);
+    return started;
+  };
+  try {
+    const { events, signal } = await open();
+    for await (const event of events) await (outlet ??= start(signal)).write(event);
+    outlet?.end(eventOf('complete', 'null'));
+  } catch (error) {
+    // An EventSource gives up for good on any status but 200, and reconnects after a stream.
+    if (!outlet && !passes(error)) throw error;
+    outlet ??= start(AbortSignal.abort());
+    outlet.end(eventOf('problem', textOf(explain(error))), { force: true });
+  } finally {
+    clearInterval(heartbeat);
+  }
+}
+
+function passes(error: unknown): boolean {
+  const stopping = hasCode(error, 'unavailable') && error.details?.reason === 'shutdown';
+  return stopping || isOutage(error) || hasCode(error, 'updates-lost');
+}

@@ -1,0 +1,52 @@
+import type { z } from 'zod';
+import { FrameworkError } from '../errors/framework-error.ts';
+import type { Message, Metadata } from './message.ts';
+
+/** What every definition takes. */
+export interface DefinitionOptions<Schema extends z.ZodType> {
+  readonly schema: Schema;
+  /** Starts at 1. Raise it when the schema changes in a way that old payloads do not fit. */
+  readonly version?: number;
+  /** Shown in OpenAPI and by the admin API. */
+  readonly description?: string;
+}
+
+/** What is known of a message without making one. */
+export interface MessageType<Payload = unknown> {
+  readonly kind: Message['kind'];
+  readonly name: string;
+  readonly version: number;
+  readonly schema: z.ZodType<Payload>;
+  readonly description: string | undefined;
+}
+
+/** Checks the name of a definition. Names end up in URLs, span names and metric labels. */
+export function checkName(name: string): string {
+  if (/^[A-Za-z][\w.-]{0,127}$/.test(name)) return name;
+  throw new FrameworkError(
+    'invalid-definition',
+    `${JSON.stringify(name)} is not a valid name. Start with a letter, and use up to 128 letters, digits, dots, dashes and underscores.`,
+  );
+}
+
+/** Makes one value of a message's factory and what is known of it. */
+export function define<Factory extends object, const Facts extends { kind: Message['kind'] }>(
+  name: string,
+  { schema, version = 1, description }: DefinitionOptions<z.ZodType>,
+  facts: Facts,
+  factory: Factory,
+): Factory & Facts & MessageType<never> {
+  if (!Number.isInteger(version) || version < 1) {
+    throw new FrameworkError('invalid-definition', `The version of ${name} must be 1, 2, 3, …`);
+  }
+  Object.defineProperty(factory, 'name', { value: checkName(name), enumerable: true });
+  const definition = Object.assign(factory, facts, { schema, version, description });
+  return Object.freeze(definition) as Factory & Facts & MessageType<never>;
+}
+
+const none: Metadata = Object.freeze({});
+
+/** A frozen copy of the metadata that a caller gave. */
+export function ownMetadata(metadata: Metadata | undefined): Metadata {
+  return metadata ? Object.freeze({ ...metadata }) : none;
+}

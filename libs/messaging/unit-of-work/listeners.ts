@@ -1,0 +1,56 @@
+/** The phases of a unit of work, and what their listeners are given. */
+export interface Phases {
+  /** The handler has returned. Listeners may still publish events, and may fail the unit. */
+  beforeCommit: [];
+  /** The events are final, and about to be stored. Listeners may still fail the unit. */
+  commit: [];
+  /** All is durable. A listener's failure is reported and changes nothing. */
+  afterCommit: [];
+  /** Nothing was stored, unless the cause is `outcome-unknown`. Last registered runs first. */
+  rollback: [cause: unknown];
+  /** Runs last, whatever the outcome. Last registered runs first. */
+  cleanup: [];
+}
+
+/** A phase of a unit of work. */
+export type Phase = keyof Phases;
+
+type Listener = (cause?: unknown) => unknown;
+
+/** The listeners of one unit of work. Each runs at most once. */
+export class Listeners {
+  readonly #byPhase: Partial<Record<Phase, Listener[]>> = {};
+
+  add(phase: Phase, listener: Listener): void {
+    (this.#byPhase[phase] ??= []).push(listener);
+  }
+
+  has(phase: Phase): boolean {
+    return Boolean(this.#byPhase[phase]?.length);
+  }
+
+  /** Hands every listener over, as a nested unit does when it succeeds. */
+  moveTo(other: Listeners): void {
+    for (const [phase, listeners] of Object.entries(this.#byPhase)) {
+      for (const listener of listeners.splice(0)) other.add(phase as Phase, listener);
+    }
+  }
+
+  /** Runs a phase that can fail the unit, with the listeners that are added meanwhile. */
+  async run(phase: 'beforeCommit' | 'commit'): Promise<void> {
+    for (let next; (next = this.#byPhase[phase]?.shift());) await next();
+  }
+
+  /** Runs a phase whose outcome is already settled: every listener runs, whichever fails. */
+  async settle(phase: Phase, report: (error: unknown) => void, cause?: unknown): Promise<void> {
+    const listeners = this.#byPhase[phase] ?? [];
+    for (let next; (next = phase === 'afterCommit' ? listeners.shift() : listeners.pop());) {
+      try {
+        const running = next(cause);
+        if (running) await running;
+      } catch (error) {
+        report(error);
+      }
+    }
+  }
+}

@@ -1,0 +1,16 @@
+/** The typed key of something that a unit of work holds. */
+export interface Resource<Value> {
+  readonly name: string;
+  /** Whether a nested unit sees its parent's. */
+  readonly inherited: boolean;
+  /** Carries the type only. */
+  readonly value?: Value;
+}
+
+/** Declares something that a unit of work can hold. A nested unit inherits it unless told not to. */
+export function defineResource<Value>(
+  name: string,
+  { inherited = true }: { inherited?: boolean } = {},
+): Resource<Value> {
+  return Object.freeze({ name, inherited });
+}

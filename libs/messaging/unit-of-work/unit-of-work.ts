@@ -1,0 +1,187 @@
+import { bounded, type Bounds } from '../async/bounded.ts';
+import { FrameworkError } from '../errors/framework-error.ts';
+import type { NewEvent } from '../messages/event.ts';
+import { correlate, type Message } from '../messages/message.ts';
+import { Listeners, type Phase, type Phases } from './listeners.ts';
+import type { Resource } from './resource.ts';
+
+/** Where units of work keep what they did. */
+export interface Storage {
+  /** The last step that may publish. Called again while it returns a promise. */
+  prepare(unit: UnitOfWork): Promise<void> | undefined;
+  /** Makes the events and the transaction durable, all or nothing. */
+  commit(unit: UnitOfWork): Promise<void> | undefined;
+  /** Hears of a listener that failed when the outcome was already settled. */
+  report(error: unknown, unit: UnitOfWork): void;
+}
+
+type Work<Result> = (unit: UnitOfWork) => Result | Promise<Result>;
+
+/** The handling of one message: all that it does is stored, or none of it. */
+export class UnitOfWork {
+  readonly message: Message;
+  readonly parent: UnitOfWork | undefined;
+  readonly root: UnitOfWork;
+  readonly #storage: Storage;
+  readonly #listeners = new Listeners();
+  #state: 'active' | 'committing' | 'ended' = 'active';
+  #events: NewEvent[] = [];
+  #resources: Map<Resource<unknown>, unknown> | undefined;
+  #nested: Promise<void> | undefined;
+  #abort: AbortController | undefined;
+  #failure: { cause: unknown } | undefined;
+
+  private constructor(message: Message, storage: Storage, parent?: UnitOfWork) {
+    this.message = message;
+    this.parent = parent;
+    this.root = parent?.root ?? this;
+    this.#storage = storage;
+  }
+
+  /** Runs `work` in a new unit, and commits it. The bounds never interrupt the commit itself. */
+  static async run<Result>(
+    message: Message,
+    storage: Storage,
+    work: Work<Result>,
+    bounds: Bounds = {},
+  ): Promise<Result> {
+    const unit = new UnitOfWork(message, storage);
+    const listeners = unit.#listeners;
+    try {
+      const result = await bounded(() => unit.#prepare(work), message.name, bounds);
+      await storage.commit(unit);
+      unit.#state = 'ended';
+      if (listeners.has('afterCommit')) await unit.#settle('afterCommit');
+      return result;
+    } catch (error) {
+      await unit.#rollBack(error);
+      throw error;
+    } finally {
+      if (listeners.has('cleanup')) await unit.#settle('cleanup');
+    }
+  }
+
+  /**
+   * Runs `work` in a unit inside this one. If it fails, only its own events and writes are undone.
+   * If it succeeds, they and its listeners become this unit's. Nested units take turns.
+   */
+  nest<Result>(message: Message, work: Work<Result>, bounds: Bounds = {}): Promise<Result> {
+    const start = () => this.#runNested(message, work, bounds);
+    const running = Promise.resolve(this.#nested).then(start);
+    const done = () => {
+      if (this.#nested === settled) this.#nested = undefined;
+    };
+    const settled: Promise<void> = running.then(done, done);
+    this.#nested = settled;
+    return running;
+  }
+
+  /** Resolves when the units nested in this one have ended; undefined if none is running. */
+  get nestedWork(): Promise<void> | undefined {
+    return this.#nested;
+  }
+
+  /** The events that wait for the commit, those of enclosing and finished nested units included. */
+  get events(): readonly NewEvent[] {
+    return this.parent ? [...this.parent.events, ...this.#events] : this.#events;
+  }
+
+  /** Whether this unit, or one around it, has failed. */
+  get failed(): boolean {
+    return this.#failure !== undefined || Boolean(this.parent?.failed);
+  }
+
+  /** Aborts when the unit fails or times out. Pass it to `fetch` and the like. */
+  get signal(): AbortSignal {
+    this.#abort ??= new AbortController();
+    if (this.#failure) this.#abort.abort(this.#failure.cause);
+    const { signal } = this.#abort;
+    return this.parent ? AbortSignal.any([this.parent.signal, signal]) : signal;
+  }
+
+  /** Buffers an event, to be stored when the outermost unit commits. */
+  publish(event: NewEvent): void {
+    this.assertOpen();
+    if (this.root.#state === 'committing') throw this.#closed();
+    this.#events.push(correlate(event, this.message));
+  }
+
+  /** Listens for a phase. */
+  on<P extends Phase>(phase: P, listener: (...given: Phases[P]) => unknown): void {
+    this.assertOpen();
+    this.#listeners.add(phase, listener as () => unknown);
+  }
+
+  /** The resource that this unit holds or inherits. */
+  get<Value>(resource: Resource<Value>): Value | undefined {
+    const own = this.#resources?.get(resource) as Value | undefined;
+    return own === undefined && resource.inherited ? this.parent?.get(resource) : own;
+  }
+
+  /** Holds a resource until this unit ends. */
+  set<Value>(resource: Resource<Value>, value: Value): Value {
+    (this.#resources ??= new Map()).set(resource, value);
+    return value;
+  }
+
+  /** Throws if the unit has ended, so that a handler that outlives it can change nothing. */
+  assertOpen(): void {
+    if (this.#state === 'ended') throw this.#closed();
+    this.parent?.assertOpen();
+  }
+
+  async #prepare<Result>(work: Work<Result>): Promise<Result> {
+    const result = await work(this);
+    for (let step; (step = this.#nextPreparation());) await step;
+    this.#state = 'committing';
+    if (this.#listeners.has('commit')) await this.#listeners.run('commit');
+    return result;
+  }
+
+  // Each of these can give the others more to do.
+  #nextPreparation(): Promise<void> | undefined {
+    this.assertOpen();
+    if (this.#nested) return this.#nested;
+    if (this.#listeners.has('beforeCommit')) return this.#listeners.run('beforeCommit');
+    return this.#storage.prepare(this);
+  }
+
+  async #runNested<Result>(message: Message, work: Work<Result>, bounds: Bounds): Promise<Result> {
+    this.assertOpen();
+    if (this.root.#state === 'committing') throw this.#closed();
+    const unit = new UnitOfWork(message, this.#storage, this);
+    try {
+      const result = await bounded(async () => await work(unit), message.name, bounds);
+      while (unit.#nested) await unit.#nested;
+      unit.assertOpen();
+      unit.#state = 'ended';
+      this.#events = this.#events.concat(unit.#events.splice(0));
+      unit.#listeners.moveTo(this.#listeners);
+      return result;
+    } catch (error) {
+      await unit.#rollBack(error);
+      await unit.#settle('cleanup');
+      throw error;
+    }
+  }
+
+  async #rollBack(cause: unknown): Promise<void> {
+    this.#state = 'ended';
+    this.#failure = { cause };
+    this.#events = [];
+    this.#abort?.abort(cause);
+    await this.#settle('rollback', cause);
+  }
+
+  #settle(phase: Phase, cause?: unknown): Promise<void> {
+    return this.#listeners.settle(phase, (error) => this.#storage.report(error, this), cause);
+  }
+
+  #closed(): FrameworkError {
+    return new FrameworkError(
+      'unit-of-work-closed',
+      `The unit of work of ${this.message.name} takes no more work. Is an await missing, or did the handler time out?`,
+      { cause: this.#failure?.cause },
+    );
+  }
+}

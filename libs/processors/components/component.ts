@@ -1,0 +1,104 @@
+import type { Database, Db } from '#database';
+import type { Converter } from '#conversion';
+import type { Criteria, EventRecord, Interest, StoredEvent } from '#event-store';
+import type { UnitOfWork } from '#messaging';
+import type { QueryHandler, UpdateEmitter } from '#queries';
+import type { Telemetry } from '#telemetry';
+import type { DeadLetter } from '../dead-letters/letter.ts';
+import type { DeadLetterOptions } from '../dead-letters/policy.ts';
+import type { Segment } from '../tokens/segment.ts';
+import type { EventContext } from './context.ts';
+
+/** What one stored event means to one sequence of a component. */
+export interface Route {
+  /** Deliveries of one sequence are handled in order, and always by the same segment. */
+  readonly sequence: string;
+  /** Usually one. An upcaster may make several, or none. */
+  readonly events: readonly StoredEvent[];
+  /** Why the stored event cannot be read, if it cannot. */
+  readonly unreadable?: Error;
+}
+
+/** A route that is being handled. */
+export interface Delivery extends Route {
+  readonly record: EventRecord;
+  readonly replaying: boolean;
+  /** Present when a dead letter is being retried. */
+  readonly letter?: DeadLetter;
+}
+
+/** One unit of work of a processor, as its components see it. */
+export interface Batch {
+  readonly unit: UnitOfWork;
+  readonly processor: string;
+  /** The same object for as long as the claim lasts, so state can be cached by it. */
+  readonly segment: Segment;
+  /** Each delivery is to be handled in a nested unit, so that a failure can be pinned on it. */
+  careful: boolean;
+  readonly database: Database;
+  readonly converter: Converter;
+  readonly updates: UpdateEmitter;
+  readonly telemetry: Telemetry;
+  /** Runs a handler of one event, with its span, its interceptors and its timeout. */
+  invoke(
+    event: StoredEvent,
+    delivery: Delivery,
+    handler: (event: StoredEvent, context: EventContext) => unknown,
+  ): Promise<unknown> | undefined;
+  /** This batch, for a unit nested in its own. */
+  within(unit: UnitOfWork): Batch;
+}
+
+/** What a reset handler is given. What it writes commits with the reset, or not at all. */
+export interface ResetContext {
+  readonly db: Db;
+  /** The events after this position will be delivered again. */
+  readonly position: number;
+  /** If given, only those that match. */
+  readonly criteria: Criteria | undefined;
+  /** Every event will be: start from nothing. */
+  readonly complete: boolean;
+  /** Whatever the operator sent along. */
+  readonly context: unknown;
+}
+
+/** What a replay-status handler is given. It runs in the batch that starts or ends the replay. */
+export interface ReplayStatusContext {
+  readonly status: 'started' | 'finished';
+  /** Each segment replays by itself, and reports by itself. */
+  readonly segment: Segment;
+  readonly db: Db;
+}
+
+/** A named set of event handlers, which a processor feeds. */
+export interface Component {
+  readonly name: string;
+  /** The events that it wants to have decoded. */
+  readonly interest: Interest;
+  /** Whether it handles replayed events, skips them, or refuses resets altogether. */
+  readonly replay: 'handle' | 'skip' | 'refuse';
+  /** It is cheaper by the batch than by the event. */
+  readonly batched: boolean;
+  /** It must hear of every stored event, also those that it does not decode. */
+  readonly seesAll?: boolean;
+  /** It relies on the log's order of positions. */
+  readonly needsLog?: boolean;
+  readonly deadLetters?: DeadLetterOptions;
+  /** Queries that it answers by itself. */
+  readonly queries?: readonly QueryHandler[];
+  /** The sequences that a stored event belongs to. `events` is empty if it is unreadable. */
+  route(record: EventRecord, events: readonly StoredEvent[], unreadable?: Error): Route[];
+  /** Further sequences, which only stored state can tell. Every segment is asked. */
+  discover?(events: readonly StoredEvent[], batch: Batch): Promise<Route[]>;
+  handle(deliveries: readonly Delivery[], batch: Batch): Promise<void>;
+  reset?(context: ResetContext): Promise<void>;
+  replayStatus?(context: ReplayStatusContext): Promise<void>;
+  describe(): object;
+}
+
+/** A component, or a definition that holds one. */
+export type ComponentLike = Component | { readonly component: Component };
+
+export function componentOf(given: ComponentLike): Component {
+  return 'component' in given ? given.component : given;
+}

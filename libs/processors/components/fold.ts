@@ -1,0 +1,152 @@
+import type { EventRecord, StoredEvent } from '#event-store';
+import {
+  FrameworkError,
+  isPlainText,
+  isRefusal,
+  type EventTable,
+  type QueryType,
+} from '#messaging';
+import { answer, type QueryHandler, type Updates } from '#queries';
+import type { z } from 'zod';
+import type { Batch, Component, Delivery, ResetContext, Route } from './component.ts';
+import { ProjectionTable, type Positioned } from './projection-table.ts';
+
+/** A projection's options, without their types. */
+export interface FoldOptions {
+  readonly table: string;
+  readonly row: z.ZodType<object> & { readonly shape: z.ZodRawShape };
+  readonly tag: string;
+  readonly key: string;
+  readonly version?: string;
+  readonly answers?: QueryType;
+  readonly present?: (row: never) => unknown;
+}
+
+/** What one event does to a row. Null removes it. */
+export interface FoldRule {
+  readonly creates: boolean;
+  readonly fold: (row: never, payload: never, event: StoredEvent) => object | null;
+}
+
+type Row = Readonly<Record<string, unknown>>;
+
+/** The component behind a projection. Its key is its sequence, so one segment folds each row. */
+export function foldComponent(
+  name: string,
+  options: FoldOptions,
+  rules: EventTable<FoldRule>,
+): Component {
+  const { tag, key, version, answers, present = (row) => row } = options;
+  const table = new ProjectionTable(options.table, key, options.row);
+  const prefix = `${tag}:`;
+  const keyOf = (sequence: string) => sequence.slice(prefix.length);
+
+  function route(record: EventRecord, all: readonly StoredEvent[], unreadable?: Error): Route[] {
+    const routes: Route[] = [];
+    for (const sequence of record.tags) {
+      if (!sequence.startsWith(prefix)) continue;
+      const events = all.filter(({ tags }) => tags.includes(sequence));
+      if (events.length > 0 || unreadable || version) routes.push({ sequence, events, unreadable });
+    }
+    return routes;
+  }
+
+  async function handle(deliveries: readonly Delivery[], batch: Batch): Promise<void> {
+    const db = batch.database.dbIn(batch.unit);
+    const keys = [...new Set(deliveries.map(({ sequence }) => keyOf(sequence)))];
+    const stored = await table.read(db, keys);
+    const changed = new Map<string, Positioned<object> | null>();
+    for (const delivery of deliveries) {
+      const id = keyOf(delivery.sequence);
+      const { position } = delivery.record;
+      const before = changed.has(id) ? changed.get(id) : stored.get(id);
+      // A partial replay brings events that the row already holds.
+      if (before && before.position >= position) continue;
+      if (delivery.unreadable) throw delivery.unreadable;
+      let row = (before?.row ?? null) as Row | null;
+      let cause: StoredEvent | undefined;
+      for (const stored of delivery.events) {
+        const running = batch.invoke(stored, delivery, (event) => {
+          cause = event;
+          row = foldOne(row, event);
+        });
+        if (running) await running;
+      }
+      if (!row && !before) continue;
+      row &&= { ...row, [key]: id, ...versionAfter(before?.row as Row | undefined) };
+      changed.set(id, row && { row, position });
+      if (answers && !delivery.replaying) {
+        tell(batch.updates.in(batch.unit, cause ?? { position }), answers, id, row);
+      }
+    }
+    const removed = [...changed].flatMap(([id, now]) => (now ? [] : id));
+    await table.write(
+      db,
+      [...changed.values()].filter((now) => now !== null),
+    );
+    await table.delete(db, removed);
+  }
+
+  function foldOne(row: Row | null, event: StoredEvent): Row | null {
+    const rule = rules.lookUp(event.name).find(({ creates }) => creates === (row === null));
+    return rule ? (rule.fold(row as never, event.payload as never, event) as Row | null) : row;
+  }
+
+  function versionAfter(before: Row | undefined): Row | undefined {
+    return version
+      ? { [version]: ((before?.[version] as number | undefined) ?? 0) + 1 }
+      : undefined;
+  }
+
+  function tell(updates: Updates, query: QueryType, id: string, row: Row | null): void {
+    const match = { [key]: id };
+    try {
+      if (row) updates.emit(query, match, present(row as never));
+      else updates.complete(query, match);
+    } catch (error) {
+      if (!isRefusal(error)) throw error;
+      updates.fail(query, match, error);
+    }
+  }
+
+  // A row is only removed if the replay will bring all of its events again.
+  async function reset({ db, position, criteria, complete }: ResetContext): Promise<void> {
+    const whole = (position === 0 ? (criteria ?? []) : [])
+      .filter(({ types, tags }) => types.length === 0 && tags.length === 1)
+      .flatMap(({ tags }) => tags.filter((one) => one.startsWith(prefix)));
+    await table.delete(db, complete ? 'all' : whole.map(keyOf));
+  }
+
+  function answering(query: QueryType): QueryHandler {
+    const reads = [{ name }];
+    return answer(
+      query,
+      async (payload, { db }) => {
+        const id = (payload as Row)[key] as string;
+        const found = isPlainText(id) ? (await table.read(db, [id])).get(id) : undefined;
+        if (!found) throw new FrameworkError('not-found', `There is no ${tag} ${id}.`);
+        return present(found.row as never);
+      },
+      { reads },
+    );
+  }
+
+  return {
+    name,
+    interest: rules,
+    replay: 'handle',
+    batched: true,
+    seesAll: version !== undefined,
+    needsLog: true,
+    queries: answers ? [answering(answers)] : [],
+    route,
+    handle,
+    reset,
+    describe: () => ({
+      name,
+      kind: 'projection',
+      table: options.table,
+      events: [...rules.types.keys()],
+    }),
+  };
+}

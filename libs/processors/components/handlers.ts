@@ -1,0 +1,141 @@
+import type { Db } from '#database';
+import type { StoredEvent } from '#event-store';
+import { checkName, EventTable, type EventSelector, type PayloadOf } from '#messaging';
+import type { Batch, Component, Delivery, ReplayStatusContext, ResetContext } from './component.ts';
+import type { EventContext } from './context.ts';
+import { routesBy, sequencing, type SequencingPolicy } from './sequencing.ts';
+
+/** What a set of event handlers is declared with. */
+export interface HandlersOptions {
+  /** What stays in order. Per entity, unless given. */
+  readonly sequencing?: SequencingPolicy;
+  /** `skip` opts out of replayed events; `refuse` forbids resets. `handle`, unless given. */
+  readonly replay?: Component['replay'];
+}
+
+type EachHandler = (payload: never, context: EventContext) => unknown;
+type BatchHandler = (events: never, context: { db: Db }) => unknown;
+
+interface Parts {
+  readonly each: EventTable<EachHandler>;
+  readonly together: EventTable<BatchHandler>;
+  readonly resets: readonly ((context: ResetContext) => unknown)[];
+  readonly statuses: readonly ((context: ReplayStatusContext) => unknown)[];
+}
+
+const mayShareEvents = () => false;
+
+/** A named set of free-form event handlers. Each addition gives a new definition. */
+export class Handlers {
+  readonly name: string;
+  readonly component: Component;
+  readonly #options: HandlersOptions;
+  readonly #parts: Parts;
+
+  constructor(name: string, options: HandlersOptions, parts: Parts) {
+    this.name = name;
+    this.component = componentFrom(name, options, parts);
+    this.#options = options;
+    this.#parts = parts;
+  }
+
+  /** A handler for an event, or for a list of events. All that match run, most specific first. */
+  on<Selector extends EventSelector>(
+    selector: Selector,
+    handler: (payload: PayloadOf<Selector>, context: EventContext) => unknown,
+  ): Handlers {
+    return this.#with({ each: this.#parts.each.with(selector, handler, mayShareEvents) });
+  }
+
+  /** A handler for every event. */
+  onAny(handler: (payload: unknown, context: EventContext) => unknown): Handlers {
+    return this.#with({ each: this.#parts.each.with('any', handler, mayShareEvents) });
+  }
+
+  /** A handler that gets a batch's matching events at once, in order, to write them in one go. */
+  onBatch<Selector extends EventSelector>(
+    selector: Selector,
+    handler: (events: readonly StoredEvent<PayloadOf<Selector>>[], context: { db: Db }) => unknown,
+  ): Handlers {
+    return this.#with({ together: this.#parts.together.with(selector, handler, mayShareEvents) });
+  }
+
+  /** Prepares for a replay. If it fails, the reset changes nothing. */
+  onReset(handler: (context: ResetContext) => unknown): Handlers {
+    return this.#with({ resets: [...this.#parts.resets, handler] });
+  }
+
+  /** Runs just before a segment's first replayed event, and just after its last. */
+  onReplayStatus(handler: (context: ReplayStatusContext) => unknown): Handlers {
+    return this.#with({ statuses: [...this.#parts.statuses, handler] });
+  }
+
+  #with(changes: Partial<Parts>): Handlers {
+    return new Handlers(this.name, this.#options, { ...this.#parts, ...changes });
+  }
+}
+
+/** Declares a set of event handlers. Follow it with `on` for each event. */
+export function defineHandlers(name: string, options: HandlersOptions = {}): Handlers {
+  const parts: Parts = {
+    each: new EventTable(),
+    together: new EventTable(),
+    resets: [],
+    statuses: [],
+  };
+  return new Handlers(checkName(name), options, parts);
+}
+
+function componentFrom(name: string, options: HandlersOptions, parts: Parts): Component {
+  const { sequencing: policy = sequencing.perEntity, replay = 'handle' } = options;
+  const { each, together, resets, statuses } = parts;
+  const types = new Map([...each.types, ...together.types]);
+  return {
+    name,
+    replay,
+    interest: { types, hasCatchAll: each.hasCatchAll },
+    batched: each.types.size === 0 && !each.hasCatchAll,
+    route: (record, events, unreadable) => routesBy(policy, record, events, unreadable),
+    handle: (deliveries, batch) => handleAll(parts, deliveries, batch),
+    async reset(context) {
+      for (const handler of resets) await handler(context);
+    },
+    async replayStatus(context) {
+      for (const handler of statuses) await handler(context);
+    },
+    describe: () => ({ name, kind: 'handlers', replay, events: [...types.keys()] }),
+  };
+}
+
+async function handleAll(
+  { each, together }: Parts,
+  deliveries: readonly Delivery[],
+  batch: Batch,
+): Promise<void> {
+  const gathered = new Map<BatchHandler, StoredEvent[]>();
+  const handle = (event: StoredEvent, context: EventContext) => {
+    for (const handler of together.lookUp(event.name)) {
+      if (!gathered.get(handler)?.push(event)) gathered.set(handler, [event]);
+    }
+    const handlers = each.lookUp(event.name);
+    return handlers.length > 0 ? runInTurn(handlers, event, context) : undefined;
+  };
+  for (const delivery of deliveries) {
+    if (delivery.unreadable) throw delivery.unreadable;
+    for (const event of delivery.events) {
+      const running = batch.invoke(event, delivery, handle);
+      if (running) await running;
+    }
+  }
+  for (const [handler, events] of gathered) {
+    await handler(events as never, { db: batch.database.dbIn(batch.unit) });
+  }
+}
+
+async function runInTurn(
+  handlers: readonly EachHandler[],
+  { payload }: StoredEvent,
+  context: EventContext,
+): Promise<void> {
+  for (const handler of handlers) await handler(payload as never, context);
+}

@@ -1,0 +1,104 @@
+import type { Converter } from '#conversion';
+import type { StoredEvent } from '#event-store';
+import { bounded, type Interceptors, type UnitOfWork } from '#messaging';
+import {
+  isFresh,
+  noSpans,
+  outcomeOf,
+  secondsSince,
+  type Observe,
+  type Telemetry,
+} from '#telemetry';
+import type { Segment } from '../tokens/segment.ts';
+import type { Batch, Delivery } from './component.ts';
+import { EventContext, type EventPorts } from './context.ts';
+
+/** What every processor's handlers are run with. */
+export interface InvokerParts {
+  readonly ports: EventPorts;
+  readonly converter: Converter;
+  readonly telemetry: Telemetry;
+  readonly interceptors: Interceptors<StoredEvent, EventContext>;
+}
+
+/** Runs one processor's handlers, whether for a segment, a publisher or a dead letter. */
+export class Invoker {
+  readonly #processor: string;
+  readonly #timeoutMs: number;
+  readonly #parts: InvokerParts;
+  readonly #duration: Observe<'processor' | 'event' | 'outcome'>;
+
+  constructor(processor: string, timeoutMs: number, parts: InvokerParts) {
+    this.#processor = processor;
+    this.#timeoutMs = timeoutMs;
+    this.#parts = parts;
+    this.#duration = parts.telemetry.metrics.histogram(
+      'myelin_event_duration_seconds',
+      'Time that the handlers of a component take over an event.',
+      ['processor', 'event', 'outcome'],
+    );
+  }
+
+  batchIn(unit: UnitOfWork, segment: Segment, careful = false): Batch {
+    const { ports, converter, telemetry } = this.#parts;
+    return {
+      unit,
+      segment,
+      careful,
+      processor: this.#processor,
+      database: ports.database,
+      updates: ports.updates,
+      converter,
+      telemetry,
+      invoke: (event, delivery, handler) => this.#invoke(unit, event, delivery, handler),
+      within: (nested) => this.batchIn(nested, segment),
+    };
+  }
+
+  // No promise is made for a handler that needs none: a fold runs this for every event of a replay.
+  #invoke(
+    unit: UnitOfWork,
+    stored: StoredEvent,
+    delivery: Delivery,
+    handler: (event: StoredEvent, context: EventContext) => unknown,
+  ): Promise<unknown> | undefined {
+    unit.assertOpen();
+    const { ports, interceptors } = this.#parts;
+    const span = this.#spanFor(stored, delivery);
+    const event = span.propagate(stored);
+    const context = new EventContext(ports, unit, event, delivery);
+    const start = performance.now();
+    const finish = (error?: unknown) => {
+      const labels = { processor: this.#processor, event: event.name, outcome: outcomeOf(error) };
+      this.#duration(labels, secondsSince(start), span);
+      span.end(error);
+    };
+    let result: unknown;
+    try {
+      result = span.within(() =>
+        interceptors.items.length === 0
+          ? handler(event, context)
+          : interceptors.run(event, context, async (changed) => await handler(changed, context)),
+      );
+    } catch (error) {
+      finish(error);
+      throw error;
+    }
+    if (!(result instanceof Promise)) return void finish();
+    const running = bounded(() => result, event.name, { timeoutMs: this.#timeoutMs });
+    running.then(() => finish(), finish);
+    return running;
+  }
+
+  #spanFor(event: StoredEvent, { replaying, letter }: Delivery) {
+    const { spans } = this.#parts.telemetry;
+    return spans.handler(letter ? 'DeadLetters.retry' : 'EventProcessor.handle', event, {
+      linked: spans !== noSpans && (replaying || letter !== undefined || !isFresh(event)),
+      attributes: () => ({
+        'messaging.consumer.group.name': this.#processor,
+        'myelin.position': event.position,
+        'myelin.replaying': replaying,
+      }),
+    });
+  }
+}

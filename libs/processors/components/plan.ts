@@ -1,0 +1,48 @@
+import type { EventRecord, Interest, StoredEvent } from '#event-store';
+import { hashOf } from '../tokens/segment.ts';
+import type { Component, Route } from './component.ts';
+import { entityOf } from './sequencing.ts';
+
+/** Turns a source's record into the events of interest in it. */
+export type Decode = (record: EventRecord, interest: Interest) => readonly StoredEvent[];
+
+/** What one record means to one component. It is worked out once, for all segments. */
+export interface Plan {
+  readonly events: readonly StoredEvent[];
+  readonly routes: readonly (Route & { readonly hash: number })[];
+}
+
+export function planFor(component: Component, record: EventRecord, decode: Decode): Plan {
+  let events: readonly StoredEvent[] = [];
+  let unreadable: Error | undefined;
+  try {
+    events = decode(record, component.interest);
+  } catch (error) {
+    unreadable = error as Error;
+  }
+  let routes: Route[];
+  try {
+    routes = component.route(record, events, unreadable);
+  } catch (cause) {
+    // One event that a sequencing policy cannot place must not stop the reader of all segments.
+    const failure = new Error(`No sequence was found for ${record.name}.`, { cause });
+    routes = [{ sequence: entityOf(record), events: (events = []), unreadable: failure }];
+  }
+  return { events, routes: routes.map(withHash) };
+}
+
+export function withHash({ sequence, events, unreadable }: Route): Plan['routes'][number] {
+  return { sequence, events, unreadable, hash: hashOf(sequence) };
+}
+
+/** A plan's routes, and those that the component finds in its stored state. */
+export async function allRoutes(
+  component: Component,
+  { events, routes }: Plan,
+  batch: Parameters<Component['handle']>[1],
+): Promise<Plan['routes']> {
+  if (!component.discover || events.length === 0) return routes;
+  const found = await component.discover(events, batch);
+  const further = found.filter((one) => !routes.some(({ sequence }) => sequence === one.sequence));
+  return [...routes, ...further.map(withHash)];
+}

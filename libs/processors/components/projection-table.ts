@@ -1,0 +1,79 @@
+import { Converter } from '#conversion';
+import type { Db } from '#database';
+import { deepFreeze } from '#messaging';
+import { sql, type RawBuilder } from 'kysely';
+import type { z } from 'zod';
+
+/** A projection's row, and the position of the last event that was folded into it. */
+export interface Positioned<Row> {
+  readonly row: Row;
+  readonly position: number;
+}
+
+type Fields = Record<string, unknown>;
+
+// Rows only ever pass between JSON and their schema, whatever formats a service adds.
+const converter = new Converter();
+
+const snakeCase = (name: string) => name.replace(/[A-Z]/g, (letter) => `_${letter.toLowerCase()}`);
+
+/** The SQL of a projection. A field `openedAt` is the column `opened_at`. */
+export class ProjectionTable<Row> {
+  readonly #table: RawBuilder<unknown>;
+  readonly #key: RawBuilder<unknown>;
+  readonly #schema: z.ZodType<Row>;
+  readonly #fields: readonly { name: string; column: string; nullable: boolean }[];
+  readonly #columns: readonly RawBuilder<unknown>[];
+
+  constructor(table: string, key: string, schema: z.ZodType<Row> & { shape: z.ZodRawShape }) {
+    this.#table = sql.table(table);
+    this.#key = sql.id(snakeCase(key));
+    this.#schema = schema;
+    this.#fields = Object.entries(schema.shape).map(([name, field]) => ({
+      name,
+      column: snakeCase(name),
+      nullable: (field as z.ZodType).safeParse(null).success,
+    }));
+    this.#columns = [...this.#fields.map(({ column }) => sql.id(column)), sql.id('position')];
+  }
+
+  async read(db: Db, keys: readonly string[]): Promise<Map<string, Positioned<Row>>> {
+    const { rows } = await sql<Fields>`
+      select ${sql.join(this.#columns)}, ${this.#key}::text as "row key"
+      from ${this.#table} where ${this.#key} = any (${keys})`.execute(db);
+    return new Map(
+      rows.map((columns) => {
+        const json: Fields = {};
+        for (const { name, column, nullable } of this.#fields) {
+          const value = columns[column];
+          if (value === null && !nullable) continue;
+          json[name] = value instanceof Date ? value.toISOString() : value;
+        }
+        const row = deepFreeze(converter.convert(json, 'json', 'payload', this.#schema));
+        return [columns['row key'] as string, { row, position: columns.position as number }];
+      }),
+    );
+  }
+
+  async write(db: Db, rows: readonly Positioned<Row>[]): Promise<void> {
+    if (rows.length === 0) return;
+    const records = rows.map(({ row, position }) => {
+      const json = converter.convert(row, 'payload', 'json', this.#schema) as Fields;
+      const record: Fields = { position };
+      for (const { name, column } of this.#fields) record[column] = json[name];
+      return record;
+    });
+    const columns = sql.join(this.#columns);
+    const excluded = sql.join(this.#columns.map((column) => sql`excluded.${column}`));
+    await sql`
+      insert into ${this.#table} (${columns})
+      select ${columns} from json_populate_recordset(null::${this.#table}, ${JSON.stringify(records)})
+      on conflict (${this.#key}) do update set (${columns}) = (${excluded})`.execute(db);
+  }
+
+  async delete(db: Db, keys: readonly string[] | 'all'): Promise<void> {
+    if (keys.length === 0) return;
+    const which = keys === 'all' ? sql`` : sql`where ${this.#key} = any (${keys})`;
+    await sql`delete from ${this.#table} ${which}`.execute(db);
+  }
+}

@@ -1,0 +1,76 @@
+import type { EventRecord, StoredEvent } from '#event-store';
+import { isPlainText, limits } from '#messaging';
+import { hashOf } from '../tokens/segment.ts';
+import type { Route } from './component.ts';
+
+/** Says what stays in order: events with the same sequence. With none, the entity's order holds. */
+export type SequencingPolicy = (event: StoredEvent) => string | undefined;
+
+const ONE_SEQUENCE = 'all';
+
+/** The usual sequencing policies. Any function of the event will do as well. */
+export const sequencing = {
+  /** By the event's first tag. Events without tags are all in one sequence. The default. */
+  perEntity: ((event) => event.tags[0]) as SequencingPolicy,
+  /** One event at a time. */
+  sequential: (() => ONE_SEQUENCE) as SequencingPolicy,
+  /** No order at all. */
+  unordered: ((event) => event.id) as SequencingPolicy,
+  byTag(key: string): SequencingPolicy {
+    return ({ tags }) => tags.find((tag) => tag.startsWith(`${key}:`));
+  },
+  /** By a field of the payload. */
+  byKey(field: string): SequencingPolicy {
+    return ({ payload }) =>
+      (payload as Record<string, string | undefined> | null)?.[field]?.toString();
+  },
+  byMetadata(key: string): SequencingPolicy {
+    return ({ metadata }) => metadata[key];
+  },
+};
+
+/** A sequence that Postgres can index. Two that come out alike are merely kept in order together. */
+function storable(sequence: string): string {
+  const fits = sequence.length <= limits.tagLength && isPlainText(sequence);
+  return fits ? sequence : `#${hashOf(sequence)}`;
+}
+
+/** The sequence of an event that no policy has placed. */
+export function entityOf({ tags }: { readonly tags: readonly string[] }): string {
+  return tags[0] ?? ONE_SEQUENCE;
+}
+
+/** Groups the events of a record by their sequences. */
+export function routesBy(
+  policy: SequencingPolicy,
+  record: EventRecord,
+  events: readonly StoredEvent[],
+  unreadable?: Error,
+): Route[] {
+  if (unreadable) return [{ sequence: guessSequence(policy, record), events, unreadable }];
+  const routes: { sequence: string; events: StoredEvent[] }[] = [];
+  for (const event of events) {
+    const sequence = storable(policy(event) ?? entityOf(event));
+    const route = routes.find((other) => other.sequence === sequence);
+    if (route) route.events.push(event);
+    else routes.push({ sequence, events: [event] });
+  }
+  return routes;
+}
+
+// What the policy needs may well be intact, even though the event as a whole is not valid.
+function guessSequence(policy: SequencingPolicy, record: EventRecord): string {
+  const parse = (text: unknown): unknown => {
+    try {
+      return JSON.parse(text as string);
+    } catch {
+      return {};
+    }
+  };
+  const raw = { ...record, payload: parse(record.content), metadata: parse(record.metadata) };
+  try {
+    return storable(policy({ ...raw, kind: 'event' } as StoredEvent) ?? entityOf(record));
+  } catch {
+    return entityOf(record);
+  }
+}

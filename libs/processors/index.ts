@@ -1,0 +1,36 @@
+export type {
+  Batch,
+  Component,
+  ComponentLike,
+  Delivery,
+  ReplayStatusContext,
+  ResetContext,
+  Route,
+} from './components/component.ts';
+export type { EventContext, EventPorts } from './components/context.ts';
+export { defineHandlers, type Handlers, type HandlersOptions } from './components/handlers.ts';
+export {
+  defineProjection,
+  type Projection,
+  type ProjectionOptions,
+} from './components/projection.ts';
+export { routesBy, sequencing, type SequencingPolicy } from './components/sequencing.ts';
+export type { DeadLetters, RetryChoice, RetryReport } from './dead-letters/dead-letters.ts';
+export type { DeadLetter, DeadSequence } from './dead-letters/letter.ts';
+export type { DeadLetterOptions, EnqueueAction, EnqueuePolicy } from './dead-letters/policy.ts';
+export { withDeadLetters } from './dead-letters/wrapper.ts';
+export {
+  processorOf,
+  streamingProcessor,
+  subscribingProcessor,
+  type ProcessorDefinition,
+  type ProcessorLike,
+  type ProcessorOptions,
+} from './definition.ts';
+export type { ProcessorControl, Reset } from './operations/processor-control.ts';
+export type { ProcessorStatus, SegmentStatus } from './operations/status.ts';
+export { Processors } from './processors.ts';
+export type { Place } from './sources/source.ts';
+export { followSerialColumn, followTimeColumn } from './sources/table-source.ts';
+export type { BatchReport } from './streaming/worker.ts';
+export type { Segment } from './tokens/segment.ts';

@@ -1,0 +1,178 @@
+import { kyselyOver, type Database, type Execute } from '#database';
+import { allEvents, type Criteria, type EventStore, type Units } from '#event-store';
+import { causeOf, FrameworkError, type Bounds } from '#messaging';
+import { DeadLetters } from '../dead-letters/dead-letters.ts';
+import { isCircumstantial } from '../dead-letters/policy.ts';
+import { LetterQueue } from '../dead-letters/queue.ts';
+import type { Place } from '../sources/source.ts';
+import type { ProgressWatch } from '../streaming/progress.ts';
+import { CLAIMS, type StreamingProcessor } from '../streaming/streaming-processor.ts';
+import { FINEST_MASK, halvesOf, parentOf } from '../tokens/segment.ts';
+import { join, narrow, positionOf, rewind } from '../tokens/token.ts';
+import { putSegment, type SegmentState, type TokenStore } from '../tokens/token-store.ts';
+import { holding, type Hold } from './holding.ts';
+import { statusOf, type ProcessorStatus } from './status.ts';
+
+/** How a processor is reset. */
+export interface Reset {
+  /** `tail`, unless given. */
+  readonly to?: Place;
+  /** Only the events that match are delivered again. */
+  readonly criteria?: Criteria;
+  /** For the reset handlers. */
+  readonly context?: unknown;
+  /** Events in each transaction of the replay, or `all` for one transaction per segment. */
+  readonly batchSize?: number | 'all';
+  /** Also removes the dead letters that the replay will not deliver again. */
+  readonly clearDeadLetters?: boolean;
+}
+
+/** What operations are carried out with. */
+export interface ControlParts {
+  readonly database: Database;
+  readonly store: EventStore;
+  readonly units: Units;
+  readonly tokens: TokenStore;
+  readonly progress: ProgressWatch;
+}
+
+const refused = (reason: string, cause?: unknown) =>
+  new FrameworkError('operation-refused', reason, { cause });
+
+/** Operates one streaming processor across the cluster. Each call resolves once it has taken effect. */
+export class ProcessorControl {
+  readonly name: string;
+  readonly deadLetters: DeadLetters;
+  readonly #processor: StreamingProcessor;
+  readonly #parts: ControlParts;
+
+  constructor(processor: StreamingProcessor, parts: ControlParts) {
+    this.name = processor.name;
+    this.deadLetters = new DeadLetters(processor, parts.database, parts.units);
+    this.#processor = processor;
+    this.#parts = parts;
+  }
+
+  status(): Promise<ProcessorStatus> {
+    return statusOf(this.#processor, this.#parts.database, this.#parts.tokens);
+  }
+
+  /** Stops it on every node until `resume`, through restarts too. */
+  pause(): Promise<void> {
+    return this.#hold('all', true, (_, execute) => this.#setPaused(execute, true));
+  }
+
+  async resume(): Promise<void> {
+    const { pool, signals } = this.#parts.database;
+    await this.#setPaused(pool.write, false);
+    signals.send(CLAIMS);
+  }
+
+  /** Moves every segment back, runs the reset handlers, and lets the replay begin. */
+  async reset({ to = 'tail', context, batchSize, ...reset }: Reset = {}): Promise<void> {
+    const { name, components, source } = this.#processor;
+    const refuser = components.find(({ replay }) => replay === 'refuse');
+    if (refuser) throw refused(`${refuser.name} refuses resets.`);
+    this.#needLog('reset');
+    const criteria = reset.criteria && this.#parts.store.asStored(reset.criteria);
+    let position = positionOf(await source.tokenAt(to));
+    await this.#hold('all', false, async (segments, execute) => {
+      // The segments may have passed the head that was read before they were stopped.
+      if (to === 'head') position = await this.#parts.store.index.head(execute);
+      // A retry of a letter that is replayed as well would apply it twice.
+      const letters = new LetterQueue(execute, name);
+      const replayed = components
+        .filter(({ replay }) => replay === 'handle')
+        .map((one) => one.name);
+      if (reset.clearDeadLetters) await letters.removeAfter('all', -1, allEvents);
+      else await letters.removeAfter(replayed, position, criteria ?? allEvents);
+      const complete = position === 0 && !criteria;
+      for (const component of components) {
+        const given = { db: kyselyOver(execute), position, criteria, complete, context };
+        await component.reset?.(given).catch((error: unknown) => {
+          if (isCircumstantial(error)) throw error;
+          throw refused(`A reset handler of ${component.name} failed: ${causeOf(error)}`, error);
+        });
+      }
+      for (const { segment, token } of segments) {
+        await putSegment(execute, name, segment, rewind(token, position, { criteria, batchSize }));
+      }
+    });
+  }
+
+  /** Resolves when no segment is replaying. */
+  replayed(bounds?: Bounds): Promise<void> {
+    return this.#parts.progress.waitForReplay(this.name, bounds);
+  }
+
+  /** Makes two segments of one. */
+  async split(id: number): Promise<void> {
+    this.#needLog('split');
+    const splittable = (segments: readonly SegmentState[]) => {
+      const whole = this.#find(segments, id);
+      if (whole.segment.mask < FINEST_MASK) return whole;
+      throw refused(`Segment ${id} is as small as a segment can be.`);
+    };
+    splittable(await this.#segments());
+    await this.#hold([id], true, async (segments, execute) => {
+      const { segment, token } = splittable(segments);
+      for (const half of halvesOf(segment)) {
+        await putSegment(execute, this.name, half, narrow(token, half));
+      }
+    });
+  }
+
+  /** Makes one segment of this and its other half. Each half goes on from where it is. */
+  async merge(id: number): Promise<void> {
+    const ids = this.#halves(await this.#segments(), id).map(({ segment }) => segment.id);
+    await this.#hold(ids, true, async (segments, execute) => {
+      const [lower, upper] = this.#halves(segments, id);
+      if (!ids.includes(lower.segment.id) || !ids.includes(upper.segment.id)) {
+        throw refused(`Segment ${id} was split or merged meanwhile.`);
+      }
+      const gone = [this.name, upper.segment.id];
+      await execute('delete from segments where processor = $1 and id = $2', gone);
+      await putSegment(execute, this.name, parentOf(lower.segment), join(lower.token, upper.token));
+    });
+  }
+
+  /** Takes a segment from its owner. It goes to a node that is below its quota. */
+  async release(id: number): Promise<void> {
+    this.#find(await this.#segments(), id);
+    await this.#hold([id], true, () => Promise.resolve());
+  }
+
+  #halves(segments: readonly SegmentState[], id: number): [SegmentState, SegmentState] {
+    const { segment } = this.#find(segments, id);
+    if (segment.mask === 0) throw refused(`Segment ${id} is the only one.`);
+    const [lower, upper] = halvesOf(parentOf(segment)).map((half) =>
+      segments.find(({ segment: { id, mask } }) => id === half.id && mask === half.mask),
+    );
+    if (lower && upper) return [lower, upper];
+    throw refused(`The other half of segment ${id} is itself split. Merge its halves first.`);
+  }
+
+  #find(segments: readonly SegmentState[], id: number): SegmentState {
+    const found = segments.find(({ segment }) => segment.id === id);
+    if (found) return found;
+    throw new FrameworkError('not-found', `${this.name} has no segment ${id}.`);
+  }
+
+  #needLog(operation: string): void {
+    if (!this.#processor.definition.source) return;
+    throw refused(`${this.name} follows a table, so it cannot be ${operation}.`);
+  }
+
+  #segments(): Promise<SegmentState[]> {
+    return this.#parts.tokens.segments([this.name]);
+  }
+
+  #hold(ids: Hold['ids'], graceful: boolean, change: Parameters<typeof holding>[3]): Promise<void> {
+    const { database, tokens } = this.#parts;
+    return holding(database, tokens, { processor: this.name, ids, graceful }, change);
+  }
+
+  async #setPaused(execute: Execute, paused: boolean): Promise<void> {
+    await execute('update processors set paused = $2 where name = $1', [this.name, paused]);
+  }
+}

@@ -1,0 +1,72 @@
+import type { Database } from '#database';
+import type { StreamingProcessor } from '../streaming/streaming-processor.ts';
+import { positionOf, replayOf } from '../tokens/token.ts';
+import type { TokenStore } from '../tokens/token-store.ts';
+
+/** One segment, as an operator sees it. */
+export interface SegmentStatus {
+  readonly id: number;
+  readonly mask: number;
+  readonly owner: string | null;
+  readonly position: number;
+  /** Where its replay ends, if it is in one. */
+  readonly replayUntil: number | null;
+  readonly error: string | null;
+}
+
+/** A streaming processor across the whole cluster. */
+export interface ProcessorStatus {
+  readonly name: string;
+  readonly state: 'running' | 'paused' | 'error';
+  /** The head of the log, less the lowest position of a segment. */
+  readonly lag: number;
+  /** The age of the oldest event that is not yet handled. */
+  readonly lagSeconds: number;
+  readonly replaying: boolean;
+  readonly deadLetters: number;
+  /** The age of the oldest of them, or 0. */
+  readonly deadLetterSeconds: number;
+  readonly segments: readonly SegmentStatus[];
+}
+
+interface Row {
+  readonly paused: boolean;
+  readonly letters: number;
+  readonly seconds: number;
+}
+
+export async function statusOf(
+  { name, source }: StreamingProcessor,
+  database: Database,
+  tokens: TokenStore,
+): Promise<ProcessorStatus> {
+  const { rows } = await database.pool.read<Row>(
+    `select paused, coalesce(letters, 0) as letters, coalesce(seconds, 0) as seconds
+     from processors, lateral (
+       select sum(size) as letters, date_part('epoch', now() - min(
+         (select parked_at from dead_letters where sequence_id = s.id order by id limit 1))) as seconds
+       from dead_sequences s where processor = name) parked
+     where name = $1`,
+    [name],
+  );
+  const { paused = false, letters = 0, seconds = 0 } = rows[0] ?? {};
+  const segments = (await tokens.segments([name])).map(({ segment, owner, token, error }) => ({
+    ...segment,
+    owner,
+    position: positionOf(token),
+    replayUntil: replayOf(token)?.until ?? null,
+    error,
+  }));
+  const positions = segments.map(({ position }) => position);
+  const lag = await source.lagOf(positions.length > 0 ? Math.min(...positions) : 0);
+  return {
+    name,
+    state: paused ? 'paused' : segments.some(({ error }) => error) ? 'error' : 'running',
+    lag: lag.events,
+    lagSeconds: lag.seconds,
+    replaying: segments.some(({ replayUntil }) => replayUntil !== null),
+    deadLetters: letters,
+    deadLetterSeconds: seconds,
+    segments,
+  };
+}

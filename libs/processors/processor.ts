@@ -1,0 +1,61 @@
+import { FrameworkError, Registry, type Unregister } from '#messaging';
+import { componentOf, type Component, type ComponentLike } from './components/component.ts';
+import { Invoker, type InvokerParts } from './components/invoker.ts';
+import type { ProcessorDefinition } from './definition.ts';
+
+/** What both kinds of processor have: a name, and components that can change while it runs. */
+export class Processor {
+  readonly name: string;
+  readonly definition: ProcessorDefinition;
+  readonly invoker: Invoker;
+  readonly #components = new Registry<Component>();
+  readonly #removers = new Map<string, Unregister>();
+  readonly #onChange = new Registry<() => void>();
+
+  constructor(definition: ProcessorDefinition, parts: InvokerParts) {
+    this.name = definition.name;
+    this.definition = definition;
+    this.invoker = new Invoker(this.name, definition.handlerTimeoutMs ?? 60_000, parts);
+    for (const component of definition.components) this.add(component);
+  }
+
+  get components(): readonly Component[] {
+    return this.#components.items;
+  }
+
+  /** Adds a component on this node. It gets the events from the processor's present position on. */
+  add(given: ComponentLike): Unregister {
+    const component = componentOf(given);
+    if (this.components.some(({ name }) => name === component.name)) {
+      const message = `${this.name} has two components named ${component.name}.`;
+      throw new FrameworkError('duplicate-handler', message);
+    }
+    if (component.needsLog && (this.definition.source ?? this.definition.mode === 'subscribing')) {
+      const message = `${component.name} needs a streaming processor that follows the event store.`;
+      throw new FrameworkError('invalid-definition', message);
+    }
+    this.#removers.set(component.name, this.#components.add(component));
+    this.#changed();
+    return () => this.remove(component.name);
+  }
+
+  /** Removes a component on this node. A batch in progress still has it. */
+  remove(name: string): void {
+    this.#removers.get(name)?.();
+    if (this.#removers.delete(name)) this.#changed();
+  }
+
+  onChange(listener: () => void): Unregister {
+    return this.#onChange.add(listener);
+  }
+
+  describe(): object {
+    const { name, mode, source, ...options } = this.definition;
+    const components = this.components.map((component) => component.describe());
+    return { ...options, name, mode, source: source?.describe() ?? 'event store', components };
+  }
+
+  #changed(): void {
+    for (const listener of this.#onChange.items) listener();
+  }
+}

@@ -1,0 +1,196 @@
+import { randomBytes } from 'node:crypto';
+import { hostname } from 'node:os';
+import type { EventStore, StoredEvent, Units } from '#event-store';
+import { Batcher, FrameworkError, Interceptors, Loop, Registry } from '#messaging';
+import type { Telemetry } from '#telemetry';
+import type { EventContext, EventPorts } from './components/context.ts';
+import type { ProcessorDefinition } from './definition.ts';
+import { reportStatuses } from './operations/gauges.ts';
+import { ProcessorControl } from './operations/processor-control.ts';
+import type { ProcessorStatus } from './operations/status.ts';
+import { Processor } from './processor.ts';
+import { Coordinator } from './streaming/coordinator.ts';
+import { PROGRESS, ProgressWatch } from './streaming/progress.ts';
+import { StreamingProcessor } from './streaming/streaming-processor.ts';
+import type { BatchReport } from './streaming/worker.ts';
+import { subscriberFor } from './subscribing.ts';
+import { TokenStore, type Progress } from './tokens/token-store.ts';
+
+const AUTO_RETRY_POLL_MS = 250;
+
+/** What processors work with. */
+export interface ProcessorsParts {
+  readonly store: EventStore;
+  readonly units: Units;
+  readonly ports: EventPorts;
+  readonly telemetry: Telemetry;
+}
+
+/** Which streaming processors run on this node, and when its silence loses it their segments. */
+export interface NodeOptions {
+  readonly run: 'all' | readonly string[];
+  readonly claimTimeoutMs: number;
+}
+
+/** All of a service's event processors. Every node knows and can operate all; it runs some. */
+export class Processors {
+  /** Run around the handlers of each event. */
+  readonly handlerInterceptors = new Interceptors<StoredEvent, EventContext>();
+  /** Hear of each batch that a segment on this node has committed or failed at. */
+  readonly monitors = new Registry<(batch: BatchReport) => void>();
+  readonly tokens: TokenStore;
+  readonly progress: ProgressWatch;
+  readonly #all = new Map<string, Processor>();
+  readonly #controls = new Map<string, ProcessorControl>();
+  readonly #running: readonly StreamingProcessor[];
+  readonly #coordinator: Coordinator;
+  readonly #autoRetry: Loop;
+  readonly #parts: ProcessorsParts;
+
+  constructor(
+    definitions: readonly ProcessorDefinition[],
+    parts: ProcessorsParts,
+    { run, claimTimeoutMs }: NodeOptions,
+  ) {
+    const { store, units, ports, telemetry } = (this.#parts = parts);
+    const { database } = ports;
+    const node = `${hostname()}-${process.pid}-${randomBytes(2).toString('hex')}`;
+    const tokens = (this.tokens = new TokenStore(database, node, claimTimeoutMs));
+    const progress = (this.progress = new ProgressWatch(database, (names) => this.#resolve(names)));
+    const shared = {
+      ...{ ...parts, database, tokens, converter: store.converter },
+      interceptors: this.handlerInterceptors,
+      passes: new Batcher<Progress, boolean>({
+        admission: () => () => true,
+        serve: (all) => tokens.storeAll(database.pool.write, all),
+      }),
+      report: this.#reporter(),
+    };
+    for (const definition of definitions) {
+      const { name, mode } = definition;
+      if (this.#all.has(name)) {
+        throw new FrameworkError('duplicate-handler', `Two processors are named ${name}.`);
+      }
+      const processor = new (mode === 'streaming' ? StreamingProcessor : Processor)(
+        definition,
+        shared,
+      );
+      this.#all.set(name, processor);
+      if (processor instanceof StreamingProcessor) {
+        this.#controls.set(name, new ProcessorControl(processor, { ...shared, progress }));
+      } else units.subscribers.add(subscriberFor(processor));
+    }
+    this.#running = this.#choose(run);
+    this.#coordinator = new Coordinator(database, tokens, this.#running, telemetry.log);
+    this.#autoRetry = new Loop({
+      round: (signal) => this.#retryDue(signal),
+      onError: (err) => telemetry.log.warn({ err }, 'Dead letters could not be retried.'),
+    });
+    this.#reportGauges();
+  }
+
+  /** A processor's part on this node: its components. Throws `not-found`. */
+  get(name: string): Processor {
+    return this.#all.get(name) ?? missing(name);
+  }
+
+  /** The way to operate a streaming processor across the cluster. Throws `not-found`. */
+  control(name: string): ProcessorControl {
+    return this.#controls.get(name) ?? missing(name);
+  }
+
+  statuses(): Promise<ProcessorStatus[]> {
+    return Promise.all([...this.#controls.values()].map((control) => control.status()));
+  }
+
+  /** Makes the segments of new processors, and starts to claim those that this node runs. */
+  async start(): Promise<void> {
+    for (const processor of this.#streaming()) await processor.initialise();
+    this.#coordinator.start();
+    this.#autoRetry.start();
+  }
+
+  /** Lets batches finish, and hands every segment over. */
+  async stop(): Promise<void> {
+    await Promise.all([this.#coordinator.stop(), this.#autoRetry.stop(), this.progress.stop()]);
+  }
+
+  /** Forgets the nodes that have died. */
+  sweep(): Promise<void> {
+    return this.#coordinator.sweep();
+  }
+
+  describe(): object {
+    const { node, claimTimeoutMs } = this.tokens;
+    const items = [...this.#all.values()].map((processor) => processor.describe());
+    return { node, claimTimeoutMs, runsHere: this.#running.map(({ name }) => name), items };
+  }
+
+  #streaming(): StreamingProcessor[] {
+    return [...this.#all.values()].filter((one) => one instanceof StreamingProcessor);
+  }
+
+  #choose(run: NodeOptions['run']): StreamingProcessor[] {
+    if (run === 'all') return this.#streaming();
+    const unknown = run.filter((name) => !this.#controls.has(name));
+    if (unknown.length === 0) return this.#streaming().filter(({ name }) => run.includes(name));
+    const known = [...this.#controls.keys()].join(', ');
+    const message = `PROCESSORS names ${unknown.join(', ')}, but the processors are: ${known}.`;
+    throw new FrameworkError('invalid-settings', message);
+  }
+
+  // A table's positions are not the log's, so there is nothing to wait for in one.
+  #resolve(names: readonly string[]): string[] {
+    const isNamed = ({ name }: { name: string }) => names.includes(name);
+    return this.#streaming()
+      .filter((one) => !one.definition.source && (isNamed(one) || one.components.some(isNamed)))
+      .map(({ name }) => name);
+  }
+
+  #reporter(): (batch: BatchReport) => void {
+    const { ports, telemetry } = this.#parts;
+    const { log, metrics } = telemetry;
+    const labels: ('processor' | 'outcome')[] = ['processor', 'outcome'];
+    const batches = metrics.counter('myelin_processor_batches', 'Batches, by outcome.', labels);
+    return (batch) => {
+      const { error: err, ...where } = batch;
+      batches.inc({
+        processor: batch.processor,
+        outcome: err === undefined ? 'success' : 'failed',
+      });
+      if (err === undefined) ports.database.signals.send(PROGRESS);
+      else log.error({ err, ...where }, 'A batch failed, and will be tried again.');
+      for (const monitor of this.monitors.items) {
+        try {
+          monitor(batch);
+        } catch (failure) {
+          log.error({ err: failure }, 'A monitor failed.');
+        }
+      }
+    };
+  }
+
+  #reportGauges(): void {
+    const { metrics } = this.#parts.telemetry;
+    reportStatuses(metrics, () => this.statuses());
+    const help = 'Segments that this node works on.';
+    const owned = metrics.gauge('myelin_processor_segments_owned', help, ['processor']);
+    metrics.beforeScrape([], () => {
+      for (const { name, claims } of this.#streaming())
+        owned.set({ processor: name }, claims.length);
+    });
+  }
+
+  // A node without claims on a processor leaves it alone, so a pause stops retries too.
+  async #retryDue(signal: AbortSignal): Promise<number> {
+    for (const { name, components, claims } of this.#running) {
+      if (claims.length === 0 || !components.some((one) => one.deadLetters?.autoRetry)) continue;
+      await this.control(name).deadLetters.retry({ due: true, signal });
+    }
+    return AUTO_RETRY_POLL_MS;
+  }
+}
+
+function missing(name: string): never {
+  throw new FrameworkError('not-found', `There is no processor ${name}.`);
+}

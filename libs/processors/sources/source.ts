@@ -1,0 +1,36 @@
+import type { Database } from '#database';
+import type { EventRecord } from '#event-store';
+import type { UnitOfWork } from '#messaging';
+import type { Decode } from '../components/plan.ts';
+import type { Token } from '../tokens/token.ts';
+
+/** A place in a source: its first event, its end, after a position, or at an instant. */
+export type Place = 'tail' | 'head' | { readonly position: number } | { readonly time: Date };
+
+/** The next records for a token. There may be none, if nothing in the stretch is of interest. */
+export interface Stretch {
+  readonly records: readonly EventRecord[];
+  readonly era?: number;
+  /** The token once the first `count` records have been handled. */
+  tokenAfter(count: number): Token;
+}
+
+/** Where a streaming processor's events come from. One serves all its segments on a node. */
+export interface Source {
+  readonly decode: Decode;
+  tokenAt(place: Place): Promise<Token>;
+  /** How many events, and how many seconds, a position is behind. */
+  lagOf(position: number): Promise<{ events: number; seconds: number }>;
+  /** Undefined when the token has caught up. A unit that holds a connection reads on that. */
+  next(token: Token, limit: number, unit?: UnitOfWork): Promise<Stretch | undefined>;
+  /** Hears that `next` may have more. Without it, it is only polled. */
+  onNews?(listener: () => void): void;
+  /** Forgets what has been read ahead. */
+  forget?(): void;
+}
+
+/** A declared source other than the event store. */
+export interface SourceFactory {
+  open(database: Database): Source;
+  describe(): object;
+}

@@ -1,0 +1,79 @@
+import type { EventRecord } from '#event-store';
+import type { Batch, Component, Delivery, ReplayStatusContext } from '../components/component.ts';
+import { allRoutes, type Plan } from '../components/plan.ts';
+import type { Stretch } from '../sources/source.ts';
+import { needOf, type Token } from '../tokens/token.ts';
+
+/** After this long a batch commits what it has, so that slow handlers show progress and can stop. */
+const TIME_BOX_MS = 200;
+
+/** What a processor's components make of records. */
+export interface Planner {
+  readonly components: readonly Component[];
+  planOf(component: Component, record: EventRecord): Plan;
+}
+
+/** Whether any record of a stretch may need a handler in this segment. */
+export function hasWork(planner: Planner, { records }: Stretch, token: Token): boolean {
+  return planner.components.some((component) =>
+    records.some((record) => {
+      const { events, routes } = planner.planOf(component, record);
+      if (component.discover && events.length > 0) return true;
+      return deliveriesOf(component, routes, record, token).length > 0;
+    }),
+  );
+}
+
+/** Hands a stretch to the components, and says how many of its records are done. */
+export async function deliver(
+  planner: Planner,
+  { records }: Stretch,
+  token: Token,
+  batch: Batch,
+  timeBoxed: boolean,
+): Promise<number> {
+  const { components } = planner;
+  const step = !batch.careful && components.every(({ batched }) => batched) ? records.length : 1;
+  const deadline = timeBoxed ? performance.now() + TIME_BOX_MS : Infinity;
+  let done = 0;
+  while (done < records.length && (done === 0 || performance.now() < deadline)) {
+    const slice = records.slice(done, (done += step));
+    for (const component of components) {
+      const deliveries: Delivery[] = [];
+      for (const record of slice) {
+        const plan = planner.planOf(component, record);
+        const routes = component.discover ? await allRoutes(component, plan, batch) : plan.routes;
+        deliveries.push(...deliveriesOf(component, routes, record, token));
+      }
+      if (deliveries.length > 0) await component.handle(deliveries, batch);
+    }
+  }
+  return done;
+}
+
+/** Tells the components that this segment's replay starts, or has ended. */
+export async function announce(
+  { components }: Planner,
+  status: ReplayStatusContext['status'],
+  { database, unit, segment }: Batch,
+): Promise<void> {
+  for (const component of components) {
+    await component.replayStatus?.({ status, segment, db: database.dbIn(unit) });
+  }
+}
+
+function deliveriesOf(
+  component: Component,
+  routes: Plan['routes'],
+  record: EventRecord,
+  token: Token,
+): Delivery[] {
+  const deliveries: Delivery[] = [];
+  for (const { hash, sequence, events, unreadable } of routes) {
+    const need = needOf(token, hash, record);
+    const replaying = need === 'replayed';
+    if (!need || (replaying && component.replay === 'skip')) continue;
+    deliveries.push({ record, sequence, events, unreadable, replaying });
+  }
+  return deliveries;
+}

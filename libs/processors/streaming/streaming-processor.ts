@@ -1,0 +1,140 @@
+import type { Database } from '#database';
+import type { EventRecord, EventStore, Units } from '#event-store';
+import { bounded, hasCode, type Batcher } from '#messaging';
+import type { Component } from '../components/component.ts';
+import type { InvokerParts } from '../components/invoker.ts';
+import { planFor, type Plan } from '../components/plan.ts';
+import type { ProcessorDefinition } from '../definition.ts';
+import { Processor } from '../processor.ts';
+import { LogSource } from '../sources/log-source.ts';
+import type { Source } from '../sources/source.ts';
+import { evenSegments } from '../tokens/segment.ts';
+import type { Claim, Progress, SegmentState, TokenStore } from '../tokens/token-store.ts';
+import { SegmentWorker, type BatchReport, type Workshop } from './worker.ts';
+
+/** The signal that segments have changed hands, or should. */
+export const CLAIMS = 'claims';
+
+/** How long a batch may go on once its segment is to be handed over. */
+const HANDOVER_MS = 5000;
+
+/** What every streaming processor of a node works with. */
+export interface StreamingParts extends InvokerParts {
+  readonly database: Database;
+  readonly store: EventStore;
+  readonly units: Units;
+  readonly tokens: TokenStore;
+  readonly passes: Batcher<Progress, boolean>;
+  report(batch: BatchReport): void;
+}
+
+/** One node's part in a streaming processor: a source, and a worker for each segment that it holds. */
+export class StreamingProcessor extends Processor {
+  readonly source: Source;
+  readonly #parts: StreamingParts;
+  readonly #shop: Workshop;
+  readonly #workers = new Set<SegmentWorker>();
+  readonly #leaving = new Map<SegmentWorker, Promise<void>>();
+  // By record, so that the segments which share a window decode each event once between them.
+  readonly #plans = new WeakMap<EventRecord, Map<Component, Plan>>();
+
+  constructor(definition: ProcessorDefinition, parts: StreamingParts) {
+    super(definition, parts);
+    const { database, store, units, tokens, passes } = parts;
+    this.source = definition.source?.open(database) ?? new LogSource(store, () => this.components);
+    this.source.onNews?.(() => this.#workers.forEach((worker) => worker.wake()));
+    this.onChange(() => this.source.forget?.());
+    this.#parts = parts;
+    this.#shop = {
+      database,
+      units,
+      tokens,
+      source: this.source,
+      invoker: this.invoker,
+      batchSize: definition.batchSize ?? 1000,
+      planner: () => ({ components: this.components, planOf: this.#planOf }),
+      pass: (progress) => passes.submit(progress),
+      report: (batch) => parts.report(batch),
+      lost: () => database.signals.send(CLAIMS),
+    };
+  }
+
+  /** The claims that this node holds. */
+  get claims(): Claim[] {
+    return [...this.#workers].filter(({ gone }) => !gone).map(({ claim }) => claim);
+  }
+
+  /** Makes its segments, if no node has yet. */
+  async initialise(): Promise<void> {
+    const { tokens } = this.#parts;
+    if ((await tokens.segments([this.name])).length > 0) return;
+    const { source, segments = source ? 1 : 4, startAt = 'tail' } = this.definition;
+    await tokens.initialise(this.name, evenSegments(segments), await this.source.tokenAt(startAt));
+  }
+
+  /** Takes and gives up segments until this node has its quota. */
+  async balance(segments: readonly SegmentState[], quota: number): Promise<void> {
+    const kept: SegmentWorker[] = [];
+    for (const worker of this.#workers) {
+      const state = segments.find(({ epoch }) => epoch === worker.claim.epoch);
+      if (!state || worker.gone) void worker.abort().then(() => this.#workers.delete(worker));
+      else if (state.withheld || kept.length >= quota) void this.#handOver(worker);
+      else if (!this.#leaving.has(worker)) kept.push(worker);
+    }
+    const { node } = this.#parts.tokens;
+    const held = new Set(this.claims.map(({ epoch }) => epoch));
+    const free = segments.filter(
+      ({ owner, epoch }) => (owner ?? node) === node && !held.has(epoch),
+    );
+    let wanted = quota - kept.length;
+    for (const state of free) {
+      if (wanted > 0 && !state.withheld) wanted -= Number(await this.#take(state));
+      else if (state.owner === node) await this.#release(state);
+    }
+  }
+
+  /** Hands all of its segments over. */
+  async stop(): Promise<void> {
+    await Promise.all([...this.#workers].map((worker) => this.#handOver(worker)));
+  }
+
+  async #take({ segment }: SegmentState): Promise<boolean> {
+    try {
+      const claim = await this.#parts.tokens.claim(this.name, segment);
+      // The claim before may have ended because the log moved back.
+      this.source.forget?.();
+      this.#workers.add(new SegmentWorker(claim, this.#shop));
+      return true;
+    } catch (error) {
+      if (hasCode(error, 'claim-lost') || hasCode(error, 'segment-changed')) return false;
+      throw error;
+    }
+  }
+
+  #handOver(worker: SegmentWorker): Promise<void> {
+    const leave = async () => {
+      const finishing = bounded(() => worker.stop(), this.name, { timeoutMs: HANDOVER_MS });
+      await finishing.catch(() => worker.abort());
+      // If this fails, the claim lapses.
+      await this.#release(worker.claim).catch(() => undefined);
+      this.#workers.delete(worker);
+      this.#leaving.delete(worker);
+    };
+    const leaving = this.#leaving.get(worker) ?? leave();
+    this.#leaving.set(worker, leaving);
+    return leaving;
+  }
+
+  async #release(claim: Claim): Promise<void> {
+    await this.#parts.tokens.release(claim);
+    this.#parts.database.signals.send(CLAIMS);
+  }
+
+  readonly #planOf = (component: Component, record: EventRecord): Plan => {
+    let plans = this.#plans.get(record);
+    if (!plans) this.#plans.set(record, (plans = new Map<Component, Plan>()));
+    let plan = plans.get(component);
+    if (!plan) plans.set(component, (plan = planFor(component, record, this.source.decode)));
+    return plan;
+  };
+}

@@ -1,0 +1,167 @@
+import { isOutage, type Database } from '#database';
+import type { Units } from '#event-store';
+import { causeOf, chore, hasCode, Loop, unavailable, type UnitOfWork } from '#messaging';
+import type { Invoker } from '../components/invoker.ts';
+import { NeedsCare } from '../dead-letters/wrapper.ts';
+import type { Source, Stretch } from '../sources/source.ts';
+import { positionOf, replayOf, type Token } from '../tokens/token.ts';
+import type { Claim, Progress, TokenStore } from '../tokens/token-store.ts';
+import { announce, deliver, hasWork, type Planner } from './batch-run.ts';
+
+const POLL_MS = 250;
+/** After this many lost races in a row, a batch locks other writers out. */
+const RACES_BEFORE_LOCKING = 3;
+
+/** A batch that a segment has committed, or has failed at. */
+export interface BatchReport {
+  readonly processor: string;
+  readonly segment: number;
+  /** How far the segment has come. */
+  readonly position: number;
+  readonly error?: unknown;
+}
+
+/** What the workers of one processor share. */
+export interface Workshop {
+  readonly database: Database;
+  readonly units: Units;
+  readonly tokens: TokenStore;
+  readonly source: Source;
+  readonly invoker: Invoker;
+  readonly batchSize: number;
+  planner(): Planner;
+  /** Stores a token that has only passed events of no interest. False if the claim is gone. */
+  pass(progress: Progress): Promise<boolean>;
+  report(batch: BatchReport): void;
+  /** The worker has found its claim gone, and has stopped. */
+  lost(): void;
+}
+
+/** Works through one claimed segment, batch by batch. */
+export class SegmentWorker {
+  claim: Claim;
+  /** It has stopped by itself or been aborted: its claim is of no more use. */
+  gone = false;
+  readonly #shop: Workshop;
+  readonly #loop: Loop;
+  readonly #abort = new AbortController();
+  /** Up to this position, batches have one event each. */
+  #troubleUntil = -1;
+  /** Up to this position, each delivery has a nested unit. */
+  #carefulUntil = -1;
+  #failed = false;
+  #racesLost = 0;
+
+  constructor(claim: Claim, shop: Workshop) {
+    this.claim = claim;
+    this.#shop = shop;
+    this.#loop = new Loop({
+      round: () => this.#round(),
+      onError: (error) => this.#report(error),
+      backoff: { firstMs: 100, maxMs: 5000 },
+    }).start();
+  }
+
+  wake(): void {
+    this.#loop.wake();
+  }
+
+  /** Resolves when the batch in progress has ended. */
+  stop(): Promise<void> {
+    return this.#loop.stop();
+  }
+
+  /** Rolls the batch in progress back, so that its locks are free at once. */
+  abort(): Promise<void> {
+    this.gone = true;
+    this.#abort.abort(unavailable('cancelled', 'The segment has been taken from this node.'));
+    return this.stop();
+  }
+
+  async #round(): Promise<number> {
+    const { source, batchSize, tokens } = this.#shop;
+    const { token } = this.claim;
+    let stretch: Stretch | undefined;
+    try {
+      // Handlers may call the outside world, so they run again only once the claim is confirmed.
+      if (this.#failed) await tokens.confirm(this.claim);
+      const size = replayOf(token)?.batchSize ?? batchSize;
+      const limit = positionOf(token) < this.#troubleUntil ? 1 : size === 'all' ? batchSize : size;
+      stretch = await source.next(token, limit);
+      if (stretch) await this.#commit(stretch);
+      if (this.#failed && !stretch) await tokens.report(this.claim, null);
+      this.#failed = false;
+      this.#racesLost = 0;
+      return stretch ? 0 : POLL_MS;
+    } catch (error) {
+      await this.#recover(error, stretch);
+      return 0;
+    }
+  }
+
+  async #commit(stretch: Stretch): Promise<void> {
+    const { units, pass } = this.#shop;
+    const { claim } = this;
+    const planner = this.#shop.planner();
+    let token: Token;
+    if (replayOf(claim.token) || hasWork(planner, stretch, claim.token)) {
+      const work = (unit: UnitOfWork) => this.#handle(unit, planner, stretch);
+      // A batch holds events of many traces, so it belongs to none.
+      token = await units.run(chore(claim.processor), work, { signal: this.#abort.signal });
+    } else {
+      token = stretch.tokenAfter(stretch.records.length);
+      if (!(await pass({ claim, token, era: stretch.era }))) return this.#giveUp();
+    }
+    this.claim = { ...claim, token };
+    this.#report();
+  }
+
+  async #handle(unit: UnitOfWork, planner: Planner, first: Stretch): Promise<Token> {
+    const { database, units, tokens, source, invoker, batchSize } = this.#shop;
+    const { claim } = this;
+    const replay = replayOf(claim.token);
+    const batch = invoker.batchIn(
+      unit,
+      claim.segment,
+      positionOf(claim.token) < this.#carefulUntil,
+    );
+    if (this.#racesLost >= RACES_BEFORE_LOCKING) await units.excludeOthers(unit);
+    if (replay && !replay.started) await announce(planner, 'started', batch);
+    let { token } = claim;
+    for (let stretch: Stretch | undefined = first; stretch;) {
+      const timeBoxed = replay?.batchSize === undefined;
+      token = stretch.tokenAfter(await deliver(planner, stretch, token, batch, timeBoxed));
+      const goesOn = replay?.batchSize === 'all' && replayOf(token);
+      stretch = goesOn ? await source.next(token, batchSize, unit) : undefined;
+    }
+    if (replay && !replayOf(token)) await announce(planner, 'finished', batch);
+    await tokens.store(database.executeIn(unit), { claim, token, era: first.era });
+    return token;
+  }
+
+  /** Returns if the next round can start at once, and otherwise throws. */
+  async #recover(error: unknown, stretch: Stretch | undefined): Promise<void> {
+    if (hasCode(error, 'claim-lost') || hasCode(error, 'segment-changed')) return this.#giveUp();
+    if (this.gone) return;
+    const { token } = this.claim;
+    const end = stretch ? positionOf(stretch.tokenAfter(stretch.records.length)) : 0;
+    const until = Math.max(end, positionOf(token) + 1);
+    if (error instanceof NeedsCare) return void (this.#carefulUntil = until);
+    // One event at a time from here, so that those before the failing one are committed.
+    if (!isOutage(error)) this.#troubleUntil = Math.max(this.#troubleUntil, until);
+    if (hasCode(error, 'concurrency-conflict') && ++this.#racesLost <= RACES_BEFORE_LOCKING) return;
+    this.#failed = true;
+    await this.#shop.tokens.report(this.claim, causeOf(error)).catch(() => undefined);
+    throw error;
+  }
+
+  #giveUp(): void {
+    void this.abort();
+    this.#shop.lost();
+  }
+
+  #report(error?: unknown): void {
+    const { processor, segment, token } = this.claim;
+    this.#shop.report({ processor, segment: segment.id, position: positionOf(token), error });
+  }
+}

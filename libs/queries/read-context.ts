@@ -1,0 +1,68 @@
+import type { Database, Db } from '#database';
+import type { Repository } from '#event-store';
+import { caller, correlate, type Message, type Principal, type UnitOfWork } from '#messaging';
+import { logFor, type Logger } from '#telemetry';
+import type { ReadContext } from './context.ts';
+import type { QueryGateway } from './gateway.ts';
+
+/** What a `ReadContext` is made from. */
+export interface ReadPorts {
+  readonly database: Database;
+  readonly repository: Repository;
+  readonly queries: QueryGateway;
+  readonly log: Logger;
+}
+
+/** The `ReadContext` of a handler of `message`. Each part is made only if the handler asks for it. */
+export class Reading implements ReadContext {
+  readonly unit: UnitOfWork;
+  protected readonly message: Message;
+  readonly #ports: ReadPorts;
+
+  constructor(ports: ReadPorts, unit: UnitOfWork, message = unit.message) {
+    this.unit = unit;
+    this.message = message;
+    this.#ports = ports;
+  }
+
+  get db(): Db {
+    return this.#ports.database.readerIn(this.unit, this.message.metadata);
+  }
+
+  get load(): ReadContext['load'] {
+    return (model, id) => this.#ports.repository.load(this.unit, model, id, 'read');
+  }
+
+  get find(): ReadContext['find'] {
+    return (model, id) => this.#ports.repository.find(this.unit, model, id, 'read');
+  }
+
+  get query(): ReadContext['query'] {
+    const { unit, message } = this;
+    return (query) => this.#ports.queries.query(correlate(query, message), { unit });
+  }
+
+  get queryMany(): ReadContext['queryMany'] {
+    const { unit, message } = this;
+    return (query) => this.#ports.queries.queryMany(correlate(query, message), { unit });
+  }
+
+  get gather(): ReadContext['gather'] {
+    return (query, { timeoutMs }) => {
+      const options = { timeoutMs, principal: this.principal, signal: this.signal, admitted: true };
+      return this.#ports.queries.gather(correlate(query, this.message), options);
+    };
+  }
+
+  get principal(): Principal | undefined {
+    return this.unit.get(caller);
+  }
+
+  get log(): Logger {
+    return logFor(this.#ports.log, this.message);
+  }
+
+  get signal(): AbortSignal {
+    return this.unit.signal;
+  }
+}

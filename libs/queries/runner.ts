@@ -1,0 +1,127 @@
+import type { Converter } from '#conversion';
+import type { Units } from '#event-store';
+import {
+  caller,
+  Interceptors,
+  isCancellation,
+  Registry,
+  type MessageStream,
+  type Query,
+  type UnitOfWork,
+} from '#messaging';
+import { logFor, type Telemetry } from '#telemetry';
+import type { ReadContext } from './context.ts';
+import type { Gate } from './gate.ts';
+import type { QueryOptions } from './gateway.ts';
+import { streamOf, type QueryHandler } from './handler.ts';
+
+/** What queries need to know of the processors that feed them. The processors lib provides it. */
+export interface ReadModels {
+  /** Resolves once they have all passed the position. Throws `read-model-behind`. */
+  waitFor(names: readonly string[], position: number, signal?: AbortSignal): Promise<void>;
+  isReplaying(names: readonly string[], unit: UnitOfWork): Promise<boolean>;
+}
+
+/** Hears of every failure of a handler. It cannot change the outcome. */
+export type QueryErrorHandler = (error: unknown, query: Query) => void;
+
+/** What a runner works with. */
+export interface RunnerParts {
+  readonly units: Units;
+  readonly converter: Converter;
+  readonly telemetry: Telemetry;
+  readonly readModels: ReadModels;
+  readonly gate: Gate;
+  readonly priorityOf: (query: Query) => number;
+  readonly contextFor: (unit: UnitOfWork) => ReadContext;
+}
+
+/** How one handler is run, and what becomes of its results. */
+export interface Run<Result, Outcome> extends QueryOptions {
+  /** It was asked by a handler that has passed the gate, and would deadlock if it queued. */
+  readonly admitted?: boolean;
+  readonly before?: (unit: UnitOfWork) => Promise<void>;
+  /** Consumes the results, inside the handler's unit. `leave` lets another query run meanwhile. */
+  readonly consume: (results: MessageStream<Result>, leave: () => void) => Promise<Outcome>;
+}
+
+/** Runs one handler of a query: the part that every kind of query shares. */
+export class QueryRunner {
+  readonly interceptors = new Interceptors<Query, ReadContext>();
+  readonly errorHandlers = new Registry<QueryErrorHandler>();
+  readonly #parts: RunnerParts;
+
+  constructor(parts: RunnerParts) {
+    this.#parts = parts;
+  }
+
+  async run<Result, Outcome>(
+    handler: QueryHandler,
+    query: Query<unknown, Result>,
+    run: Run<Result, Outcome>,
+  ): Promise<Outcome> {
+    const { units, telemetry, readModels } = this.#parts;
+    const span = telemetry.spans.handler('QueryBus.handle', query);
+    const traced = span.propagate(query);
+    const work = (unit: UnitOfWork) => this.#work(handler, traced, run, unit);
+    try {
+      return await span.around(async () => {
+        if (run.minPosition) await readModels.waitFor(handler.reads, run.minPosition, run.signal);
+        return run.unit ? run.unit.nest(traced, work, run) : units.run(traced, work, run);
+      });
+    } catch (error) {
+      if (!isCancellation(error)) this.#report(error, query);
+      throw error;
+    }
+  }
+
+  async #work<Result, Outcome>(
+    handler: QueryHandler,
+    query: Query<unknown, Result>,
+    run: Run<Result, Outcome>,
+    unit: UnitOfWork,
+  ): Promise<Outcome> {
+    const { gate, priorityOf, contextFor } = this.#parts;
+    let leave = (): void => undefined;
+    if (!run.unit && !run.admitted) {
+      leave = await gate.enter(
+        () => priorityOf(query),
+        () => unit.signal,
+      );
+    }
+    try {
+      // A handler that has timed out may never return.
+      unit.on('rollback', leave);
+      if (run.principal) unit.set(caller, run.principal);
+      await run.before?.(unit);
+      const context = contextFor(unit);
+      const returned = await this.interceptors.run(
+        query,
+        context,
+        async ({ payload }) => await handler.handle(payload as never, context),
+      );
+      const results = streamOf(handler, returned).map((one) => this.#convert(one, handler, query));
+      unit.on('rollback', () => results.close());
+      return await run.consume(results, leave);
+    } finally {
+      leave();
+    }
+  }
+
+  // By way of JSON, since the asker's schema need not be the handler's.
+  #convert<Result>(result: unknown, handler: QueryHandler, query: Query<unknown, Result>): Result {
+    const { converter } = this.#parts;
+    const json = converter.convert(result, handler.contentType, 'json', handler.query.result);
+    return converter.convert(json, 'json', 'payload', query.type.result);
+  }
+
+  #report(error: unknown, query: Query): void {
+    for (const hear of this.errorHandlers.items) {
+      try {
+        hear(error, query);
+      } catch (err) {
+        logFor(this.#parts.telemetry.log, query).error({ err }, 'A query error handler failed.');
+      }
+    }
+  }
+}

@@ -1,0 +1,99 @@
+import { encodeError, type Converter } from '#conversion';
+import type { Database, Execute } from '#database';
+import { Outbox, type Metadata, type QueryType, type Refusal } from '#messaging';
+import type { UnitOfWork } from '#messaging';
+import type { Telemetry } from '#telemetry';
+import { INTEREST_LOCK, topicOf, type Envelope } from './topic.ts';
+
+/** The signal that mailboxes have news. */
+export const UPDATES = 'updates';
+
+/** Sends news to the subscribers of a query whose payload matches, once the unit has committed. */
+export interface Updates {
+  emit<Payload, Update>(
+    query: QueryType<Payload, unknown, Update>,
+    match: Partial<NoInfer<Payload>>,
+    update: NoInfer<Update> | null,
+  ): void;
+  /** Ends their subscriptions. */
+  complete<Payload>(query: QueryType<Payload>, match: Partial<NoInfer<Payload>>): void;
+  /** Ends their subscriptions with an error. */
+  fail<Payload>(query: QueryType<Payload>, match: Partial<NoInfer<Payload>>, error: Refusal): void;
+}
+
+interface Emission {
+  readonly cause: { readonly metadata?: Metadata; readonly position?: number };
+  readonly query: QueryType;
+  readonly match: unknown;
+  readonly kind: Envelope['kind'];
+  readonly value?: unknown;
+}
+
+/** Puts updates in the mailboxes of the nodes that have subscribers, in the emitter's transaction. */
+export class UpdateEmitter {
+  readonly #database: Database;
+  readonly #converter: Converter;
+  readonly #telemetry: Telemetry;
+  readonly #outbox = new Outbox<Emission>((emissions, root) => this.#send(emissions, root));
+
+  constructor(database: Database, converter: Converter, telemetry: Telemetry) {
+    this.#database = database;
+    this.#converter = converter;
+    this.#telemetry = telemetry;
+  }
+
+  /** The way to emit in this unit, while handling `cause`. */
+  in(unit: UnitOfWork, cause: Emission['cause'] = unit.message): Updates {
+    const add = (kind: Emission['kind']) => (query: QueryType, match: unknown, value?: unknown) =>
+      this.#outbox.add(unit, { cause, query, match, kind, value });
+    return { emit: add('update'), complete: add('complete'), fail: add('error') };
+  }
+
+  async #send(emissions: readonly Emission[], root: UnitOfWork): Promise<void> {
+    const execute = this.#database.executeIn(root);
+    if (!(await hasSubscribers(execute, emissions))) return;
+    const addressed = emissions.map((one) => ({ ...one, topic: topicOf(one.query, one.match) }));
+    const { rows } = await execute<{ topic: string }>(
+      'select distinct topic from query_interests where topic = any ($1)',
+      [addressed.map(({ topic }) => topic)],
+    );
+    const wanted = new Set(rows.map(({ topic }) => topic));
+    const envelopes = addressed
+      .filter(({ topic }) => wanted.has(topic))
+      .map((one) => ({ ...this.#envelopeOf(one), topic: one.topic }));
+    if (envelopes.length === 0) return;
+    await execute(
+      `insert into query_updates (mailbox, topic, kind, body, position)
+       select i.mailbox, u.topic, u.kind, u.body, u.position
+       from rows from (json_to_recordset($1) as (topic text, kind text, body text, position bigint))
+         with ordinality u
+       join query_interests i using (topic) order by u.ordinality`,
+      [JSON.stringify(envelopes)],
+    );
+    root.on('afterCommit', () => this.#database.signals.send(UPDATES));
+  }
+
+  #envelopeOf({ cause, query, kind, value }: Emission): Omit<Envelope, 'xid' | 'topic'> {
+    const span = this.#telemetry.spans.internal(
+      () => `Updates.emit ${query.name}`,
+      cause.metadata ?? {},
+    );
+    const body = span.around(() => {
+      if (kind === 'error') {
+        return JSON.stringify(encodeError(value as Refusal, query.rejects, this.#converter));
+      }
+      return value == null ? '' : this.#converter.convert(value, 'payload', 'text', query.update);
+    });
+    return { kind, body, position: cause.position ?? null };
+  }
+}
+
+async function hasSubscribers(execute: Execute, emissions: readonly Emission[]): Promise<boolean> {
+  const [, { rows }] = await Promise.all([
+    execute(`select pg_advisory_xact_lock_shared(${INTEREST_LOCK})`),
+    execute('select from query_interests where query = any ($1) limit 1', [
+      [...new Set(emissions.map(({ query }) => query.name))],
+    ]),
+  ]);
+  return rows.length > 0;
+}

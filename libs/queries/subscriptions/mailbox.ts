@@ -1,0 +1,88 @@
+import type { Database } from '#database';
+import { newId } from '#messaging';
+import { INTEREST_LOCK, type Envelope } from './topic.ts';
+
+/** A mailbox that has not been renewed for this long is deleted, with all that it holds. */
+const LEASE = `interval '30 seconds'`;
+const RENEW_MS = 5000;
+const ENVELOPES_PER_FETCH = 500;
+
+/** A topic that this node has subscribers for. */
+export interface Interest {
+  readonly query: string;
+  readonly topic: string;
+}
+
+/** One node's rows in the database: the topics that it wants, and the updates that wait for it. */
+export class Mailbox {
+  readonly #id = newId();
+  readonly #database: Database;
+  #era: number | undefined;
+  #renewedAt = 0;
+
+  constructor(database: Database) {
+    this.#database = database;
+  }
+
+  /** Changes the topics. Once it resolves, every later commit reaches this mailbox. */
+  async change(added: readonly Interest[], dropped: readonly string[]): Promise<void> {
+    await this.#database.pool.transaction(async (execute) => {
+      const values = [this.#id];
+      if (this.#era === undefined) {
+        const { rows } = await execute<{ era: number }>(
+          `insert into query_mailboxes values ($1, now() + ${LEASE}) returning store_era() as era`,
+          values,
+        );
+        this.#era = rows[0]?.era;
+      }
+      await execute(
+        `with dropped as (delete from query_interests where mailbox = $1 and topic = any ($3))
+         insert into query_interests (mailbox, query, topic)
+         select $1, query, topic from json_to_recordset($2) as i(query text, topic text)
+         on conflict do nothing`,
+        [...values, JSON.stringify(added), dropped],
+      );
+      if (added.length > 0) await execute(`select pg_advisory_xact_lock(${INTEREST_LOCK})`);
+    });
+  }
+
+  /** Takes the oldest updates out. Throws if any may have been lost. */
+  async fetch(): Promise<{ envelopes: Envelope[]; more: boolean }> {
+    const renew = Date.now() - this.#renewedAt > RENEW_MS;
+    if (renew) this.#renewedAt = Date.now();
+    const { rows } = await this.#database.control.write<{ envelopes: Envelope[] | null }>(
+      `with renewed as (
+         update query_mailboxes set expires_at = now() + ${LEASE} where id = $1 and $3
+       ), taken as (
+         delete from query_updates where mailbox = $1 and id = any (array(
+           select id from query_updates where mailbox = $1 order by id limit ${ENVELOPES_PER_FETCH}))
+         returning id, topic, kind, body, position, xid::text
+       )
+       select (select json_agg(taken order by id) from taken) as envelopes
+       from query_mailboxes where id = $1 and store_era() = $2`,
+      [this.#id, this.#era, renew],
+    );
+    if (!rows[0]) throw new Error('The mailbox has expired, or the database has restarted.');
+    const envelopes = rows[0].envelopes ?? [];
+    return { envelopes, more: envelopes.length === ENVELOPES_PER_FETCH };
+  }
+
+  async close(): Promise<void> {
+    await this.#database.control.write(
+      `with interests as (delete from query_interests where mailbox = $1),
+            updates as (delete from query_updates where mailbox = $1)
+       delete from query_mailboxes where id = $1`,
+      [this.#id],
+    );
+  }
+
+  /** Deletes what dead nodes have left behind. */
+  static async sweep(database: Database): Promise<void> {
+    await database.pool.transaction(async (execute) => {
+      await execute('delete from query_mailboxes where expires_at < now()');
+      for (const table of ['query_interests', 'query_updates']) {
+        await execute(`delete from ${table} where mailbox not in (select id from query_mailboxes)`);
+      }
+    });
+  }
+}

@@ -1,0 +1,136 @@
+import { decodeError, type Converter, type EncodedError } from '#conversion';
+import type { Database } from '#database';
+import { FrameworkError, MessageQueue, unavailable } from '#messaging';
+import type { Query, QueryType, UnitOfWork, Unregister } from '#messaging';
+import type { Telemetry } from '#telemetry';
+import type { ReadModels } from '../runner.ts';
+import { Mailbox } from './mailbox.ts';
+import { lost, Post } from './post.ts';
+import { Subscription, type SubscribeOptions } from './subscription.ts';
+import { topicOf, type Envelope } from './topic.ts';
+import { pinSnapshot } from './visibility.ts';
+
+/** What subscriptions are made with. */
+export interface SubscriberParts {
+  readonly database: Database;
+  readonly converter: Converter;
+  readonly readModels: ReadModels;
+  readonly telemetry: Telemetry;
+}
+
+/** The subscriptions that are open on this node. */
+export class Subscribers {
+  readonly #parts: SubscriberParts;
+  readonly #max: number;
+  readonly #post: Post;
+  #open = 0;
+  #stopped: Error | undefined;
+
+  constructor(parts: SubscriberParts, max = 10_000) {
+    const { log, metrics } = parts.telemetry;
+    this.#parts = parts;
+    this.#max = max;
+    this.#post = new Post(parts.database, log);
+    const open = metrics.gauge('myelin_subscribers', 'Subscriptions that are open on this node.');
+    metrics.beforeScrape([], () => open.set(this.#open));
+  }
+
+  /** `ask` fetches the initial result, and calls `before` first in the handler's unit. */
+  async open<Result, Update>(
+    query: Query<unknown, Result, Update>,
+    options: SubscribeOptions,
+    reads: readonly string[],
+    ask: (before: (unit: UnitOfWork) => Promise<void>) => Promise<Result>,
+  ): Promise<Subscription<Result, Update>> {
+    const { database, readModels } = this.#parts;
+    const queue = await this.#collect(query, options);
+    let inInitial = (_xid: string): boolean => false;
+    const initial = async () => {
+      let pinned = inInitial;
+      const result = await ask(async (unit) => {
+        pinned = await pinSnapshot(database.executeIn(unit));
+        // A replay emits nothing, so a result from the middle of one would never be corrected.
+        if (await readModels.isReplaying(reads, unit)) queue.fail(lost());
+      });
+      inInitial = pinned;
+      return result;
+    };
+    const updates = queue.stream
+      .filter(({ xid }) => !inInitial(xid))
+      .map((envelope) => this.#updateIn(envelope, query.type))
+      .filter((update) => update !== undefined && update !== null);
+    return new Subscription(initial, updates);
+  }
+
+  /** Deletes the mailboxes of dead nodes. */
+  sweep(): Promise<void> {
+    return Mailbox.sweep(this.#parts.database);
+  }
+
+  /** Ends every subscription, and refuses new ones. */
+  stop(): Promise<void> {
+    this.#stopped = unavailable('shutdown', 'The service is stopping.');
+    return this.#post.stop(this.#stopped);
+  }
+
+  async #collect({ type, payload }: Query, options: SubscribeOptions) {
+    const { bufferSize: capacity = 1024, onOverflow = 'fail', signal } = options;
+    if (this.#stopped) throw this.#stopped;
+    if (this.#open >= this.#max) {
+      throw unavailable('overload', `This node has ${this.#max} subscribers, which is the limit.`);
+    }
+    let unfollow: Unregister | undefined;
+    let open = true;
+    const leave = () => {
+      if (open) this.#open--;
+      open = false;
+      signal?.removeEventListener('abort', abort);
+      unfollow?.();
+    };
+    const queue = new MessageQueue<Envelope>({ capacity, onClose: leave });
+    const abort = () => end(signal?.reason);
+    const end = (error?: unknown) => {
+      if (error === undefined) queue.complete();
+      else queue.fail(error);
+      leave();
+    };
+    const receive = (envelope: Envelope) => {
+      if (envelope.kind !== 'update') return end(this.#errorIn(envelope, type));
+      const context = { position: envelope.position };
+      if (queue.offer(envelope, context)) return;
+      if (onOverflow === 'fail') return end(overflow(capacity));
+      queue.discard();
+      queue.offer(envelope, context);
+    };
+    this.#open++;
+    try {
+      const interest = { query: type.name, topic: topicOf(type, payload) };
+      unfollow = await this.#post.follow(interest, { receive, end });
+    } catch (error) {
+      leave();
+      throw error;
+    }
+    if (signal?.aborted) abort();
+    else if (queue.ended) leave();
+    else signal?.addEventListener('abort', abort);
+    return queue;
+  }
+
+  #updateIn<Update>({ body }: Envelope, { update }: QueryType<unknown, unknown, Update>) {
+    return body === '' ? undefined : this.#parts.converter.convert(body, 'text', 'payload', update);
+  }
+
+  #errorIn({ kind, body }: Envelope, { rejects }: QueryType): unknown {
+    if (kind === 'complete') return undefined;
+    try {
+      return decodeError(JSON.parse(body) as EncodedError, rejects, this.#parts.converter);
+    } catch (error) {
+      return error;
+    }
+  }
+}
+
+function overflow(capacity: number): FrameworkError {
+  const message = `More than ${capacity} updates were waiting for this subscriber.`;
+  return new FrameworkError('subscription-overflow', message);
+}

@@ -1,0 +1,49 @@
+import { MessageStream, type StreamContext } from '#messaging';
+import type { AskOptions } from '../gateway.ts';
+
+/** How a subscription is opened. */
+export interface SubscribeOptions extends AskOptions {
+  /** Updates that may wait for the subscriber. 1,024 unless given. */
+  readonly bufferSize?: number;
+  /** When the buffer is full: end with `subscription-overflow` (the default), or keep the latest. */
+  readonly onOverflow?: 'fail' | 'keep-latest';
+}
+
+/** An entry of a subscription's single stream. */
+export type Notice<Result, Update> =
+  | { readonly kind: 'initial'; readonly value: Result }
+  | { readonly kind: 'update'; readonly value: Update };
+
+/** A query's result and its later changes. Use `initial` and `updates`, or else `all`. */
+export class Subscription<Result, Update> {
+  /** Those that the initial result already holds, once it has been fetched, are left out. */
+  readonly updates: MessageStream<Update>;
+  readonly #fetch: () => Promise<Result>;
+  #initial: Promise<Result> | undefined;
+
+  constructor(fetch: () => Promise<Result>, updates: MessageStream<Update>) {
+    this.#fetch = fetch;
+    this.updates = updates;
+  }
+
+  /** Fetched when first asked for. If it fails, the updates go on. */
+  initial(): Promise<Result> {
+    return (this.#initial ??= this.#fetch());
+  }
+
+  /** The initial result and then the updates, as one stream. */
+  all(): MessageStream<Notice<Result, Update>>;
+  all<T>(map: (notice: Notice<Result, Update>, context: StreamContext) => T): MessageStream<T>;
+  all(map = (notice: Notice<Result, Update>, _: StreamContext): unknown => notice) {
+    const first = async function* (initial: () => Promise<Result>) {
+      yield { kind: 'initial', value: await initial() } as const;
+    };
+    return MessageStream.from(first(() => this.initial()))
+      .concat(this.updates.map((value) => ({ kind: 'update', value }) as const))
+      .map(map);
+  }
+
+  close(): void {
+    this.updates.close();
+  }
+}

@@ -1,0 +1,76 @@
+import type { Due, Scope } from '#commands';
+import { correlate, withMetadata } from '#messaging';
+import type { Command, Message, MessageType, NewEvent, UnitOfWork } from '#messaging';
+import type { SagaTimetable } from '#scheduling';
+import { logFor, type Logger } from '#telemetry';
+import { associationOf, type AssociationValue } from './association.ts';
+
+/** What a saga's handler can do. All of it commits with the saga's new state, or none of it. */
+export interface SagaContext {
+  readonly sagaId: string;
+  /** The event or the deadline that is being handled, or the command that has been answered. */
+  readonly message: Message;
+  readonly log: Logger;
+  /** Sends a command after the commit. A saga's commands arrive in order, and take effect once. */
+  readonly send: (command: Command) => void;
+  /** Schedules a deadline of this saga, a command or an event. Gives an id for `cancel`. */
+  readonly schedule: (message: Command | NewEvent, due: Due) => string;
+  /** Cancels one scheduled message. Nothing happens if it has fired or is gone. */
+  readonly cancel: (id: string) => void;
+  /** Cancels all messages of this name that this saga has scheduled. */
+  readonly cancelAll: (type: MessageType) => void;
+  /** Lets events with this value find the saga too. */
+  readonly associate: (key: string, value: AssociationValue) => void;
+  readonly dissociate: (key: string, value: AssociationValue) => void;
+  /** Ends the saga and cancels its deadlines. The commands that it has sent still arrive. */
+  readonly end: () => void;
+}
+
+/** A saga between two messages. */
+export interface SagaInstance {
+  readonly id: string;
+  readonly state: unknown;
+  readonly associations: readonly string[];
+}
+
+/** What a saga does about one message. It returns the new state, or nothing to keep the old. */
+export type Step = (state: unknown, context: SagaContext) => unknown;
+
+/** What a step is run with. */
+export interface StepSetting {
+  readonly saga: string;
+  readonly message: Message;
+  readonly unit: UnitOfWork;
+  readonly timetable: SagaTimetable;
+  readonly log: Logger;
+}
+
+/** Runs one step of a saga, and gives what it has become; undefined if it has ended. */
+export async function runStep(
+  step: Step,
+  { id, state, associations }: SagaInstance,
+  { saga, message, unit, timetable, log }: StepSetting,
+): Promise<SagaInstance | undefined> {
+  const scope: Scope = { kind: 'saga', type: saga, id };
+  const associated = new Set(associations);
+  const outgoing = <M extends Message>(sent: M) =>
+    withMetadata(correlate(sent, message), { saga, sagaStep: message.name });
+  const fate = { ended: false };
+  const next: unknown = await step(state, {
+    sagaId: id,
+    message,
+    get log() {
+      return logFor(log, message).child({ saga, saga_id: id });
+    },
+    send: (command) => timetable.enqueue(unit, outgoing(command), scope),
+    schedule: (scheduled, due) => timetable.schedule(unit, outgoing(scheduled), due, scope),
+    cancel: (scheduledId) => timetable.cancel(unit, scheduledId),
+    cancelAll: ({ name }) => timetable.cancelAll(unit, name, scope),
+    associate: (key, value) => void associated.add(associationOf(key, value)),
+    dissociate: (key, value) => void associated.delete(associationOf(key, value)),
+    end: () => void (fate.ended = true),
+  });
+  if (!fate.ended) return { id, state: next ?? state, associations: [...associated] };
+  timetable.cancelDeadlines(unit, scope);
+  return undefined;
+}

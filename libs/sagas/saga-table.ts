@@ -1,0 +1,87 @@
+import type { Converter } from '#conversion';
+import type { Execute } from '#database';
+import { deepFreeze } from '#messaging';
+import type { SagaInstance } from './context.ts';
+import type { SagaDefinition } from './saga.ts';
+
+interface Row extends SagaInstance {
+  readonly version: number;
+}
+
+/** The associations of the saga `s`. */
+export const ASSOCIATIONS = `array(
+  select association from saga_associations where saga_id = s.id order by 1) as associations`;
+
+/** The SQL of one kind of saga, in one unit of work. */
+export class SagaTable {
+  readonly #saga: SagaDefinition;
+  readonly #execute: Execute;
+  readonly #converter: Converter;
+
+  constructor(saga: SagaDefinition, execute: Execute, converter: Converter) {
+    this.#saga = saga;
+    this.#execute = execute;
+    this.#converter = converter;
+  }
+
+  /** The sagas that have an association, each with its sequence. */
+  async find(association: string): Promise<{ id: string; sequence: string }[]> {
+    const { rows } = await this.#execute<{ id: string; sequence: string }>(
+      `select s.id, s.sequence from saga_associations a join sagas s on s.id = a.saga_id
+       where a.association = $1 and a.type = $2 order by s.number`,
+      [association, this.#saga.name],
+    );
+    return rows;
+  }
+
+  /** Locks a saga, which is what makes it handle one message at a time. Undefined if it has ended. */
+  async lock(id: string): Promise<SagaInstance | undefined> {
+    // Two statements, so that the second sees what the holder of the lock has just committed.
+    const [, { rows }] = await Promise.all([
+      this.#execute('select from sagas where id = $1 for no key update', [id]),
+      this.#execute<Row>(`select id, version, state, ${ASSOCIATIONS} from sagas s where id = $1`, [
+        id,
+      ]),
+    ]);
+    const [row] = rows;
+    return row && { id, associations: row.associations, state: this.#stateOf(row) };
+  }
+
+  /** Stores a saga. Its sequence and correlation id are kept from when it was new. */
+  async save(
+    { id, state, associations }: SagaInstance,
+    sequence = '',
+    correlationId?: string,
+  ): Promise<void> {
+    const { name, options } = this.#saga;
+    const text = this.#converter.convert(state, 'payload', 'text', options.state);
+    await this.#execute(
+      `with saved as (
+         insert into sagas (id, type, version, state, sequence, correlation_id)
+         values ($1, $2, $3, $4, $6, $7)
+         on conflict (id) do update set version = $3, state = $4, updated_at = now()
+       ), dropped as (
+         delete from saga_associations where saga_id = $1 and association <> all ($5)
+       )
+       insert into saga_associations (association, type, saga_id)
+       select unnest($5::text[]), $2, $1 on conflict do nothing`,
+      [id, name, options.version ?? 1, text, associations, sequence, correlationId],
+    );
+  }
+
+  async delete(id: string): Promise<void> {
+    await this.#execute('delete from sagas where id = $1', [id]);
+  }
+
+  #stateOf({ version, state }: Row): unknown {
+    const { name, options } = this.#saga;
+    const { version: current = 1, upgrade } = options;
+    if (version > current || (version < current && !upgrade)) {
+      throw new Error(
+        `A ${name} has state of version ${version}, and nothing makes ${current} of it.`,
+      );
+    }
+    const json = version < current ? upgrade?.(state, version) : state;
+    return deepFreeze(this.#converter.convert(json, 'json', 'payload', options.state));
+  }
+}

@@ -1,0 +1,126 @@
+import { checkName, EventTable, FrameworkError } from '#messaging';
+import type { CommandType, EventSelector, PayloadOf, Refusal } from '#messaging';
+import type { DeadLetterOptions, Place } from '#processors';
+import type { z } from 'zod';
+import { resolverOf, type Association } from './association.ts';
+import type { SagaContext } from './context.ts';
+import { SagaRules, type OwnRules, type Reaction } from './rules.ts';
+
+/** What a saga is declared with. */
+export interface SagaOptions<State> {
+  readonly state: z.ZodType<State>;
+  /** Of the state. Raise it, and give `upgrade`, when running sagas would not fit the schema. */
+  readonly version?: number;
+  /** Makes today's state, as JSON, of one that was stored under an earlier version. */
+  readonly upgrade?: (stored: unknown, version: number) => unknown;
+  /** Where its processor starts when it is new: the head, unless given. */
+  readonly startAt?: Place;
+  readonly segments?: number;
+  readonly deadLetters?: Partial<DeadLetterOptions>;
+}
+
+/** Returns the new state, or nothing to keep the old. */
+// eslint-disable-next-line @typescript-eslint/no-invalid-void-type -- a handler need not return
+type Next<State> = State | void | Promise<State | void>;
+
+type Handler<State, Given> = (state: State, given: Given, context: SagaContext) => Next<State>;
+
+/** A long-running process. Each addition gives a new definition. */
+export class Saga<State> {
+  readonly name: string;
+  readonly options: SagaOptions<State>;
+  readonly rules: SagaRules;
+
+  constructor(name: string, options: SagaOptions<State>, rules: SagaRules) {
+    this.name = name;
+    this.options = options;
+    this.rules = rules;
+  }
+
+  /** An event that starts a saga and associates it: if none is associated yet, or `always`. */
+  startedBy<Selector extends EventSelector>(
+    selector: Selector,
+    association: Association<PayloadOf<Selector>>,
+    start: (payload: PayloadOf<Selector>, context: SagaContext) => State | Promise<State>,
+    { always = false }: { always?: boolean } = {},
+  ): Saga<State> {
+    const run = (_: never, payload: never, context: SagaContext) => start(payload, context);
+    const rule = { resolve: resolverOf(association), run, always };
+    return this.#with({ starts: this.rules.own.starts.with(selector, rule) });
+  }
+
+  /** Handles an event, or any of a list, in each associated saga. The most specific one runs. */
+  on<Selector extends EventSelector>(
+    selector: Selector,
+    association: Association<PayloadOf<Selector>>,
+    run: Handler<State, PayloadOf<Selector>>,
+  ): Saga<State> {
+    const rule = { resolve: resolverOf(association), run };
+    return this.#with({ events: this.rules.own.events.with(selector, rule) });
+  }
+
+  /** Handles a deadline that the saga has scheduled. */
+  onDeadline<Payload>(deadline: CommandType<Payload>, run: Handler<State, Payload>): Saga<State> {
+    return this.#withReaction('deadlines', deadline, run);
+  }
+
+  /** Handles the result of a command that the saga has sent. */
+  onResult<Payload, Result>(
+    command: CommandType<Payload, Result>,
+    run: Handler<State, { command: Payload; result: Result }>,
+  ): Saga<State> {
+    return this.#withReaction('results', command, run);
+  }
+
+  /** Handles a definite no to a command that the saga has sent, so that it can compensate. */
+  onRefusal<Payload>(
+    command: CommandType<Payload>,
+    run: Handler<State, { command: Payload; refusal: Refusal }>,
+  ): Saga<State> {
+    return this.#withReaction('refusals', command, run);
+  }
+
+  /** Takes on another saga's handlers. This one's own come first. */
+  extending(base: Saga<State>): Saga<State> {
+    return new Saga(this.name, this.options, new SagaRules(this.rules.own, base.rules));
+  }
+
+  #withReaction(
+    kind: 'deadlines' | 'results' | 'refusals',
+    type: CommandType,
+    run: Reaction,
+  ): Saga<State> {
+    const known = this.rules.own[kind];
+    if (known.has(type.name)) {
+      throw new FrameworkError('duplicate-handler', `${this.name} handles ${type.name} twice.`);
+    }
+    return this.#with({ [kind]: new Map([...known, [type.name, { type, run }]]) });
+  }
+
+  #with(changes: Partial<OwnRules>): Saga<State> {
+    const { own, base } = this.rules;
+    return new Saga(this.name, this.options, new SagaRules({ ...own, ...changes }, base));
+  }
+}
+
+/** A saga of any state. */
+export interface SagaDefinition {
+  readonly name: string;
+  readonly options: SagaOptions<unknown>;
+  readonly rules: SagaRules;
+}
+
+/** Declares a saga. Its name is also its processor's. Follow it with `startedBy` and `on`. */
+export function defineSaga<State extends object>(
+  name: string,
+  options: SagaOptions<State>,
+): Saga<State> {
+  const own: OwnRules = {
+    starts: new EventTable(),
+    events: new EventTable(),
+    deadlines: new Map(),
+    results: new Map(),
+    refusals: new Map(),
+  };
+  return new Saga(checkName(name), options, new SagaRules(own));
+}

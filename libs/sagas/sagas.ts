@@ -1,0 +1,92 @@
+import type { Scope } from '#commands';
+import type { CommandType, UnitOfWork } from '#messaging';
+import { streamingProcessor, withDeadLetters, type ProcessorDefinition } from '#processors';
+import type { OpenSaga, SagaInbox } from '#scheduling';
+import { logFor } from '#telemetry';
+import { sagaComponent } from './component.ts';
+import { SagaRunner, type SagaParts } from './runner.ts';
+import type { SagaDefinition } from './saga.ts';
+import { ASSOCIATIONS } from './saga-table.ts';
+
+/** A saga that has started and not ended. */
+export interface RunningSaga {
+  /** Its place in the order of starting. */
+  readonly number: number;
+  readonly id: string;
+  readonly type: string;
+  readonly version: number;
+  readonly state: unknown;
+  readonly associations: readonly string[];
+  readonly correlationId: string | null;
+  readonly startedAt: Date;
+  readonly updatedAt: Date;
+}
+
+/** All of a service's sagas. */
+export class Sagas implements SagaInbox {
+  /** One for each saga, to run with the service's other processors. */
+  readonly processors: readonly ProcessorDefinition[];
+  readonly #definitions: ReadonlyMap<string, SagaDefinition>;
+  readonly #parts: SagaParts;
+
+  constructor(definitions: readonly SagaDefinition[], parts: SagaParts) {
+    this.#definitions = new Map(definitions.map((saga) => [saga.name, saga]));
+    this.#parts = parts;
+    this.processors = definitions.map((saga) => {
+      const { startAt = 'head', segments, deadLetters } = saga.options;
+      const component = withDeadLetters(sagaComponent(saga, parts), deadLetters);
+      return streamingProcessor(saga.name, [component], { startAt, segments });
+    });
+    this.#reportGauges();
+  }
+
+  deadlineOf(saga: string, name: string): CommandType | undefined {
+    return this.#definitions.get(saga)?.rules.deadline(name);
+  }
+
+  async open(unit: UnitOfWork, { type, id }: Scope): Promise<OpenSaga | undefined> {
+    const saga = this.#definitions.get(type);
+    if (!saga) throw new Error(`This service has no saga ${type}.`);
+    const runner = new SagaRunner(saga, unit, this.#parts);
+    const instance = await runner.table.lock(id);
+    if (!instance) return undefined;
+    return {
+      receiveDeadline: async (deadline) => {
+        const step = saga.rules.forDeadline(deadline);
+        if (step) await runner.step(instance, step, deadline);
+      },
+      receiveReply: async (command, reply) => {
+        const step = saga.rules.forReply(command, reply);
+        if (step) await runner.step(instance, step, command);
+        else if (reply.refusal) {
+          const fields = { saga: type, saga_id: id, code: reply.refusal.code };
+          logFor(this.#parts.telemetry.log, command).warn(fields, 'A saga ignores a refusal.');
+        }
+      },
+    };
+  }
+
+  /** Running sagas, in the order of starting, after the one with the number `after`. */
+  async list(page: { after?: number; limit?: number; type?: string } = {}): Promise<RunningSaga[]> {
+    const { rows } = await this.#parts.database.pool.read<RunningSaga>(
+      `select number, id, type, version, state, ${ASSOCIATIONS}, correlation_id as "correlationId",
+              started_at as "startedAt", updated_at as "updatedAt"
+       from sagas s where number > $1 and ($3::text is null or type = $3) order by number limit $2`,
+      [page.after ?? 0, page.limit ?? 100, page.type],
+    );
+    return rows;
+  }
+
+  #reportGauges(): void {
+    const { database, telemetry } = this.#parts;
+    const running = telemetry.metrics.gauge('myelin_sagas_running', 'Running sagas.', ['saga']);
+    telemetry.metrics.beforeScrape([running], async () => {
+      const { rows } = await database.pool.read<{ type: string; count: number }>(
+        'select type, count(*) from sagas group by type',
+      );
+      for (const saga of this.#definitions.keys()) {
+        running.set({ saga }, rows.find(({ type }) => type === saga)?.count ?? 0);
+      }
+    });
+  }
+}

@@ -1,0 +1,5 @@
+export type { OpenSaga, SagaInbox } from './courier.ts';
+export type { DispatchOptions } from './dispatcher.ts';
+export type { ScheduledMessage } from './scheduled-message.ts';
+export { Scheduler } from './scheduler.ts';
+export type { SagaTimetable } from './timetable.ts';

@@ -1,0 +1,33 @@
+import type { Scope } from '#commands';
+import type { Metadata } from '#messaging';
+
+/** The signal that something may have become due. */
+export const SCHEDULED = 'scheduled';
+
+/** A message that waits in the database for its time. */
+export interface ScheduledMessage {
+  /** Its place in the order of scheduling. */
+  readonly number: number;
+  readonly id: string;
+  /** A `saga-command` is due at once, but only after its saga's earlier ones. */
+  readonly kind: 'command' | 'event' | 'deadline' | 'saga-command';
+  readonly name: string;
+  readonly version: number;
+  readonly payload: unknown;
+  readonly metadata: Metadata;
+  readonly scope: Scope | null;
+  readonly scheduledAt: Date;
+  readonly dueAt: Date;
+  /** `stuck` has failed too often, and waits for an operator. */
+  readonly state: 'waiting' | 'retrying' | 'stuck';
+  readonly tries: number;
+  readonly error: string | null;
+}
+
+/** The columns of `scheduled_messages` as a `ScheduledMessage`. */
+export const COLUMNS = `number, id, kind, name, version, payload, metadata, tries, error,
+  scheduled_at as "scheduledAt", due_at as "dueAt",
+  case when scope_kind is not null
+    then json_build_object('kind', scope_kind, 'type', scope_type, 'id', scope_id) end as scope,
+  case when claimable_at is null then 'stuck' when tries > 0 then 'retrying' else 'waiting' end
+    as state`;

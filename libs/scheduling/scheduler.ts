@@ -1,0 +1,102 @@
+import type { Database } from '#database';
+import { FrameworkError } from '#messaging';
+import type { Metrics } from '#telemetry';
+import { Courier, type CourierParts } from './courier.ts';
+import { Dispatcher, type DispatchOptions } from './dispatcher.ts';
+import { COLUMNS, SCHEDULED, type ScheduledMessage } from './scheduled-message.ts';
+import { StoredTimetable, type SagaTimetable } from './timetable.ts';
+
+const defaults: DispatchOptions = {
+  claimTimeoutMs: 10_000,
+  maxTries: 10,
+  backoff: { firstMs: 200, maxMs: 30_000 },
+};
+
+/** Deadlines, scheduled commands and events, and the commands that sagas send. */
+export class Scheduler {
+  readonly timetable: SagaTimetable;
+  readonly #database: Database;
+  readonly #options: DispatchOptions;
+  readonly #courier: Courier;
+  readonly #dispatcher: Dispatcher;
+
+  constructor(parts: CourierParts, options: Partial<DispatchOptions> = {}) {
+    const { database, store, telemetry } = parts;
+    this.#database = database;
+    this.#options = { ...defaults, ...options };
+    this.#courier = new Courier(parts);
+    this.#dispatcher = new Dispatcher(database, this.#courier, telemetry, this.#options);
+    this.timetable = new StoredTimetable(database, store.converter, (message, scope) => {
+      const kind =
+        message.kind === 'command' && message.type.isDeadline ? 'deadline' : message.kind;
+      return this.#courier.typeOf(kind, message.name, scope) !== undefined;
+    });
+    this.#reportGauges(telemetry.metrics);
+  }
+
+  /** Starts to deliver what is due. */
+  start(): void {
+    this.#dispatcher.start();
+  }
+
+  stop(): Promise<void> {
+    return this.#dispatcher.stop();
+  }
+
+  /** The messages that wait, in the order of scheduling, after the one with the number `after`. */
+  async list({ after = 0, limit = 100, stuck = false } = {}): Promise<ScheduledMessage[]> {
+    const { rows } = await this.#database.pool.read<ScheduledMessage>(
+      `select ${COLUMNS} from scheduled_messages
+       where number > $1 and (not $3 or claimable_at is null) order by number limit $2`,
+      [after, limit, stuck],
+    );
+    return rows;
+  }
+
+  /** Gives a message that has failed a fresh set of tries, starting now. */
+  async retry(id: string): Promise<void> {
+    const { rowCount } = await this.#database.pool.write(
+      'update scheduled_messages set tries = 0, claimable_at = greatest(now(), due_at) where id = $1',
+      [id],
+    );
+    this.#changed(id, rowCount);
+  }
+
+  /** Drops a message for good. Its saga is not told, and that saga's later commands go on. */
+  async drop(id: string): Promise<void> {
+    const rowCount = await this.#database.pool.transaction(async (execute) => {
+      await this.#courier.releaseKey(execute, id);
+      return (await execute('delete from scheduled_messages where id = $1', [id])).rowCount;
+    });
+    this.#changed(id, rowCount);
+  }
+
+  describe(): object {
+    return this.#options;
+  }
+
+  #changed(id: string, rowCount: number | null): void {
+    if (!rowCount) throw new FrameworkError('not-found', `No message ${id} is scheduled.`);
+    this.#database.signals.send(SCHEDULED);
+  }
+
+  #reportGauges(metrics: Metrics): void {
+    const count = metrics.gauge('myelin_scheduled_messages', 'Scheduled messages.', ['state']);
+    const overdue = metrics.gauge(
+      'myelin_scheduled_overdue_seconds',
+      'How long ago the most overdue message was due.',
+      ['kind'],
+    );
+    metrics.beforeScrape([count, overdue], async () => {
+      const { rows } = await this.#database.pool.read<Record<string, number>>(
+        `select count(claimable_at) as waiting, count(*) - count(claimable_at) as stuck,
+           date_part('epoch', now() - min(due_at) filter (where kind = 'deadline')) as deadline,
+           date_part('epoch', now() - min(due_at) filter (where kind <> 'deadline')) as other
+         from scheduled_messages`,
+      );
+      for (const state of ['waiting', 'stuck']) count.set({ state }, rows[0]?.[state] ?? 0);
+      for (const kind of ['deadline', 'other'])
+        overdue.set({ kind }, Math.max(0, rows[0]?.[kind] ?? 0));
+    });
+  }
+}

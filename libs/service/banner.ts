@@ -1,0 +1,32 @@
+import type { ServiceDefinition } from './definition.ts';
+import type { Service } from './start.ts';
+
+/** What a person sees when the service has started. A token that was given is never printed. */
+export function bannerOf(
+  { name, example }: Pick<ServiceDefinition, 'name' | 'example'>,
+  { url, adminUrl, adminToken, settings }: Service,
+): string {
+  const lines = [
+    `${name} is ready.`,
+    '',
+    `  API          ${url}`,
+    `  API docs     ${url}/docs`,
+    `  Console      ${adminUrl}`,
+    `  Metrics      ${adminUrl}/metrics`,
+    `  Admin token  ${settings.ADMIN_TOKEN ? 'as set in ADMIN_TOKEN' : adminToken}`,
+    ...(example ? ['', 'Try:', `  ${example(url)}`] : []),
+  ];
+  return `\n${lines.join('\n')}\n`;
+}
+
+export function helpOf(name: string): string {
+  return `Runs the ${name} service.
+
+  (no arguments)  Migrate, then serve until stopped
+  migrate         Migrate and exit
+  -h, --help      Show this
+  -v, --version   Show the version
+
+Settings come from the environment, then from .env. With no DATABASE_URL, an embedded
+Postgres keeps its data in DATA_DIR (.data). docs/settings.md lists them all.`;
+}

@@ -1,0 +1,51 @@
+import type { CommandHandler } from '#commands';
+import type { ConversionPlugin, ConversionStep, Upcaster } from '#conversion';
+import type { MigrationSet } from '#database';
+import type { Route } from '#http';
+import { checkName, type EventType, type Query } from '#messaging';
+import type { ProcessorLike } from '#processors';
+import type { QueryHandler } from '#queries';
+import type { SagaDefinition } from '#sagas';
+import type { DispatchOptions } from '#scheduling';
+import type { ExtraSettings, Settings } from '#settings';
+import type { Runtime } from './runtime.ts';
+
+/** One slice of a service: its handlers, read models, sagas and routes. */
+export interface Feature {
+  readonly commands?: readonly CommandHandler[];
+  readonly queries?: readonly QueryHandler[];
+  readonly processors?: readonly ProcessorLike[];
+  readonly sagas?: readonly SagaDefinition[];
+  readonly routes?: readonly Route[];
+  readonly upcasters?: readonly Upcaster[];
+  /** Events that no entity, processor or saga here names, such as those only scheduled. */
+  readonly events?: readonly EventType[];
+}
+
+/** A whole service, as a value. Nothing starts until it is given to `runService` or `startService`. */
+export interface ServiceDefinition<Extra extends ExtraSettings = ExtraSettings> {
+  /** Names it in logs, traces and metrics. Its schema is this too, with `_` for `-`. */
+  readonly name: string;
+  readonly features: readonly Feature[] | ((settings: Settings<Extra>) => readonly Feature[]);
+  readonly migrations?: readonly MigrationSet[];
+  /** Settings of its own, read and checked with the standard ones. */
+  readonly settings?: Extra;
+  /** Further conversion steps and formats. */
+  readonly converters?: readonly (ConversionPlugin | readonly ConversionStep[])[];
+  /** Of the queries that wait for their turn, the one with the highest runs next. */
+  readonly queryPriority?: (query: Query) => number;
+  /** How often, and how soon, a scheduled message that fails is tried again. */
+  readonly scheduling?: Partial<Omit<DispatchOptions, 'claimTimeoutMs'>>;
+  /** Runs before the first request: the place to add interceptors and monitors. */
+  readonly setUp?: (runtime: Runtime) => unknown;
+  /** A line to try, printed at start. */
+  readonly example?: (url: string) => string;
+}
+
+/** Declares a service. */
+export function defineService<Extra extends ExtraSettings = Record<never, never>>(
+  definition: ServiceDefinition<Extra>,
+): ServiceDefinition<Extra> {
+  checkName(definition.name);
+  return definition;
+}

@@ -1,0 +1,25 @@
+import { Loop } from '#messaging';
+import type { Runtime } from './runtime.ts';
+
+const INTERVAL_MS = 60_000;
+const ROWS_AT_ONCE = 5000;
+
+/** Deletes what has expired: idempotency keys, and what dead nodes have left. Any node may do it. */
+export function housekeeping({ store, subscribers, processors, telemetry }: Runtime): Loop {
+  let first = true;
+  const sweep = async () => {
+    await subscribers.sweep();
+    await processors.sweep();
+    return store.outcomes.purge(ROWS_AT_ONCE);
+  };
+  return new Loop({
+    async round() {
+      // Starting is busy enough.
+      const purged = first ? 0 : await telemetry.spans.root('Housekeeping.sweep').around(sweep);
+      first = false;
+      return purged === ROWS_AT_ONCE ? 0 : INTERVAL_MS;
+    },
+    onError: (err) => telemetry.log.warn({ err }, 'Housekeeping failed.'),
+    backoff: { firstMs: INTERVAL_MS, maxMs: INTERVAL_MS },
+  });
+}

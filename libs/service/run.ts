@@ -1,0 +1,81 @@
+import { bounded, FrameworkError } from '#messaging';
+import { parseSettings, readEnvironment, type Environment, type ExtraSettings } from '#settings';
+import { startTracing, withoutSpans, type TracingOptions } from '#telemetry';
+import { bannerOf, helpOf } from './banner.ts';
+import type { ServiceDefinition } from './definition.ts';
+import { openPostgres } from './postgres.ts';
+import { version } from './project.ts';
+import { startService } from './start.ts';
+import { loggerFor, telemetryFor } from './telemetry.ts';
+
+/**
+ * Runs a service as this process: reads its arguments and settings, serves until SIGTERM or SIGINT,
+ * and exits. `openTelemetry` is passed to the SDK, for further instrumentations and the like.
+ */
+export async function runService<Extra extends ExtraSettings>(
+  definition: ServiceDefinition<Extra>,
+  { openTelemetry }: { openTelemetry?: TracingOptions } = {},
+): Promise<never> {
+  const command = process.argv.slice(2).join(' ');
+  try {
+    if (command === '') await serve(definition, readEnvironment(), openTelemetry);
+    else if (command === 'migrate') await migrateOnly(definition, readEnvironment());
+    else if (command === '--version' || command === '-v') console.log(version);
+    else if (command === '--help' || command === '-h') console.log(helpOf(definition.name));
+    else {
+      console.error(`Unknown arguments: ${command}\n\n${helpOf(definition.name)}`);
+      process.exitCode = 2;
+    }
+  } catch (error) {
+    // A coded error says what to do. Anything else is a bug, and its stack is wanted.
+    console.error(error instanceof FrameworkError ? error.message : error);
+    process.exitCode = 1;
+  }
+  // A handler that never returned must not keep the process alive.
+  await new Promise((resolve) => process.stdout.write('', resolve));
+  return process.exit();
+}
+
+async function serve<Extra extends ExtraSettings>(
+  definition: ServiceDefinition<Extra>,
+  env: Environment,
+  openTelemetry: TracingOptions | undefined,
+): Promise<void> {
+  // The SDK reads only the process's own variables, and these may have come from .env.
+  for (const [name, value] of Object.entries(env)) {
+    if (name.startsWith('OTEL_') && value) process.env[name] = value;
+  }
+  const tracing = await startTracing(definition.name, openTelemetry);
+  const service = await startService(definition, { env, tracing });
+  const { settings, telemetry, url, adminUrl } = service;
+  telemetry.metrics.includeProcess();
+  // A second signal changes nothing: a terminal and npm each pass Ctrl-C on.
+  const signal = new Promise((resolve) => {
+    for (const name of ['SIGTERM', 'SIGINT']) process.on(name, resolve);
+  });
+  process.on('unhandledRejection', (err) => {
+    telemetry.log.error({ err }, 'A promise failed with nobody waiting for it.');
+  });
+  if (settings.NODE_ENV === 'production') telemetry.log.info({ url, adminUrl }, 'Ready.');
+  else console.log(bannerOf(definition, service));
+
+  telemetry.log.info({ signal: await signal }, 'Stopping.');
+  await bounded(() => service.stop(), 'Stopping', {
+    timeoutMs: settings.SHUTDOWN_TIMEOUT_MS,
+  }).finally(() => tracing.stop());
+}
+
+async function migrateOnly<Extra extends ExtraSettings>(
+  definition: ServiceDefinition<Extra>,
+  env: Environment,
+): Promise<void> {
+  const { name } = definition;
+  const settings = parseSettings(env, definition.settings, { serving: false });
+  const telemetry = telemetryFor(name, settings, withoutSpans(), await loggerFor(name, settings));
+  const postgres = await openPostgres(definition, settings, telemetry, true);
+  await postgres.close();
+  const { applied } = postgres.migrations;
+  console.log(
+    applied.length > 0 ? `Applied ${applied.join(', ')}.` : 'The database is up to date.',
+  );
+}

@@ -1,0 +1,73 @@
+import type { AddressInfo } from 'node:net';
+import { createAdminApi } from '#admin';
+import { createPublicApi, type Route } from '#http';
+import { FrameworkError, messageOf } from '#messaging';
+import type { Settings } from '#settings';
+import type { Tracing } from '#telemetry';
+import type { FastifyInstance } from 'fastify';
+import { consoleFolder, version } from './project.ts';
+import type { Runtime } from './runtime.ts';
+
+/** What a service's two servers are made from. */
+export interface ServerParts {
+  readonly name: string;
+  readonly runtime: Runtime;
+  readonly routes: readonly Route[];
+  readonly settings: Settings;
+  readonly tracing: Tracing;
+  readonly adminToken: string;
+  readonly checkReady: () => Promise<void>;
+  readonly describe: () => Promise<object>;
+}
+
+/** The public API and the admin port, not yet listening. */
+export async function createServers(
+  parts: ServerParts,
+): Promise<{ api: FastifyInstance; admin: FastifyInstance }> {
+  const { name, runtime, routes, settings, checkReady, describe } = parts;
+  const { JWT_JWKS_URL: jwksUrl, JWT_ISSUER: issuer, JWT_AUDIENCE: audience } = settings;
+  const shared = {
+    ...runtime,
+    tracing: parts.tracing.mode,
+    bodyLimit: settings.BODY_LIMIT_BYTES,
+    trustProxy: settings.TRUST_PROXY,
+  };
+  const api = await createPublicApi({
+    ...shared,
+    info: { title: name, version },
+    routes,
+    converter: runtime.store.converter,
+    jwt: jwksUrl && issuer && audience ? { jwksUrl, issuer, audience } : undefined,
+    corsOrigins: settings.CORS_ORIGINS,
+    requestsPerMinute: settings.RATE_LIMIT_PER_MINUTE,
+    maxStreams: settings.MAX_SUBSCRIBERS,
+  });
+  const admin = await createAdminApi({
+    ...{ ...shared, checkReady, describe, consoleFolder },
+    info: { title: `${name} admin`, version },
+    token: parts.adminToken,
+  });
+  return { api, admin };
+}
+
+/** Listens, and gives the URL. `prefix` is that of the two settings, for the error's advice. */
+export async function listen(
+  app: FastifyInstance,
+  host: string,
+  port: number,
+  prefix: '' | 'ADMIN_',
+): Promise<string> {
+  await app.ready();
+  try {
+    await app.listen({ host, port, backlog: 4096 });
+  } catch (cause) {
+    const message =
+      (cause as NodeJS.ErrnoException).code === 'EADDRINUSE'
+        ? `Port ${port} is in use. Stop what is using it, or set ${prefix}PORT to another.`
+        : `Cannot listen on ${host}:${port} (${messageOf(cause)}). Correct ${prefix}HOST or ${prefix}PORT.`;
+    throw new FrameworkError('startup-failed', message, { cause });
+  }
+  const reachable = host === '0.0.0.0' || host === '::' ? '127.0.0.1' : host;
+  const name = reachable.includes(':') ? `[${reachable}]` : reachable;
+  return `http://${name}:${(app.server.address() as AddressInfo).port}`;
+}

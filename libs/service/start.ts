@@ -1,0 +1,108 @@
+import { randomBytes } from 'node:crypto';
+import { Converter } from '#conversion';
+import { closeServer } from '#http';
+import { bounded, unavailable } from '#messaging';
+import { parseSettings, type Environment, type ExtraSettings, type Settings } from '#settings';
+import { withoutSpans, type Logger, type Tracing } from '#telemetry';
+import { catalogueOf } from './catalogue.ts';
+import type { ServiceDefinition } from './definition.ts';
+import { describeService } from './description.ts';
+import { housekeeping } from './housekeeping.ts';
+import { openPostgres } from './postgres.ts';
+import { wire, type Runtime } from './runtime.ts';
+import { createServers, listen } from './servers.ts';
+import { loggerFor, telemetryFor } from './telemetry.ts';
+
+/** What a service is started with. It reads nothing of the process, so several can share one. */
+export interface StartOptions {
+  /** Its settings, as text by variable name. */
+  readonly env: Environment;
+  /** From `startTracing`. Without it requests get trace ids, but no spans are made. */
+  readonly tracing?: Tracing;
+  readonly log?: Logger;
+}
+
+/** A running service. */
+export interface Service extends Runtime {
+  readonly settings: Settings;
+  readonly url: string;
+  readonly adminUrl: string;
+  readonly adminToken: string;
+  /** Ends streams, lets requests and batches finish, hands segments over, and disconnects. */
+  stop(): Promise<void>;
+}
+
+const READY_TIMEOUT_MS = 2000;
+
+/** Migrates, wires and starts a service, and resolves when it is ready for requests. */
+export async function startService<Extra extends ExtraSettings>(
+  definition: ServiceDefinition<Extra>,
+  { env, tracing = withoutSpans(), log: givenLog }: StartOptions,
+): Promise<Service> {
+  const { name, features, converters = [] } = definition;
+  const settings = parseSettings(env, definition.settings);
+  const log = givenLog ?? (await loggerFor(name, settings));
+  const telemetry = telemetryFor(name, settings, tracing, log);
+  const catalogue = catalogueOf(typeof features === 'function' ? features(settings) : features);
+  const converter = new Converter();
+  for (const plugin of converters) {
+    if (!(await converter.load(plugin)))
+      log.info('A converter is left out: its module is missing.');
+  }
+
+  // What has been started is stopped in reverse order, also when starting fails midway.
+  const stops: (() => Promise<unknown>)[] = [];
+  let state: 'starting' | 'ready' | 'stopping' = 'starting';
+  let stopping: Promise<void> | undefined;
+  const stopAll = async () => {
+    state = 'stopping';
+    for (const stop of stops.toReversed()) {
+      await stop().catch((err: unknown) => log.warn({ err }, 'A part did not stop cleanly.'));
+    }
+  };
+  const stop = () => (stopping ??= stopAll());
+
+  try {
+    const postgres = await openPostgres(definition, settings, telemetry, settings.MIGRATE_ON_START);
+    stops.push(() => postgres.close());
+    const { database } = postgres;
+    const runtime = wire(definition, catalogue, { database, converter, telemetry, settings });
+    await definition.setUp?.(runtime);
+
+    const adminToken = settings.ADMIN_TOKEN ?? randomBytes(18).toString('base64url');
+    const checkReady = async () => {
+      if (state !== 'ready') throw unavailable('shutdown', `The service is ${state}.`);
+      const ask = () => database.control.read('select');
+      await bounded(ask, 'The database', { timeoutMs: READY_TIMEOUT_MS });
+    };
+    const describe = () => describeService(name, runtime, catalogue, settings, tracing);
+    const { routes } = catalogue;
+    const parts = { name, runtime, routes, settings, tracing, adminToken, checkReady, describe };
+    const { api, admin } = await createServers(parts);
+
+    // The admin port is the last to close, so that probes see the node stopping.
+    stops.push(() => closeServer(admin));
+    const adminUrl = await listen(admin, settings.ADMIN_HOST, settings.ADMIN_PORT, 'ADMIN_');
+    stops.push(startBackground(runtime, settings));
+    await runtime.processors.start();
+    stops.push(() => closeServer(api));
+    const url = await listen(api, settings.HOST, settings.PORT, '');
+    state = 'ready';
+    return { ...runtime, settings, url, adminUrl, adminToken, stop };
+  } catch (error) {
+    await stop();
+    throw error;
+  }
+}
+
+/** Starts the work that no request asks for, and gives the way to stop it. */
+function startBackground(runtime: Runtime, { PROCESSORS }: Settings): () => Promise<void> {
+  const { database, processors, scheduler, subscribers, history } = runtime;
+  const sweeper = housekeeping(runtime).start();
+  database.signals.start();
+  if (PROCESSORS === 'all' || PROCESSORS.length > 0) scheduler.start();
+  return async () => {
+    await Promise.all([processors.stop(), scheduler.stop(), subscribers.stop(), sweeper.stop()]);
+    await history.snapshots.idle();
+  };
+}

@@ -1,0 +1,13 @@
+import { canonical } from '#messaging';
+import type { AttributeProvider } from './span-factory.ts';
+
+/** Puts each message's payload on its spans, cut to 4,096 characters. */
+export const payloadAttribute: AttributeProvider = ({ payload }) => ({
+  'myelin.payload': canonical(payload).slice(0, 4096),
+});
+
+/** Puts these entries of each message's metadata on its spans. */
+export function metadataAttributes(keys: readonly string[]): AttributeProvider {
+  return ({ metadata }) =>
+    Object.fromEntries(keys.map((key) => [`myelin.metadata.${key}`, metadata[key]]));
+}

@@ -1,0 +1,71 @@
+import type { Due, Scope } from '#commands';
+import { UnitOfWork, type Command, type Message, type NewEvent, type Storage } from '#messaging';
+import type { SagaTimetable } from '#scheduling';
+
+/** A message that waits in a fixture. */
+export interface Appointment {
+  readonly message: Command | NewEvent;
+  readonly atMs: number;
+  readonly scope: Scope | undefined;
+}
+
+const nowhere: Storage = {
+  prepare: () => undefined,
+  commit: () => undefined,
+  report(error) {
+    throw error;
+  },
+};
+
+/** Runs `work` in a unit of work that stores nothing. */
+export function inUnit<Result>(
+  message: Message,
+  work: (unit: UnitOfWork) => Promise<Result>,
+): Promise<Result> {
+  return UnitOfWork.run(message, nowhere, work);
+}
+
+/** A fixture's timetable: lists, and a clock that only the test moves. */
+export class Calendar implements SagaTimetable {
+  nowMs = Date.now();
+  /** Soonest first. */
+  appointments: Appointment[] = [];
+  readonly sent: { command: Command; scope: Scope }[] = [];
+
+  schedule(unit: UnitOfWork, message: Command | NewEvent, due: Due, scope?: Scope): string {
+    const atMs = 'at' in due ? due.at.getTime() : this.nowMs + due.afterMs;
+    unit.on('afterCommit', () => {
+      this.appointments = [...this.appointments, { message, atMs, scope }].sort(
+        (a, b) => a.atMs - b.atMs,
+      );
+    });
+    return message.id;
+  }
+
+  enqueue(unit: UnitOfWork, command: Command, scope: Scope): void {
+    unit.on('afterCommit', () => this.sent.push({ command, scope }));
+  }
+
+  cancel(unit: UnitOfWork, id: string): void {
+    this.#remove(unit, ({ message }) => message.id === id);
+  }
+
+  cancelAll(unit: UnitOfWork, name: string, owner?: Scope): void {
+    this.#remove(unit, ({ message, scope }) => message.name === name && scope?.id === owner?.id);
+  }
+
+  cancelDeadlines(unit: UnitOfWork, owner: Scope): void {
+    this.#remove(unit, ({ message, scope }) => isDeadline(message) && scope?.id === owner.id);
+  }
+
+  #remove(unit: UnitOfWork, which: (appointment: Appointment) => boolean): void {
+    unit.on(
+      'afterCommit',
+      () => (this.appointments = this.appointments.filter((one) => !which(one))),
+    );
+  }
+}
+
+export function isDeadline(message: Command | NewEvent): message is Command {
+  return message.kind === 'command' && message.type.isDeadline;
+}

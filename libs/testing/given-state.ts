@@ -1,0 +1,30 @@
+import { EntityRepository, type Folded, type History, type Rows } from '#entities';
+import { matches, type Repository } from '#event-store';
+import { deepFreeze, type Event } from '#messaging';
+
+/** The real repository, over a list of events instead of a store. */
+export function repositoryOver(events: readonly Event[]): Repository {
+  const history: History = {
+    pastOf({ model, criteria }) {
+      const own = events.filter((event) => matches(criteria, event));
+      const state = own.reduce(
+        (before, event) => deepFreeze(model.evolve(before, event)),
+        model.initial,
+      );
+      return { state, version: own.length, lastEvents: (count) => own.slice(-count) };
+    },
+  };
+  const saved = new Map<string, Folded>();
+  const absent = { state: undefined, version: 0 };
+  const rows: Rows = {
+    read: (_, { name }, id) => Promise.resolve(saved.get(`${name} ${id}`) ?? absent),
+    write(unit, { name }, id, next) {
+      const key = `${name} ${id}`;
+      const before = saved.get(key) ?? absent;
+      saved.set(key, next);
+      unit.on('rollback', () => saved.set(key, before));
+      return Promise.resolve();
+    },
+  };
+  return new EntityRepository(history, rows);
+}

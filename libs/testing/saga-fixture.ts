@@ -1,0 +1,126 @@
+import type { Reply } from '#commands';
+import { correlate, deepFreeze, newId } from '#messaging';
+import type { Command, CommandType, Message, NewEvent, Refusal } from '#messaging';
+import { runStep, type Saga, type SagaInstance, type Step } from '#sagas';
+import { silentTelemetry } from '#telemetry';
+import { Calendar, inUnit, isDeadline } from './calendar.ts';
+import { assertSame, contentOf } from './expectations.ts';
+
+/** Tests a saga with no database, and a clock that the test moves. */
+export class SagaFixture<State> {
+  readonly #saga: Saga<State>;
+  readonly #calendar = new Calendar();
+  readonly #running = new Map<string, SagaInstance>();
+  #unchecked: (Command | NewEvent)[] = [];
+  #unanswered: Calendar['sent'] = [];
+
+  constructor(saga: Saga<State>) {
+    this.#saga = saga;
+  }
+
+  /** Events of the past. What the saga sends for them is not checked. */
+  async given(...events: readonly NewEvent[]): Promise<void> {
+    await this.when(...events);
+    this.#unchecked = [];
+  }
+
+  /** Delivers events. */
+  async when(...events: readonly NewEvent[]): Promise<void> {
+    const { rules } = this.#saga;
+    for (const event of events) {
+      const [start, match] = [rules.forEvent('starts', event), rules.forEvent('events', event)];
+      const starts = start && (start.always === true || this.#with(start.association).length === 0);
+      for (const instance of match ? this.#with(match.association) : []) {
+        await this.#step(instance, match?.step, event);
+      }
+      if (!starts) continue;
+      const fresh = { id: newId(), state: undefined, associations: [start.association] };
+      await this.#step(fresh, start.step, event);
+    }
+  }
+
+  /** Moves the clock. Deadlines fire in order; scheduled commands and events count as sent. */
+  async whenTimePasses(ms: number): Promise<void> {
+    const calendar = this.#calendar;
+    const endMs = calendar.nowMs + ms;
+    for (let next; (next = calendar.appointments[0]) && next.atMs <= endMs;) {
+      const { message, scope, atMs } = next;
+      calendar.appointments.shift();
+      calendar.nowMs = Math.max(calendar.nowMs, atMs);
+      if (!isDeadline(message)) this.#unchecked.push(message);
+      else {
+        const instance = this.#running.get(scope?.id ?? '');
+        await this.#step(instance, this.#saga.rules.forDeadline(message), message);
+      }
+    }
+    calendar.nowMs = endMs;
+  }
+
+  /** Answers the oldest unanswered command of this type with a result. */
+  whenSucceeds<Result>(type: CommandType<unknown, Result>, result: NoInfer<Result>): Promise<void> {
+    return this.#answer(type, { result, position: 0, version: undefined });
+  }
+
+  /** Answers the oldest unanswered command of this type with a refusal. */
+  whenRefused(type: CommandType, refusal: Refusal): Promise<void> {
+    return this.#answer(type, { refusal, position: 0, version: undefined });
+  }
+
+  /** Exactly these have been sent since the last check, in order. */
+  expectSent(...messages: readonly (Command | NewEvent)[]): void {
+    assertSame('sent', this.#unchecked.splice(0).map(contentOf), messages.map(contentOf));
+  }
+
+  /** Exactly these wait, soonest first, each due after this many more milliseconds. */
+  expectScheduled(...expected: readonly [message: Command | NewEvent, inMs: number][]): void {
+    const { appointments, nowMs } = this.#calendar;
+    assertSame(
+      'scheduled',
+      appointments.map(({ message, atMs }) => ({ ...contentOf(message), inMs: atMs - nowMs })),
+      expected.map(([message, inMs]) => ({ ...contentOf(message), inMs })),
+    );
+  }
+
+  /** The running sagas have exactly these states, oldest first. With none given, all have ended. */
+  expectRunning(...states: readonly State[]): void {
+    assertSame(
+      'running',
+      [...this.#running.values()].map(({ state }) => state),
+      states,
+    );
+  }
+
+  #with(association: string): SagaInstance[] {
+    return [...this.#running.values()].filter((one) => one.associations.includes(association));
+  }
+
+  async #answer({ name }: CommandType, reply: Reply): Promise<void> {
+    const sent = this.#unanswered.find(({ command }) => command.name === name);
+    if (!sent) throw new Error(`The saga is waiting for no answer to ${name}.`);
+    this.#unanswered = this.#unanswered.filter((other) => other !== sent);
+    const step = this.#saga.rules.forReply(sent.command, reply);
+    await this.#step(this.#running.get(sent.scope.id), step, sent.command);
+  }
+
+  async #step(instance: SagaInstance | undefined, step: Step | undefined, cause: Message) {
+    if (!instance || !step) return;
+    const { name: saga, options } = this.#saga;
+    const message = correlate(cause);
+    const setting = { saga, message, timetable: this.#calendar, log: silentTelemetry().log };
+    const next = await inUnit(message, (unit) => runStep(step, instance, { ...setting, unit }));
+    if (!next) this.#running.delete(instance.id);
+    else {
+      // There and back, as the database would take it.
+      const state = deepFreeze(options.state.parse(options.state.encode(next.state as State)));
+      this.#running.set(instance.id, { ...next, state });
+    }
+    const sent = this.#calendar.sent.splice(0);
+    this.#unanswered.push(...sent);
+    this.#unchecked.push(...sent.map(({ command }) => command));
+  }
+}
+
+/** A fixture with no sagas running. */
+export function sagaFixture<State>(saga: Saga<State>): SagaFixture<State> {
+  return new SagaFixture(saga);
+}

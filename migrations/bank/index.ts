@@ -1,0 +1,6 @@
+import type { MigrationSet } from '#database';
+import { readModels } from './001-read-models.ts';
+
+export type { BankTables } from './tables.ts';
+
+export const bankMigrations: MigrationSet = { name: 'bank', migrations: [readModels] };

@@ -1,0 +1,165 @@
+import type { Migration } from '#database';
+import { sql } from 'kysely';
+
+// A function keeps its plans for the life of its connection. Planned while the tables were small,
+// they would scan them for ever.
+const PLANNING = `
+  set plan_cache_mode = force_generic_plan
+  set enable_seqscan = off
+  set enable_bitmapscan = off
+  set jit = off`;
+
+// A probe is one index range: of a tag, of a type, or of the whole log. The planner inlines this.
+const matches = (name: string, order: 'asc' | 'desc') => `
+  create function ${name}(
+    _tag text, _more_tags text[], _types text[], _after bigint, _up_to bigint, _limit integer
+  ) returns table ("position" bigint) language sql stable as $$
+    (select t.position from event_tags t
+     where _tag is not null and t.tag = _tag and t.position > _after and t.position <= _up_to
+       and (_types is null and _more_tags is null or (
+         select (_types is null or e.type = any (_types))
+            and (_more_tags is null or e.tags @> _more_tags)
+         from events e where e.position = t.position))
+     order by t.position ${order} limit _limit)
+    union all
+    (select e.position from events e
+     where _tag is null and _types is not null
+       and (e.type, e.position) > (_types[1], _after) and (e.type, e.position) <= (_types[1], _up_to)
+     order by e.type ${order}, e.position ${order} limit _limit)
+    union all
+    (select e.position from events e
+     where _tag is null and _types is null and e.position > _after and e.position <= _up_to
+     order by e.position ${order} limit _limit)
+  $$;`;
+
+// Stable, so the head and all the reads of a batch come from one snapshot.
+const read = (name: string, matching: string, order: 'asc' | 'desc') => `
+  create function ${name}(_reads json) returns table (
+    read integer, "position" bigint, id uuid, type text, version integer, "time" float8,
+    tags text, metadata text, payload text, format text, data bytea
+  ) language plpgsql stable ${PLANNING} as $$
+  declare
+    _head bigint := (select coalesce(max(e.position), 0) from events e);
+  begin
+    -- The first row holds no event: its position is the head, and its version the era.
+    "position" := _head;
+    version := store_era();
+    return next;
+    return query
+      select r.read, e.position, e.id, e.type, e.version, date_part('epoch', e.time),
+             array_to_string(e.tags, chr(10)), e.metadata::text, e.payload::text, e.format, e.data
+      from json_to_recordset(_reads)
+        as r(read integer, probes json, after bigint, up_to bigint, "limit" integer)
+      cross join lateral (
+        select distinct m.position
+        from json_to_recordset(r.probes) as p(tag text, more_tags text[], types text[])
+        cross join lateral ${matching}(
+          p.tag, p.more_tags, p.types, r.after, coalesce(r.up_to, _head), r."limit") m
+        order by m.position ${order} limit r."limit"
+      ) found
+      cross join lateral (select * from events where events.position = found.position offset 0) e;
+  end $$;`;
+
+const era = `
+  -- Changes with a restart, a failover or a restore: whenever the log might have moved back.
+  create function store_era() returns integer language sql stable as $$
+    select hashtext(
+      date_part('epoch', pg_postmaster_start_time())::text || pg_relation_filenode('events')::text)
+  $$;`;
+
+const lock = `
+  -- Held until commit, so position order is commit order. A silent holder soon loses it.
+  create function lock_events() returns void language plpgsql as $$
+  begin
+    perform set_config('idle_in_transaction_session_timeout', '2000', true),
+            pg_advisory_xact_lock(hashtext('events'), 'events'::regclass::oid::integer);
+  end $$;`;
+
+// No event of a batch matches a later condition of that batch (the caller holds such appends back
+// for the next), so all conditions can be checked at once, and all events inserted at once.
+const append = `
+  create function append_events(_lock boolean, _conditions json, _events json, _outcomes json)
+  returns json language plpgsql ${PLANNING} as $$
+  declare
+    _head bigint;
+    _era integer := store_era();
+    _repeats integer[] := '{}';
+    _refused integer[];
+    _conflicts json;
+  begin
+    if _lock then perform lock_events(); end if;
+    -- Each statement from here on takes its snapshot after the lock.
+    _head := (select coalesce(max(position), 0) from events);
+
+    if _outcomes is not null then
+      _repeats := array(
+        select o.append from json_to_recordset(_outcomes) as o(append integer, key text)
+        where (select expires_at > now() from command_outcomes stored where stored.key = o.key));
+    end if;
+
+    select _repeats || array_agg(c.append), json_agg(json_build_object(
+             'append', c.append,
+             'event', (select json_build_object('position', position, 'id', id, 'name', type)
+                       from events e where e.position = m.position)))
+    into _refused, _conflicts
+    from json_to_recordset(_conditions)
+      as c(append integer, tag text, more_tags text[], types text[], after bigint, era integer)
+    left join lateral first_matches(c.tag, c.more_tags, c.types, c.after, _head, 1) m on true
+    where m.position is not null or c.after > _head or c.era <> _era;
+
+    with accepted as (
+      select _head + row_number() over (order by e.ordinality) as position, e.*
+      from rows from (json_to_recordset(_events) as (
+        append integer, id uuid, "time" timestamptz, version integer, type text, tags text[],
+        correlation_id text, metadata text, payload text, format text, data text
+      )) with ordinality e
+      where e.append <> all (_refused)
+    ), tagged as (
+      insert into event_tags (position, tag) select position, unnest(tags) from accepted
+    )
+    insert into events
+      (position, id, time, version, type, tags, correlation_id, metadata, payload, format, data)
+    select position, id, time, version, type, tags, correlation_id, metadata::json, payload::json,
+           format, decode(data, 'base64')
+    from accepted;
+
+    if _outcomes is not null then
+      insert into command_outcomes (key, fingerprint, outcome, position, expires_at)
+      select o.key, o.fingerprint, o.outcome::json,
+             coalesce(appended.position, o.position),
+             coalesce(now() + o.ttl_ms * interval '1 millisecond', 'infinity')
+      from json_to_recordset(_outcomes) as o(
+        append integer, key text, fingerprint text, outcome text, position bigint, ttl_ms bigint)
+      left join (
+        select append, _head + sum(count(*)) over (order by append) as position
+        from json_to_recordset(_events) as e(append integer)
+        where append <> all (_refused) group by append
+      ) appended using (append)
+      where o.append <> all (_refused)
+      on conflict (key) do update set
+        fingerprint = excluded.fingerprint, outcome = excluded.outcome,
+        position = excluded.position, expires_at = excluded.expires_at;
+    end if;
+
+    return json_build_object(
+      'head', _head, 'era', _era, 'repeats', _repeats, 'conflicts', coalesce(_conflicts, '[]'));
+  end $$;`;
+
+/** The functions through which all events are appended and read. */
+export const eventFunctions: Migration = {
+  name: '002-event-functions',
+  up: (db) =>
+    sql
+      .raw(
+        [
+          era,
+          lock,
+          matches('first_matches', 'asc'),
+          matches('last_matches', 'desc'),
+          read('read_events', 'first_matches', 'asc'),
+          read('read_events_backwards', 'last_matches', 'desc'),
+          append,
+        ].join('\n'),
+      )
+      .execute(db),
+};

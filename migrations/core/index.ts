@@ -1,0 +1,13 @@
+import type { MigrationSet } from '#database';
+import { events } from './001-events.ts';
+import { eventFunctions } from './002-event-functions.ts';
+import { entities } from './003-entities.ts';
+import { processors } from './004-processors.ts';
+import { subscriptions } from './005-subscriptions.ts';
+import { sagas } from './006-sagas.ts';
+
+/** The tables and functions of the libs. A service's own migrations run after these. */
+export const coreMigrations: MigrationSet = {
+  name: 'core',
+  migrations: [events, eventFunctions, entities, processors, subscriptions, sagas],
+};
