@@ -21,15 +21,30 @@ export class EntityRepository implements Repository {
     this.#rows = rows;
   }
 
-  load<Id, State>(unit: UnitOfWork, model: Model<Id, State>, id: Id, purpose: Purpose) {
+  load<Id, State>(
+    unit: UnitOfWork,
+    model: Model<Id, State>,
+    id: Id,
+    purpose: Purpose,
+  ): Promise<State> {
     return this.#get(unit, model, id, purpose, true) as Promise<State>;
   }
 
-  find<Id, State>(unit: UnitOfWork, model: Model<Id, State>, id: Id, purpose: Purpose) {
+  find<Id, State>(
+    unit: UnitOfWork,
+    model: Model<Id, State>,
+    id: Id,
+    purpose: Purpose,
+  ): Promise<State | undefined> {
     return this.#get(unit, model, id, purpose, false) as Promise<State | undefined>;
   }
 
-  async save<State>(unit: UnitOfWork, model: RowModel<State>, id: string, state: State) {
+  async save<State>(
+    unit: UnitOfWork,
+    model: RowModel<State>,
+    id: string,
+    state: State,
+  ): Promise<void> {
     await this.#write(unit, model as StoredEntity<unknown>, id, deepFreeze(state));
   }
 
@@ -78,7 +93,7 @@ export class EntityRepository implements Repository {
     const instance: Instance = { model, id, criteria, key };
     const models = root.get(identities) ?? root.set(identities, new Map() as Identities);
     let instances = models.get(model);
-    if (!instances) models.set(model, (instances = new Map()));
+    if (!instances) models.set(model, (instances = new Map<string, Loaded | Promise<Loaded>>()));
     const known = instances.get(key);
     if (known) return known;
 

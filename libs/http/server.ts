@@ -1,5 +1,5 @@
 import { FrameworkError, hasCode, isCancellation } from '#messaging';
-import Fastify, { type FastifyInstance, type FastifyReply, type FastifyRequest } from 'fastify';
+import Fastify, { type FastifyInstance, type FastifyRequest } from 'fastify';
 import { readJsonBodies } from './body.ts';
 import { observeRequests, type Observation } from './exchange.ts';
 import { problemOf, sendProblem, type Problem } from './problem.ts';
@@ -29,8 +29,7 @@ export function createServer(options: ServerOptions): FastifyInstance {
     // A request that reaches a stopping node is still answered; its connection is then closed.
     return503OnClosing: false,
     routerOptions: { maxParamLength: 4096 },
-    frameworkErrors: (error, _, reply) =>
-      sendProblem(reply as FastifyReply, problemOf(error, undefined)),
+    frameworkErrors: (error, _, reply) => sendProblem(reply, problemOf(error, undefined)),
   });
   observeRequests(app, options);
   app.addHook('onRequest', (_, reply, done) => {

@@ -1,28 +1,8 @@
-import type { Bounds, MessageStream, Principal, Query, UnitOfWork } from '#messaging';
+import type { MessageStream, Query } from '#messaging';
 import type { Gathered } from './context.ts';
 import type { Paging } from './handler.ts';
-import type { SubscribeOptions, Subscription } from './subscriptions/subscription.ts';
-
-/** How a query is asked. */
-export interface AskOptions extends Bounds {
-  /** Waits until the handler's read models have reached this position, or `read-model-behind`. */
-  readonly minPosition?: number;
-  readonly principal?: Principal;
-}
-
-/** How a query with one answer is asked. */
-export interface QueryOptions extends AskOptions {
-  /** Runs the handler inside this unit of work, where it sees that unit's writes. */
-  readonly unit?: UnitOfWork;
-}
-
-/** How all handlers of a query are asked. */
-export interface ScatterOptions extends AskOptions {
-  /** The deadline. Handlers that have not answered by then are left out. */
-  readonly timeoutMs: number;
-  /** Hears of each handler that is left out, as the bus's error handlers do. */
-  readonly onError?: (error: unknown) => void;
-}
+import type { AskOptions, QueryOptions, ScatterOptions, SubscribeOptions } from './options.ts';
+import type { Subscription } from './subscriptions/subscription.ts';
 
 /** One page of a list. `next` is the `after` of the following page, or null on the last. */
 export interface ResultPage<Result> {

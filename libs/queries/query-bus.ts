@@ -13,13 +13,13 @@ import {
 import { logFor, outcomeOf, secondsSince, type Observe, type Telemetry } from '#telemetry';
 import type { Gathered } from './context.ts';
 import { Gate } from './gate.ts';
-import type { AskOptions, QueryGateway, QueryOptions } from './gateway.ts';
-import type { ResultPage, ScatterOptions } from './gateway.ts';
+import type { QueryGateway, ResultPage } from './gateway.ts';
 import type { Paging, QueryHandler } from './handler.ts';
+import type { AskOptions, QueryOptions, ScatterOptions, SubscribeOptions } from './options.ts';
 import { relay } from './relay.ts';
 import { QueryRunner, type Run, type RunnerParts } from './runner.ts';
 import type { Subscribers } from './subscriptions/subscribers.ts';
-import type { SubscribeOptions, Subscription } from './subscriptions/subscription.ts';
+import type { Subscription } from './subscriptions/subscription.ts';
 
 const defaults = {
   timeoutMs: 10_000,

@@ -12,7 +12,7 @@ import {
 import { logFor, type Telemetry } from '#telemetry';
 import type { ReadContext } from './context.ts';
 import type { Gate } from './gate.ts';
-import type { QueryOptions } from './gateway.ts';
+import type { QueryOptions } from './options.ts';
 import { streamOf, type QueryHandler } from './handler.ts';
 
 /** What queries need to know of the processors that feed them. The processors lib provides it. */

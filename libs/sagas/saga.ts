@@ -20,7 +20,7 @@ export interface SagaOptions<State> {
 }
 
 /** Returns the new state, or nothing to keep the old. */
-// eslint-disable-next-line @typescript-eslint/no-invalid-void-type -- a handler need not return
+
 type Next<State> = State | void | Promise<State | void>;
 
 type Handler<State, Given> = (state: State, given: Given, context: SagaContext) => Next<State>;

@@ -9,9 +9,10 @@ import type { ServiceDefinition } from './definition.ts';
 import { describeService } from './description.ts';
 import { housekeeping } from './housekeeping.ts';
 import { openPostgres } from './postgres.ts';
-import { wire, type Runtime } from './runtime.ts';
+import type { Runtime } from './runtime.ts';
 import { createServers, listen } from './servers.ts';
 import { loggerFor, telemetryFor } from './telemetry.ts';
+import { wire } from './wiring.ts';
 
 /** What a service is started with. It reads nothing of the process, so several can share one. */
 export interface StartOptions {

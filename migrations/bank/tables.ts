@@ -1,7 +1,7 @@
 import type { ColumnType } from 'kysely';
 
 /** The bank's tables as the migrations leave them, for Kysely. */
-// eslint-disable-next-line @typescript-eslint/consistent-type-definitions -- Kysely needs a type
+
 export type BankTables = {
   account_summaries: {
     account_id: string;

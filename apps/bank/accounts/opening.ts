@@ -22,7 +22,7 @@ export const OpenAccount = defineCommand('OpenAccount', {
 /** A rule that spans all of a customer's accounts. */
 const OpenAccounts = defineDecisionModel('OpenAccounts', {
   tags: (customerId: string) => ({ customer: customerId }),
-  initial: 0 as number,
+  initial: 0,
 })
   .on(AccountOpened, (count) => count + 1)
   .on(AccountClosed, (count) => count - 1);

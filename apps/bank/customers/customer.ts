@@ -12,7 +12,7 @@ export const Customer = defineEntity('Customer', {
 /** A rule across all customers, with no table of usernames and no lock. */
 const IsTaken = defineDecisionModel('IsTaken', {
   tags: (username: string) => ({ username: plainUsername(username) }),
-  initial: false as boolean,
+  initial: false,
 }).on(CustomerRegistered, () => true);
 
 export const registerCustomer = Customer.create(

@@ -15,11 +15,11 @@ export function bounded<Result>(
   if (timeoutMs === undefined && !signal) return work();
   signal?.throwIfAborted();
   return new Promise((resolve, reject) => {
-    const fail = (error: unknown) => {
+    const fail = (error: Error) => {
       disarm();
-      reject(error as Error);
+      reject(error);
     };
-    const abort = () => fail(signal?.reason);
+    const abort = () => fail(signal?.reason as Error);
     const expire = () => fail(unavailable('timeout', `${name} took more than ${timeoutMs} ms.`));
     const timer = timeoutMs === undefined ? undefined : setTimeout(expire, timeoutMs);
     const disarm = () => {

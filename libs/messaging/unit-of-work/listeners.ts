@@ -21,8 +21,8 @@ type Listener = (cause?: unknown) => unknown;
 export class Listeners {
   readonly #byPhase: Partial<Record<Phase, Listener[]>> = {};
 
-  add(phase: Phase, listener: Listener): void {
-    (this.#byPhase[phase] ??= []).push(listener);
+  add(phase: Phase, listener: (...given: never) => unknown): void {
+    (this.#byPhase[phase] ??= []).push(listener as Listener);
   }
 
   has(phase: Phase): boolean {
@@ -47,7 +47,7 @@ export class Listeners {
     for (let next; (next = phase === 'afterCommit' ? listeners.shift() : listeners.pop());) {
       try {
         const running = next(cause);
-        if (running) await running;
+        if (running instanceof Promise) await running;
       } catch (error) {
         report(error);
       }

@@ -109,7 +109,7 @@ export class UnitOfWork {
   /** Listens for a phase. */
   on<P extends Phase>(phase: P, listener: (...given: Phases[P]) => unknown): void {
     this.assertOpen();
-    this.#listeners.add(phase, listener as () => unknown);
+    this.#listeners.add(phase, listener);
   }
 
   /** The resource that this unit holds or inherits. */

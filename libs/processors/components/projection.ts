@@ -74,5 +74,5 @@ export function defineProjection<
   name: string,
   options: ProjectionOptions<Row, Key, Version, Result>,
 ): Projection<Row, Omit<Row, Key | NoInfer<Version>>> {
-  return new Projection(checkName(name), options as FoldOptions, new EventTable());
+  return new Projection(checkName(name), options, new EventTable());
 }

@@ -31,7 +31,7 @@ export interface Workshop {
   readonly batchSize: number;
   planner(): Planner;
   /** Stores a token that has only passed events of no interest. False if the claim is gone. */
-  pass(progress: Progress): Promise<boolean>;
+  readonly pass: (progress: Progress) => Promise<boolean>;
   report(batch: BatchReport): void;
   /** The worker has found its claim gone, and has stopped. */
   lost(): void;

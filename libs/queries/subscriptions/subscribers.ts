@@ -3,10 +3,11 @@ import type { Database } from '#database';
 import { FrameworkError, MessageQueue, unavailable } from '#messaging';
 import type { Query, QueryType, UnitOfWork, Unregister } from '#messaging';
 import type { Telemetry } from '#telemetry';
+import type { SubscribeOptions } from '../options.ts';
 import type { ReadModels } from '../runner.ts';
 import { Mailbox } from './mailbox.ts';
 import { lost, Post } from './post.ts';
-import { Subscription, type SubscribeOptions } from './subscription.ts';
+import { Subscription } from './subscription.ts';
 import { topicOf, type Envelope } from './topic.ts';
 import { pinSnapshot } from './visibility.ts';
 

@@ -1,13 +1,4 @@
 import { MessageStream, type StreamContext } from '#messaging';
-import type { AskOptions } from '../gateway.ts';
-
-/** How a subscription is opened. */
-export interface SubscribeOptions extends AskOptions {
-  /** Updates that may wait for the subscriber. 1,024 unless given. */
-  readonly bufferSize?: number;
-  /** When the buffer is full: end with `subscription-overflow` (the default), or keep the latest. */
-  readonly onOverflow?: 'fail' | 'keep-latest';
-}
 
 /** An entry of a subscription's single stream. */
 export type Notice<Result, Update> =
@@ -34,7 +25,9 @@ export class Subscription<Result, Update> {
   /** The initial result and then the updates, as one stream. */
   all(): MessageStream<Notice<Result, Update>>;
   all<T>(map: (notice: Notice<Result, Update>, context: StreamContext) => T): MessageStream<T>;
-  all(map = (notice: Notice<Result, Update>, _: StreamContext): unknown => notice) {
+  all(
+    map = (notice: Notice<Result, Update>, _: StreamContext): unknown => notice,
+  ): MessageStream<unknown> {
     const first = async function* (initial: () => Promise<Result>) {
       yield { kind: 'initial', value: await initial() } as const;
     };

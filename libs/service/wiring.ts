@@ -1,0 +1,99 @@
+import { CommandBus, type CommandPorts } from '#commands';
+import type { Converter } from '#conversion';
+import type { Database } from '#database';
+import { EntityRepository, StoreHistory, TableRows } from '#entities';
+import { EventStore, Units } from '#event-store';
+import { Processors } from '#processors';
+import { QueryBus, Reading, Subscribers, UpdateEmitter } from '#queries';
+import type { ReadModels, ReadPorts } from '#queries';
+import { Sagas } from '#sagas';
+import { Scheduler } from '#scheduling';
+import type { Settings } from '#settings';
+import type { Telemetry } from '#telemetry';
+import type { Catalogue } from './catalogue.ts';
+import type { ServiceDefinition } from './definition.ts';
+import type { Runtime } from './runtime.ts';
+
+/** What a runtime is built on. */
+export interface Foundation {
+  readonly database: Database;
+  readonly converter: Converter;
+  readonly telemetry: Telemetry;
+  readonly settings: Settings;
+}
+
+/**
+ * Wires the libs together, lowest first. Where a lower one needs a higher, it is given a port that
+ * looks the higher one up when called. Nothing is started.
+ */
+export function wire(
+  { queryPriority = () => 0, scheduling }: Pick<ServiceDefinition, 'queryPriority' | 'scheduling'>,
+  catalogue: Catalogue,
+  { database, converter, telemetry, settings }: Foundation,
+): Runtime {
+  const { log } = telemetry;
+  const { HANDLER_TIMEOUT_MS: timeoutMs, CLAIM_TIMEOUT_MS: claimTimeoutMs } = settings;
+  const store = new EventStore(database, telemetry, { ...catalogue, converter });
+  const units = new Units(database, store, telemetry);
+  const base = { database, converter, store, units, telemetry };
+  const history = new StoreHistory(database, store, telemetry, settings.ENTITY_CACHE_SIZE);
+  const repository = new EntityRepository(history, new TableRows(database, converter));
+
+  const readModels: ReadModels = {
+    waitFor: (...given) => processors.progress.waitFor(...given),
+    isReplaying: (...given) => processors.progress.isReplaying(...given),
+  };
+  const updates = new UpdateEmitter(database, converter, telemetry);
+  const subscribers = new Subscribers({ ...base, readModels }, settings.MAX_SUBSCRIBERS);
+  const queries: QueryBus = new QueryBus(
+    { ...base, readModels, subscribers, contextFor: (unit) => new Reading(readPorts, unit) },
+    { timeoutMs, maxRunning: settings.MAX_QUERIES_RUNNING, priorityOf: queryPriority },
+  );
+  const readPorts: ReadPorts = { database, repository, queries, log };
+
+  const scheduler: Scheduler = new Scheduler(
+    { ...base, events: catalogue.events, timeoutMs, commands: () => commands, sagas: () => sagas },
+    { ...scheduling, claimTimeoutMs },
+  );
+  const { timetable } = scheduler;
+
+  const ports: CommandPorts = {
+    ...{ repository, timetable, log },
+    db: (unit) => database.dbIn(unit, unit.message.metadata),
+    send: (command, unit) => commands.send(command, { unit }),
+    query: (query, unit) => queries.query(query, { unit }),
+    queryMany: (query, unit) => queries.queryMany(query, { unit }),
+  };
+  const commands = new CommandBus(
+    { ...base, ports },
+    {
+      timeoutMs,
+      maxInFlight: settings.MAX_COMMANDS_IN_FLIGHT,
+      idempotencyTtlMs: settings.IDEMPOTENCY_TTL_MS,
+    },
+  );
+
+  const sagas = new Sagas(catalogue.sagas, { ...base, timetable });
+  const processors = new Processors(
+    [...catalogue.processors, ...sagas.processors],
+    { ...base, ports: { ...readPorts, commands, updates } },
+    { run: settings.PROCESSORS, claimTimeoutMs },
+  );
+
+  for (const handler of catalogue.commands) commands.register(handler);
+  for (const handler of catalogue.queries) queries.register(handler);
+  const inspect: Runtime['inspect'] = (message, work) =>
+    units.run(message, (unit) => work(new Reading(readPorts, unit)), { timeoutMs });
+  return {
+    ...base,
+    commands,
+    queries,
+    processors,
+    sagas,
+    scheduler,
+    history,
+    subscribers,
+    updates,
+    inspect,
+  };
+}

@@ -1,0 +1,35 @@
+import { existsSync, readdirSync, readFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { describe, expect, it } from 'vitest';
+
+const pages = ['README.md', ...readdirSync('docs').map((name) => `docs/${name}`)].filter(
+  (path) => path.endsWith('.md') && existsSync(path),
+);
+
+// The docs go on quoting the example after a team has removed it.
+const isRemoved = (path) => /(^|\/)(bank|bench)(\/|$)/.test(path) && !existsSync('apps/bank');
+
+const squeeze = (code) => code.replace(/\s+/g, ' ').trim();
+
+describe.each(pages)('%s', (page) => {
+  const text = readFileSync(page, 'utf8');
+
+  it('takes each TypeScript block from the file that it names', () => {
+    const blocks = text.matchAll(/(?:<!-- (from|write): (\S+) -->\s+)?```ts\n([\s\S]*?)```/g);
+    const strays = [...blocks].filter(([, kind, source, code]) => {
+      // The tutorial's blocks are written to their files and run, by a test of its own.
+      if (kind === 'write' || (source && isRemoved(source))) return false;
+      if (!source || !existsSync(source)) return true;
+      const whole = squeeze(readFileSync(source, 'utf8'));
+      return !code.split(/^\s*\/\/ …$/m).every((part) => whole.includes(squeeze(part)));
+    });
+    expect(strays.map(([block]) => block)).toEqual([]);
+  });
+
+  it('links only to files that exist', () => {
+    const targets = [...text.matchAll(/\]\((?!https?:|#)([^)#\s]+)/g)].map(([, target]) =>
+      join(dirname(page), target),
+    );
+    expect(targets.filter((target) => !existsSync(target) && !isRemoved(target))).toEqual([]);
+  });
+});

@@ -1,0 +1,46 @@
+import {
+  startService,
+  type Feature,
+  type Service,
+  type ServiceDefinition,
+  type StartOptions,
+} from '#service';
+import { onTestFinished } from 'vitest';
+import { clientOf, type Client } from './http.ts';
+import { createDatabase } from './postgres.ts';
+import { ADMIN_TOKEN } from './process.ts';
+
+/** A service in this process, with a client for each port. */
+export interface TestService extends Service {
+  readonly databaseUrl: string;
+  readonly api: Client;
+  /** Sends the token. Its paths start with `/admin`. */
+  readonly admin: Client;
+}
+
+/**
+ * Starts a service in this process, on free ports, and stops it when the test ends. It gets a
+ * fresh database unless `env` names one, as for a second node or a restart.
+ */
+export async function startTestService(
+  given: Feature | ServiceDefinition<never>,
+  { env = {}, ...options }: Partial<StartOptions> = {},
+): Promise<TestService> {
+  const definition = 'name' in given ? given : { name: 'test', features: [given] };
+  const databaseUrl = env.DATABASE_URL ?? (await freshDatabase());
+  const settings = { PORT: '0', ADMIN_PORT: '0', LOG_LEVEL: 'silent', ADMIN_TOKEN };
+  const service = await startService(definition, {
+    ...options,
+    env: { ...settings, DATABASE_URL: databaseUrl, ...env },
+  });
+  onTestFinished(() => service.stop());
+  const admin = clientOf(service.adminUrl, { authorization: `Bearer ${service.adminToken}` });
+  return { ...service, databaseUrl, api: clientOf(service.url), admin };
+}
+
+/** The URL of an empty database, which is dropped when the test ends. */
+export async function freshDatabase(): Promise<string> {
+  const database = await createDatabase();
+  onTestFinished(() => database.drop());
+  return database.url;
+}
