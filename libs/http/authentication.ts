@@ -1,5 +1,7 @@
+import { unescape } from 'node:querystring';
 import { FrameworkError, messageOf, type Principal } from '#messaging';
 import { createRemoteJWKSet, errors, jwtVerify, type JWTPayload } from 'jose';
+import { httpLimits } from './limits.ts';
 
 /** Whose tokens the public API accepts. */
 export interface JwtOptions {
@@ -18,8 +20,9 @@ export function bearerToken(header: string | undefined): string {
   throw new FrameworkError('unauthenticated', 'Set the header Authorization: Bearer <token>.');
 }
 
+/** Verifies tokens against the issuer's published keys, which it fetches when first needed. */
 export function jwtAuthentication({ jwksUrl, issuer, audience }: JwtOptions): Authenticate {
-  const keys = createRemoteJWKSet(new URL(jwksUrl), { timeoutDuration: 3000 });
+  const keys = keysAt(new URL(jwksUrl));
   const checks = { issuer, audience, requiredClaims: ['sub', 'exp'] };
   return async (header) => {
     const token = bearerToken(header);
@@ -41,6 +44,15 @@ export function jwtAuthentication({ jwksUrl, issuer, audience }: JwtOptions): Au
     }
     return { subject: claims.sub, scopes: scopesIn(claims.scope ?? claims.scp), claims };
   };
+}
+
+function keysAt(url: URL): ReturnType<typeof createRemoteJWKSet> {
+  // fetch refuses a URL with a password in it, with an error that quotes the URL.
+  const credentials = Buffer.from(unescape(`${url.username}:${url.password}`)).toString('base64');
+  const headers =
+    url.username || url.password ? { authorization: `Basic ${credentials}` } : undefined;
+  url.username = url.password = '';
+  return createRemoteJWKSet(url, { timeoutDuration: httpLimits.keysTimeoutMs, headers });
 }
 
 // jose's generic error, its timeout and its malformed key set are about the key server.

@@ -1,47 +1,100 @@
+import { finished, Readable } from 'node:stream';
 import { decodeText } from '#conversion';
-import { FrameworkError, messageOf, unavailable } from '#messaging';
-import type { FastifyInstance, FastifyRequest } from 'fastify';
+import { FrameworkError, unavailable } from '#messaging';
+import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify';
+import { parseJson } from './json.ts';
+import { httpLimits } from './limits.ts';
 
 const JSON_TYPE = /^\s*application\/([\w.-]+\+)?json\s*(;|$)/i;
 const CHARSET = /;\s*charset\s*=\s*"?([^";\s]+)/i;
-/** Bodies of the largest size that may be on their way in, or being handled, at once. */
-const LARGEST_BODIES_AT_ONCE = 64;
+/** How long the rest of a refused body is read and thrown away. */
+const LINGER_MS = 5000;
+
+/** Whether a request may hold this many bytes until it has been answered. */
+type Admit = (request: FastifyRequest, size: number) => boolean;
 
 /** Reads JSON bodies however they were saved, and nothing else. */
 export function readJsonBodies(app: FastifyInstance, limit: number): void {
-  let reserved = 0;
-  app.addHook('onRequest', ({ headers }, reply, done) => {
-    const chunked = headers['transfer-encoding'] !== undefined;
-    const bytes = Number(headers['content-length'] ?? 0);
-    if (bytes === 0 && !chunked) {
-      // With no body, its type does not matter, even if it is nonsense.
-      delete headers['content-type'];
-      return done();
-    }
-    if (bytes > limit) {
-      return done(
-        new FrameworkError('too-large', `The body has ${bytes} bytes; the limit is ${limit}.`),
-      );
-    }
-    // A body of unknown length is nearly always small; counting it in full would shed too early.
-    const share = chunked ? limit / 16 : bytes;
-    if (reserved + share > limit * LARGEST_BODIES_AT_ONCE) {
-      return done(unavailable('overload', 'Too many large requests are in progress.'));
-    }
-    reserved += share;
-    reply.raw.on('close', () => (reserved -= share));
+  const admit = budgetOf(limit * httpLimits.largestBodiesAtOnce);
+  app.addHook('onRequest', (request, _, done) => {
+    // With no body, its type does not matter, even if it is nonsense.
+    if (!hasBody(request) || request.is404) delete request.headers['content-type'];
     done();
   });
   app.removeAllContentTypeParsers();
-  app.addContentTypeParser('*', { parseAs: 'buffer' }, (request, bytes: Buffer, done) => {
-    let body: unknown;
-    try {
-      body = parse(request, bytes);
-    } catch (error) {
-      return done(error as Error);
-    }
-    done(null, body);
+  app.addContentTypeParser('*', async (request: FastifyRequest) =>
+    request.is404 ? undefined : parse(request, await receive(request, limit, admit)),
+  );
+}
+
+function receive(request: FastifyRequest, limit: number, admit: Admit): Promise<Buffer> {
+  const { raw, headers } = request;
+  return new Promise((resolve, reject) => {
+    const chunks: Buffer[] = [];
+    let size = 0;
+    const take = (chunk: Buffer) => {
+      size += chunk.length;
+      if (size > limit) fail(tooLarge('too many', limit));
+      else if (size <= httpLimits.smallBodyBytes || admit(request, size)) chunks.push(chunk);
+      else fail(unavailable('overload', 'Too many large requests are in progress.'));
+    };
+    const end = () => resolve(Buffer.concat(chunks.splice(0)));
+    const fail = (error: Error) => {
+      raw.off('data', take).off('end', end);
+      chunks.length = 0;
+      reject(error);
+    };
+    const left = () => fail(unavailable('cancelled', 'The client has left.'));
+    const declared = Number(headers['content-length']);
+    if (declared > limit) fail(tooLarge(declared, limit));
+    else if (raw.destroyed) left();
+    else raw.on('data', take).on('end', end).on('error', left);
   });
+}
+
+/**
+ * An answer for a client that may still be sending. It leaves at once, but ends only when the
+ * request has: closing earlier would reset the connection, and the client would never read it.
+ */
+export function lingering(reply: FastifyReply, text: string): Readable | string {
+  const { request } = reply;
+  if (request.raw.complete || !hasBody(request)) return text;
+  const answer = new Readable({ read: () => undefined });
+  const timer = setTimeout(() => request.raw.destroy(), LINGER_MS).unref();
+  finished(request.raw.resume(), () => {
+    clearTimeout(timer);
+    answer.push(null);
+  });
+  answer.push(text);
+  reply.header('content-length', Buffer.byteLength(text));
+  return answer;
+}
+
+function hasBody({ headers }: FastifyRequest): boolean {
+  return headers['transfer-encoding'] !== undefined || Number(headers['content-length']) > 0;
+}
+
+// Bytes count as they arrive, so announcing a large body takes nothing from other clients.
+function budgetOf(total: number): Admit {
+  const shares = new Map<FastifyRequest, number>();
+  let used = 0;
+  return (request, size) => {
+    const share = shares.get(request);
+    const more = size - (share ?? 0);
+    if (used + more > total || request.exchange.response.destroyed) return false;
+    used += more;
+    shares.set(request, size);
+    if (share !== undefined) return true;
+    request.exchange.response.once('close', () => {
+      used -= shares.get(request) ?? 0;
+      shares.delete(request);
+    });
+    return true;
+  };
+}
+
+function tooLarge(amount: number | string, limit: number): FrameworkError {
+  return new FrameworkError('too-large', `The body has ${amount} bytes; the limit is ${limit}.`);
 }
 
 function parse({ headers }: FastifyRequest, bytes: Buffer): unknown {
@@ -55,11 +108,5 @@ function parse({ headers }: FastifyRequest, bytes: Buffer): unknown {
     const message = `Send the body as it is, without Content-Encoding: ${encoding}.`;
     throw new FrameworkError('unsupported-media-type', message);
   }
-  const text = decodeText(bytes, CHARSET.exec(type)?.[1]);
-  try {
-    return JSON.parse(text);
-  } catch (error) {
-    if (text.trim() === '') return undefined;
-    throw new FrameworkError('invalid-request', `The body is not valid JSON. ${messageOf(error)}`);
-  }
+  return parseJson(decodeText(bytes, CHARSET.exec(type)?.[1]));
 }

@@ -42,7 +42,7 @@ export function commandEndpoint(
     // The result first: after a repeat, it holds the id that was generated the first time.
     if (location) reply.header('location', fill(location, result, message.payload));
     reply.code(status);
-    if (result === undefined) return '';
+    if (result === undefined) return reply.send();
     reply.type('application/json; charset=utf-8');
     return converter.convert(result, 'payload', 'text', type.result);
   };

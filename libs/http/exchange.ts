@@ -1,4 +1,5 @@
-import type { Metadata } from '#messaging';
+import type { ServerResponse } from 'node:http';
+import type { Metadata, Principal } from '#messaging';
 import { isTraceparent, noSpan, secondsSince, traceIdOf, unsampledTrace } from '#telemetry';
 import type { Span, Telemetry, Tracing } from '#telemetry';
 import type { FastifyInstance, FastifyRequest } from 'fastify';
@@ -8,6 +9,9 @@ export interface Exchange {
   /** For the request's messages: its trace context, and nothing else that the client sent. */
   readonly metadata: Metadata;
   readonly traceId: string | undefined;
+  readonly response: ServerResponse;
+  /** Who sent it, once that has been verified. */
+  principal?: Principal;
   /** Why it has failed, for its span. */
   error?: unknown;
 }
@@ -55,7 +59,8 @@ export function observeRequests(app: FastifyInstance, observation: Observation):
     }
     const metadata =
       span !== noSpan || tracing === 'off' ? span.context : (caller ?? unsampledTrace());
-    const exchange: Exchange = (request.exchange = { metadata, traceId: traceIdOf(metadata) });
+    const exchange: Exchange = { metadata, traceId: traceIdOf(metadata), response: reply.raw };
+    request.exchange = exchange;
     if (exchange.traceId) reply.header('trace-id', exchange.traceId);
     reply.raw.on('close', () => {
       const status = reply.raw.headersSent ? reply.statusCode : CLIENT_LEFT;

@@ -1,8 +1,8 @@
-import { FrameworkError, type Message, type Principal } from '#messaging';
+import { FrameworkError, unavailable, type Message, type Principal } from '#messaging';
 import type { ReadContext } from '#queries';
 import type { FastifyRequest } from 'fastify';
 import type { Authenticate } from './authentication.ts';
-import type { Access } from './route.ts';
+import type { Access, Policy } from './route.ts';
 
 /** Runs `work` in a unit of work of its own that only reads. */
 export type Inspect = <Result>(
@@ -23,19 +23,36 @@ export type Guard = <M extends Message>(
   parse: () => M,
 ) => Admitted<M> | Promise<Admitted<M>>;
 
-export function createGuard(authenticate: Authenticate | undefined, inspect: Inspect): Guard {
-  return (request, { scope, policy, public: open }, parse) => {
-    if (!authenticate || open) return { message: parse(), principal: undefined };
-    return authenticate(request.headers.authorization).then(async (principal) => {
-      if (scope && !principal.scopes.includes(scope)) {
-        throw new FrameworkError('forbidden', `This needs the scope ${scope}.`);
-      }
-      const message = parse();
-      const allowed =
-        !policy ||
-        (await inspect(message, (context) => policy(principal, message.payload as never, context)));
-      if (allowed) return { message, principal };
-      throw new FrameworkError('forbidden', `${message.name} is not allowed for this caller.`);
-    });
+/** The hook that lets in only callers with a valid token and the route's scope. */
+export function identifyCallers(
+  authenticate: Authenticate,
+  { scope }: Access<never>,
+): (request: FastifyRequest) => Promise<void> {
+  return async ({ headers, exchange }) => {
+    const principal = await authenticate(headers.authorization);
+    if (scope && !principal.scopes.includes(scope)) {
+      throw new FrameworkError('forbidden', `This needs the scope ${scope}.`);
+    }
+    exchange.principal = principal;
+  };
+}
+
+/** The guard that applies a route's policy to the caller whom `identifyCallers` has found. */
+export function createGuard(inspect: Inspect, maxChecks: number): Guard {
+  let checks = 0;
+  // Policies read the database before any bus has counted the request.
+  async function check(policy: Policy<never>, principal: Principal, message: Message) {
+    if (checks >= maxChecks) {
+      throw unavailable('overload', `${maxChecks} requests are being checked, which is the limit.`);
+    }
+    checks++;
+    const ask = (context: ReadContext) => policy(principal, message.payload as never, context);
+    if (await inspect(message, ask).finally(() => checks--)) return;
+    throw new FrameworkError('forbidden', `${message.name} is not allowed for this caller.`);
+  }
+  return ({ exchange: { principal } }, { policy }, parse) => {
+    const admitted = { message: parse(), principal };
+    if (!principal || !policy) return admitted;
+    return check(policy, principal, admitted.message).then(() => admitted);
   };
 }

@@ -9,4 +9,4 @@ export {
   type QueryRouteOptions,
   type Route,
 } from './route.ts';
-export { closeServer, createServer, type ServerOptions } from './server.ts';
+export { createServer, type ServerOptions } from './server.ts';

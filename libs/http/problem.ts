@@ -2,6 +2,7 @@ import { STATUS_CODES } from 'node:http';
 import { FrameworkError, Rejection, type ErrorCode } from '#messaging';
 import type { FastifyReply } from 'fastify';
 import { z } from 'zod';
+import { lingering } from './body.ts';
 
 /** The status of each framework error that a client may see. Any other is an `internal-error`. */
 export const statusOfCode: Partial<Record<ErrorCode, number>> = {
@@ -27,6 +28,9 @@ export const statusOfCode: Partial<Record<ErrorCode, number>> = {
   'updates-lost': 503,
 };
 
+/** The content type of an error. */
+export const PROBLEM_JSON = 'application/problem+json; charset=utf-8';
+
 /** An error as RFC 9457 has it. */
 export const Problem = z.object({
   title: z.string(),
@@ -40,6 +44,7 @@ export const Problem = z.object({
 
 export type Problem = z.infer<typeof Problem>;
 
+/** The status of a business rejection. */
 export function statusOfRejection({ conflict }: { conflict: boolean }): number {
   return conflict ? 409 : 422;
 }
@@ -54,25 +59,26 @@ export function problemOf(thrown: unknown, traceId: string | undefined): Problem
     return problem(statusOfRejection(error), { code, detail, details });
   }
   const status = error instanceof FrameworkError ? statusOfCode[error.code] : undefined;
-  if (!(error instanceof FrameworkError) || !status)
+  if (!(error instanceof FrameworkError) || !status) {
     return problem(500, { code: 'internal-error' });
+  }
   const { code, message: detail, details } = error;
   if (code !== 'invalid-request') return problem(status, { code, detail, details });
   const errors = (details?.errors as Problem['errors']) ?? [{ path: '', message: detail }];
   return problem(status, { code, detail, errors });
 }
 
+/** Answers with a problem, and the headers that go with its status. */
 export function sendProblem(reply: FastifyReply, problem: Problem): void {
   if (problem.status === 503) reply.header('retry-after', '1');
   if (problem.status === 401) reply.header('www-authenticate', 'Bearer');
-  reply.code(problem.status).type('application/problem+json').send(textOf(problem));
+  reply.code(problem.status).type(PROBLEM_JSON);
+  reply.send(lingering(reply, textOf(problem)));
 }
 
-/** A problem as JSON. A rejection's details are the user's, and may hold a bigint. */
+/** A problem as JSON. */
 export function textOf(problem: Problem): string {
-  return JSON.stringify(problem, (_, value: unknown) =>
-    typeof value === 'bigint' ? String(value) : value,
-  );
+  return JSON.stringify(problem);
 }
 
 // Only Fastify's own: an error from a handler's HTTP client may have a status code too.
@@ -80,7 +86,6 @@ function fromFastify(error: unknown): FrameworkError | undefined {
   if (!(error instanceof Error) || !('code' in error && 'statusCode' in error)) return undefined;
   const { code, statusCode, message } = error;
   if (!String(code).startsWith('FST_') || Number(statusCode) >= 500) return undefined;
-  if (statusCode === 413) return new FrameworkError('too-large', 'The body is too large.');
   if (statusCode !== 415) return new FrameworkError('invalid-request', message);
   return new FrameworkError('unsupported-media-type', 'Set Content-Type: application/json.');
 }

@@ -1,6 +1,6 @@
 import type { CommandGateway } from '#commands';
-import type { Converter } from '#conversion';
-import { FrameworkError } from '#messaging';
+import { encodeError, type Converter } from '#conversion';
+import { FrameworkError, type Rejection } from '#messaging';
 import type { QueryGateway } from '#queries';
 import cors from '@fastify/cors';
 import rateLimit from '@fastify/rate-limit';
@@ -8,11 +8,11 @@ import type { FastifyInstance } from 'fastify';
 import { jwtAuthentication, type JwtOptions } from './authentication.ts';
 import { commandEndpoint } from './command-endpoint.ts';
 import { documentationOf } from './documentation.ts';
-import { createGuard, type Inspect } from './guard.ts';
+import { createGuard, identifyCallers, type Inspect } from './guard.ts';
 import { serveOpenApi } from './openapi.ts';
 import { OpenStreams } from './open-streams.ts';
 import { queryEndpoint } from './query-endpoint.ts';
-import type { Route } from './route.ts';
+import { checkRoutes, type Route } from './route.ts';
 import { createServer, type ServerOptions } from './server.ts';
 
 /** What the public API offers, and to whom. */
@@ -28,6 +28,8 @@ export interface PublicApiOptions extends Omit<ServerOptions, 'server'> {
   readonly corsOrigins: readonly string[];
   readonly requestsPerMinute: number | undefined;
   readonly maxStreams: number;
+  /** Requests whose policies may be running at once. */
+  readonly maxChecks: number;
 }
 
 const exposedHeaders = ['Event-Position', 'ETag', 'Location', 'Retry-After', 'Trace-Id'];
@@ -36,6 +38,7 @@ const methods = ['GET', 'POST', 'PUT', 'PATCH', 'DELETE'];
 /** The server of a service's routes, ready to listen. */
 export async function createPublicApi(options: PublicApiOptions): Promise<FastifyInstance> {
   const { routes, jwt, corsOrigins, requestsPerMinute, telemetry } = options;
+  checkRoutes(routes);
   const app = createServer({ ...options, server: 'public' });
   if (corsOrigins.length > 0) {
     const origin = corsOrigins.includes('*') ? '*' : [...corsOrigins];
@@ -57,13 +60,20 @@ export async function createPublicApi(options: PublicApiOptions): Promise<Fastif
     streams.stop();
     done();
   });
-  const guard = createGuard(jwt && jwtAuthentication(jwt), options.inspect);
+  const authenticate = jwt && jwtAuthentication(jwt);
+  const guard = createGuard(options.inspect, options.maxChecks);
   const parts = { ...options, guard, streams, log: telemetry.log };
   for (const route of routes) {
     app.route({
       method: route.method,
       url: route.path,
-      config: { documented: documentationOf(route) },
+      config: {
+        documented: documentationOf(route),
+        detailsOf: (rejection: Rejection) =>
+          encodeError(rejection, route.type.rejects, options.converter).details,
+      },
+      // After the rate limit, and before the body is read.
+      preParsing: authenticate && !route.public ? identifyCallers(authenticate, route) : [],
       handler:
         route.kind === 'command' ? commandEndpoint(route, parts) : queryEndpoint(route, parts),
     });

@@ -1,5 +1,6 @@
 import { FrameworkError, type CommandType, type Principal, type QueryType } from '#messaging';
 import type { Paging, ReadContext } from '#queries';
+import { z } from 'zod';
 
 /** Whether this caller may send this payload. It may also throw a refusal, such as `not-found`. */
 export type Policy<Payload> = (
@@ -89,6 +90,35 @@ function addressOf(line: string): Address {
   const [method, path, ...rest] = line.split(' ');
   if (method && path && rest.length === 0) return { method, path };
   throw new FrameworkError('invalid-definition', `"${line}" is not a method and a path.`);
+}
+
+/** Fails on routes that would misbehave unnoticed. */
+export function checkRoutes(routes: readonly Route[]): void {
+  const taken = new Set<string>();
+  for (const one of routes) {
+    const { method, path, type } = one;
+    const refuse = (fault: string) => {
+      throw new FrameworkError('invalid-definition', `${method} ${path} ${fault}.`);
+    };
+    const address = `${method} ${path.replace(/:\w+/g, ':')}`;
+    if (taken.has(address)) refuse('has two routes');
+    taken.add(address);
+    if (one.public && (one.scope ?? one.policy))
+      refuse('is public, so it can have no scope or policy');
+    const location = one.kind === 'command' ? (one.creates ?? one.starts) : undefined;
+    const fields = [type.schema, type.result].flatMap((schema) =>
+      Object.keys(schema instanceof z.ZodObject ? schema.shape : {}),
+    );
+    const stray = parametersOf(location ?? '').find((name) => !fields.includes(name));
+    if (stray && [type.schema, type.result].every(isPlain)) {
+      refuse(`points to ${location}, but ${stray} is in neither its payload nor its result`);
+    }
+  }
+}
+
+/** Whether a schema's fields can be listed. */
+function isPlain(schema: z.ZodType): boolean {
+  return schema instanceof z.ZodObject || schema instanceof z.ZodVoid;
 }
 
 /** The names of a path's parameters. */

@@ -1,5 +1,5 @@
 import { Database, migrate, startEmbeddedPostgres, type MigrationReport } from '#database';
-import { FrameworkError, messageOf } from '#messaging';
+import { bounded, FrameworkError, messageOf } from '#messaging';
 import type { Settings } from '#settings';
 import type { Telemetry } from '#telemetry';
 import { coreMigrations } from '../../migrations/core/index.ts';
@@ -12,6 +12,9 @@ export interface Postgres {
   /** Closes the connections, and stops the server if it is the embedded one. */
   close(): Promise<void>;
 }
+
+const REACH_TIMEOUT_MS = 2000;
+const CLOSE_TIMEOUT_MS = 1000;
 
 /** Connects to `DATABASE_URL`, or starts the embedded server, and sees to the migrations. */
 export async function openPostgres(
@@ -34,7 +37,14 @@ export async function openPostgres(
     silenceTimeoutMs: Math.max(2000, Math.min(4000, settings.CLAIM_TIMEOUT_MS)),
   };
   const database = new Database(options, telemetry);
-  const close = () => database.close().finally(() => embedded?.stop());
+  const close = async () => {
+    // A server that says nothing never confirms the goodbye.
+    await bounded(() => database.close(), 'Disconnecting', { timeoutMs: CLOSE_TIMEOUT_MS }).catch(
+      (err: unknown) =>
+        telemetry.log.warn({ err }, 'Connections were left to close by themselves.'),
+    );
+    await embedded?.stop();
+  };
   try {
     await checkServer(database);
     const report = await migrate(database, [coreMigrations, ...migrations], { apply });
@@ -49,6 +59,12 @@ export async function openPostgres(
     await close();
     return failToStart(error);
   }
+}
+
+/** Throws `unavailable` unless the database answers promptly. Load on the pool does not count. */
+export async function reach(database: Database): Promise<void> {
+  const ask = () => database.control.read('select');
+  await bounded(ask, 'The database', { timeoutMs: REACH_TIMEOUT_MS });
 }
 
 async function checkServer(database: Database): Promise<void> {
@@ -73,11 +89,14 @@ function adviceOn(error: unknown, url: string): string {
   if (code.startsWith('28') || /password/i.test(messageOf(cause))) {
     return `${server} refused the user or the password. Correct them in DATABASE_URL.`;
   }
-  if (code === '3D000')
+  if (code === '3D000') {
     return `${server} has no such database. Create it, or correct DATABASE_URL.`;
+  }
   return `${server} cannot be reached (${messageOf(cause) || code}). Start it, or correct DATABASE_URL.`;
 }
 
 function failToStart(cause: unknown): never {
-  throw new FrameworkError('startup-failed', messageOf(cause), { cause });
+  const denied = (cause as { code?: string }).code === '42501';
+  const advice = denied ? '. Grant that to the user in DATABASE_URL, or name another user.' : '';
+  throw new FrameworkError('startup-failed', messageOf(cause) + advice, { cause });
 }

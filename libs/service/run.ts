@@ -1,3 +1,4 @@
+import { setTimeout as pause } from 'node:timers/promises';
 import { bounded, FrameworkError } from '#messaging';
 import { parseSettings, readEnvironment, type Environment, type ExtraSettings } from '#settings';
 import { startTracing, withoutSpans, type TracingOptions } from '#telemetry';
@@ -7,6 +8,9 @@ import { openPostgres } from './postgres.ts';
 import { version } from './project.ts';
 import { startService } from './start.ts';
 import { loggerFor, telemetryFor } from './telemetry.ts';
+
+/** How long a signal waits for a start in progress, so as to stop it in good order. */
+const START_GRACE_MS = 1000;
 
 /**
  * Runs a service as this process: reads its arguments and settings, serves until SIGTERM or SIGINT,
@@ -45,14 +49,17 @@ async function serve<Extra extends ExtraSettings>(
   for (const [name, value] of Object.entries(env)) {
     if (name.startsWith('OTEL_') && value) process.env[name] = value;
   }
-  const tracing = await startTracing(definition.name, openTelemetry);
-  const service = await startService(definition, { env, tracing });
-  const { settings, telemetry, url, adminUrl } = service;
-  telemetry.metrics.includeProcess();
   // A second signal changes nothing: a terminal and npm each pass Ctrl-C on.
   const signal = new Promise((resolve) => {
     for (const name of ['SIGTERM', 'SIGINT']) process.on(name, resolve);
   });
+  const tracing = await startTracing(definition.name, openTelemetry);
+  const starting = startService(definition, { env, tracing });
+  // A start that drags on can be abandoned: a migration rolls back, and claims lapse.
+  const service = await Promise.race([starting, signal.then(() => pause(START_GRACE_MS))]);
+  if (!service) return console.error('Stopped before it was ready.');
+  const { settings, telemetry, url, adminUrl } = service;
+  telemetry.metrics.includeProcess();
   process.on('unhandledRejection', (err) => {
     telemetry.log.error({ err }, 'A promise failed with nobody waiting for it.');
   });

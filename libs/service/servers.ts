@@ -30,6 +30,7 @@ export async function createServers(
     ...runtime,
     tracing: parts.tracing.mode,
     bodyLimit: settings.BODY_LIMIT_BYTES,
+    requestTimeoutMs: settings.REQUEST_TIMEOUT_MS,
     trustProxy: settings.TRUST_PROXY,
   };
   const api = await createPublicApi({
@@ -41,6 +42,7 @@ export async function createServers(
     corsOrigins: settings.CORS_ORIGINS,
     requestsPerMinute: settings.RATE_LIMIT_PER_MINUTE,
     maxStreams: settings.MAX_SUBSCRIBERS,
+    maxChecks: settings.MAX_COMMANDS_IN_FLIGHT,
   });
   const admin = await createAdminApi({
     ...{ ...shared, checkReady, describe, consoleFolder },

@@ -1,14 +1,13 @@
 import { randomBytes } from 'node:crypto';
 import { Converter } from '#conversion';
-import { closeServer } from '#http';
-import { bounded, unavailable } from '#messaging';
+import { unavailable } from '#messaging';
 import { parseSettings, type Environment, type ExtraSettings, type Settings } from '#settings';
 import { withoutSpans, type Logger, type Tracing } from '#telemetry';
 import { catalogueOf } from './catalogue.ts';
 import type { ServiceDefinition } from './definition.ts';
 import { describeService } from './description.ts';
 import { housekeeping } from './housekeeping.ts';
-import { openPostgres } from './postgres.ts';
+import { openPostgres, reach } from './postgres.ts';
 import type { Runtime } from './runtime.ts';
 import { createServers, listen } from './servers.ts';
 import { loggerFor, telemetryFor } from './telemetry.ts';
@@ -33,8 +32,6 @@ export interface Service extends Runtime {
   stop(): Promise<void>;
 }
 
-const READY_TIMEOUT_MS = 2000;
-
 /** Migrates, wires and starts a service, and resolves when it is ready for requests. */
 export async function startService<Extra extends ExtraSettings>(
   definition: ServiceDefinition<Extra>,
@@ -47,8 +44,8 @@ export async function startService<Extra extends ExtraSettings>(
   const catalogue = catalogueOf(typeof features === 'function' ? features(settings) : features);
   const converter = new Converter();
   for (const plugin of converters) {
-    if (!(await converter.load(plugin)))
-      log.info('A converter is left out: its module is missing.');
+    const loaded = await converter.load(plugin);
+    if (!loaded) log.info('A converter is left out: its module is missing.');
   }
 
   // What has been started is stopped in reverse order, also when starting fails midway.
@@ -73,8 +70,7 @@ export async function startService<Extra extends ExtraSettings>(
     const adminToken = settings.ADMIN_TOKEN ?? randomBytes(18).toString('base64url');
     const checkReady = async () => {
       if (state !== 'ready') throw unavailable('shutdown', `The service is ${state}.`);
-      const ask = () => database.control.read('select');
-      await bounded(ask, 'The database', { timeoutMs: READY_TIMEOUT_MS });
+      await reach(database);
     };
     const describe = () => describeService(name, runtime, catalogue, settings, tracing);
     const { routes } = catalogue;
@@ -82,11 +78,11 @@ export async function startService<Extra extends ExtraSettings>(
     const { api, admin } = await createServers(parts);
 
     // The admin port is the last to close, so that probes see the node stopping.
-    stops.push(() => closeServer(admin));
+    stops.push(() => admin.close());
     const adminUrl = await listen(admin, settings.ADMIN_HOST, settings.ADMIN_PORT, 'ADMIN_');
     stops.push(startBackground(runtime, settings));
     await runtime.processors.start();
-    stops.push(() => closeServer(api));
+    stops.push(() => api.close());
     const url = await listen(api, settings.HOST, settings.PORT, '');
     state = 'ready';
     return { ...runtime, settings, url, adminUrl, adminToken, stop };
@@ -102,8 +98,12 @@ function startBackground(runtime: Runtime, { PROCESSORS }: Settings): () => Prom
   const sweeper = housekeeping(runtime).start();
   database.signals.start();
   if (PROCESSORS === 'all' || PROCESSORS.length > 0) scheduler.start();
-  return async () => {
+  const finish = async () => {
     await Promise.all([processors.stop(), scheduler.stop(), subscribers.stop(), sweeper.stop()]);
     await history.snapshots.idle();
+  };
+  // Without the database nothing can be finished or handed over. Claims then lapse by themselves.
+  return async () => {
+    await Promise.all([reach(database), finish()]);
   };
 }

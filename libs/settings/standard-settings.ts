@@ -90,6 +90,9 @@ export const standardSettings = {
   MAX_QUERIES_RUNNING: wholeNumber(1).default(64).describe('Queries that a node runs at once'),
   MAX_SUBSCRIBERS: wholeNumber(1).default(10_000).describe('Subscriptions that a node keeps open'),
 
+  REQUEST_TIMEOUT_MS: wholeNumber(1)
+    .default(30_000)
+    .describe('How long a request may take to arrive'),
   HANDLER_TIMEOUT_MS: wholeNumber(1).default(10_000).describe('How long a handler may run'),
   STATEMENT_TIMEOUT_MS: wholeNumber(1).default(5000).describe('How long an SQL statement may run'),
   CONNECT_TIMEOUT_MS: wholeNumber(1)
