@@ -1,0 +1,38 @@
+import type { VNode } from 'preact';
+import type { StoredEvent } from '../api/types.ts';
+import { Fact, Json } from '../ui/values.tsx';
+import { TagLinks, TraceFact } from './links.tsx';
+
+/** All that is stored of an event. */
+export function EventDetails({ event }: { event: StoredEvent }): VNode {
+  const { id, version, at, tags, payload, metadata, upcast, unreadable } = event;
+  return (
+    <div class="stack">
+      <dl class="stack">
+        <Fact label={`Payload, version ${version}`}>
+          <Json value={payload} />
+          {unreadable && <p class="cause">It cannot be read: {unreadable}</p>}
+        </Fact>
+        {upcast && (
+          <Fact label="As handlers see it, after upcasting">
+            <Json value={upcast} />
+          </Fact>
+        )}
+        {tags.length > 0 && (
+          <Fact label="Tags">
+            <TagLinks tags={tags} />
+          </Fact>
+        )}
+        <Fact label="Time">{at}</Fact>
+        <Fact label="Id">
+          <code>{id}</code>
+        </Fact>
+        <TraceFact metadata={metadata} />
+      </dl>
+      <details>
+        <summary>Metadata</summary>
+        <Json value={metadata} />
+      </details>
+    </div>
+  );
+}

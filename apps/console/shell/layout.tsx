@@ -1,0 +1,57 @@
+import type { VNode } from 'preact';
+import type { Polled } from '../api/use-poll.ts';
+import { DeadLettersPage } from '../dead-letters/dead-letters-page.tsx';
+import { EventsPage } from '../events/events-page.tsx';
+import { FlowPage } from '../flow/flow-page.tsx';
+import { ProcessorsPage } from '../processors/processors-page.tsx';
+import { useCluster, type Cluster } from '../processors/use-cluster.ts';
+import { SagasPage } from '../sagas/sagas-page.tsx';
+import { ScheduledPage } from '../sagas/scheduled-page.tsx';
+import { Page } from '../ui/page.tsx';
+import { useRoute, type Route } from '../ui/route.ts';
+import { Sidebar } from './sidebar.tsx';
+import { useShortcuts } from './use-shortcuts.ts';
+import type { Theme } from './use-theme.ts';
+
+interface Props {
+  readonly theme: Theme;
+  readonly onSignOut: () => void;
+}
+
+/** The sidebar, and the page that the address names. */
+export function Layout(props: Props): VNode {
+  const route = useRoute();
+  // Polled here, so that the lag chart goes on filling while another page is open.
+  const cluster = useCluster();
+  useShortcuts();
+  const processors = cluster.data?.processors ?? [];
+  const alarms = {
+    processors: processors.filter(({ state }) => state === 'error').length,
+    'dead-letters': processors.reduce((sum, { deadLetters }) => sum + deadLetters, 0),
+  };
+  return (
+    <div class="layout">
+      <Sidebar {...props} current={route.page === 'flow' ? 'events' : route.page} alarms={alarms} />
+      {pageAt(route, cluster)}
+    </div>
+  );
+}
+
+function pageAt({ page, query }: Route, cluster: Polled<Cluster>): VNode {
+  switch (page) {
+    case 'processors':
+      return <ProcessorsPage cluster={cluster} />;
+    case 'dead-letters':
+      return <DeadLettersPage cluster={cluster} chosen={query.get('processor')} />;
+    case 'sagas':
+      return <SagasPage type={query.get('type') ?? undefined} />;
+    case 'scheduled':
+      return <ScheduledPage stuck={query.has('stuck')} />;
+    case 'events':
+      return <EventsPage query={query} />;
+    case 'flow':
+      return <FlowPage key={query.toString()} query={query} />;
+    default:
+      return <Page title="No such page" lead="Choose a section from the menu." />;
+  }
+}
