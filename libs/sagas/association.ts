@@ -5,7 +5,9 @@ import { isPlainText, limits, type Event } from '#messaging';
 export type AssociationValue = string | number;
 
 type PropertyOf<Payload> = {
-  [Name in keyof Payload]-?: Payload[Name] extends AssociationValue | undefined ? Name : never;
+  [Name in keyof Payload]-?: Payload[Name] extends AssociationValue | null | undefined
+    ? Name
+    : never;
 }[keyof Payload] &
   string;
 
@@ -29,19 +31,24 @@ export function associationOf(key: string, value: AssociationValue): string {
   return `#${createHash('sha256').update(JSON.stringify(text)).digest('base64url')}`;
 }
 
-/** Gives the association that an event names, or undefined if it has no such value. */
-export type Resolver = (event: Event) => string | undefined;
+/** Reads an association from events. */
+export interface Resolver {
+  readonly key: string;
+  /** The association that an event names, or undefined if it has no such value. */
+  resolve(event: Event): string | undefined;
+}
 
 export function resolverOf<Payload>(given: Association<Payload>): Resolver {
   const spec = typeof given === 'string' ? { property: given, key: given } : given;
   const key =
     spec.key ?? ('metadata' in spec ? spec.metadata : 'property' in spec ? spec.property : '');
-  return (event) => {
+  function resolve(event: Event): string | undefined {
     const payload = event.payload as Payload;
     let value: AssociationValue | null | undefined;
     if ('metadata' in spec) value = event.metadata[spec.metadata];
     else if ('property' in spec) value = payload[spec.property] as AssociationValue | undefined;
     else value = spec.value(payload, event);
     return value == null ? undefined : associationOf(key, value);
-  };
+  }
+  return { key, resolve };
 }

@@ -1,7 +1,9 @@
 import type { StoredEvent } from '#event-store';
-import { routesBy, type Component, type Route } from '#processors';
+import { routesBy, type Batch, type Component, type Route } from '#processors';
 import { SagaRunner, type SagaParts } from './runner.ts';
 import type { SagaDefinition } from './saga.ts';
+
+const ONE_SEQUENCE = 'all';
 
 /**
  * A saga as a processor's component. A saga's sequence is the association that started it, so one
@@ -10,12 +12,27 @@ import type { SagaDefinition } from './saga.ts';
 export function sagaComponent(saga: SagaDefinition, parts: SagaParts): Component {
   const { name, rules, options } = saga;
   const types = rules.eventTypes;
-  const associationsOf = (event: StoredEvent) =>
-    (['starts', 'events'] as const).flatMap(
-      (kind) => rules.forEvent(kind, event)?.association ?? [],
-    );
+  const sequencesOf = (event: StoredEvent) =>
+    options.sequential
+      ? [ONE_SEQUENCE]
+      : (['starts', 'events'] as const).flatMap(
+          (kind) => rules.forEvent(kind, event)?.association ?? [],
+        );
   const routesTo = (sequences: readonly string[], events: readonly StoredEvent[]): Route[] =>
     [...new Set(sequences)].map((sequence) => ({ sequence, events }));
+
+  async function discover(events: readonly StoredEvent[], { unit }: Batch): Promise<Route[]> {
+    const { table } = new SagaRunner(saga, unit, parts);
+    const found: string[][] = [];
+    for (const event of events) {
+      const match = rules.forEvent('events', event);
+      // A parked event may be the one that makes this association, unless only a start can.
+      if (match)
+        found.push(await table.sequences(match.association, !rules.isUniqueKey(match.key)));
+    }
+    return routesTo(found.flat(), events);
+  }
+
   return {
     name,
     interest: { types, hasCatchAll: false },
@@ -24,25 +41,18 @@ export function sagaComponent(saga: SagaDefinition, parts: SagaParts): Component
     // Even where no saga is found, so that the event waits behind a start that has been parked.
     route: (record, events, unreadable) =>
       unreadable
-        ? routesBy((event) => associationsOf(event)[0], record, events, unreadable)
-        : routesTo(events.flatMap(associationsOf), events),
-    async discover(events, { unit }) {
-      const { table } = new SagaRunner(saga, unit, parts);
-      const sequences: string[] = [];
-      for (const event of events) {
-        const match = rules.forEvent('events', event);
-        for (const found of match ? await table.find(match.association) : []) {
-          sequences.push(found.sequence);
-        }
-      }
-      return routesTo(sequences, events);
-    },
+        ? routesBy((event) => sequencesOf(event)[0], record, events, unreadable)
+        : routesTo(events.flatMap(sequencesOf), events),
+    discover: options.sequential ? undefined : discover,
     async handle(deliveries, batch) {
       const runner = new SagaRunner(saga, batch.unit, parts);
-      for (const delivery of deliveries) {
+      // An event that could not be read was parked once, for all the sagas that it concerns.
+      const forAll = options.sequential === true || deliveries[0]?.letter?.unreadable === true;
+      for (const delivery of deliveries[0]?.letter ? deliveries.slice(0, 1) : deliveries) {
         if (delivery.unreadable) throw delivery.unreadable;
+        const ours = (origin: string) => forAll || origin === delivery.sequence;
         for (const stored of delivery.events) {
-          await batch.invoke(stored, delivery, (event) => runner.receive(event, delivery.sequence));
+          await batch.invoke(stored, delivery, (event) => runner.receive(event, ours));
         }
       }
     },

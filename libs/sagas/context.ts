@@ -1,5 +1,5 @@
 import type { Due, Scope } from '#commands';
-import { correlate, withMetadata } from '#messaging';
+import { correlate, FrameworkError, newId, withMetadata } from '#messaging';
 import type { Command, Message, MessageType, NewEvent, UnitOfWork } from '#messaging';
 import type { SagaTimetable } from '#scheduling';
 import { logFor, type Logger } from '#telemetry';
@@ -29,8 +29,15 @@ export interface SagaContext {
 /** A saga between two messages. */
 export interface SagaInstance {
   readonly id: string;
+  /** The association that started it. */
+  readonly origin: string;
   readonly state: unknown;
   readonly associations: readonly string[];
+}
+
+/** A saga that has yet to take its first step. */
+export function newSaga(origin: string): SagaInstance {
+  return { id: newId(), origin, state: undefined, associations: [origin] };
 }
 
 /** What a saga does about one message. It returns the new state, or nothing to keep the old. */
@@ -38,7 +45,11 @@ export type Step = (state: unknown, context: SagaContext) => unknown;
 
 /** What a step is run with. */
 export interface StepSetting {
-  readonly saga: string;
+  readonly definition: {
+    readonly name: string;
+    readonly options: { readonly sequential?: boolean };
+    readonly rules: { isUniqueKey(key: string): boolean };
+  };
   readonly message: Message;
   readonly unit: UnitOfWork;
   readonly timetable: SagaTimetable;
@@ -48,9 +59,10 @@ export interface StepSetting {
 /** Runs one step of a saga, and gives what it has become; undefined if it has ended. */
 export async function runStep(
   step: Step,
-  { id, state, associations }: SagaInstance,
-  { saga, message, unit, timetable, log }: StepSetting,
+  { id, origin, state, associations }: SagaInstance,
+  { definition, message, unit, timetable, log }: StepSetting,
 ): Promise<SagaInstance | undefined> {
+  const { name: saga, options, rules } = definition;
   const scope: Scope = { kind: 'saga', type: saga, id };
   const associated = new Set(associations);
   const outgoing = <M extends Message>(sent: M) =>
@@ -66,11 +78,24 @@ export async function runStep(
     schedule: (scheduled, due) => timetable.schedule(unit, outgoing(scheduled), due, scope),
     cancel: (scheduledId) => timetable.cancel(unit, scheduledId),
     cancelAll: ({ name }) => timetable.cancelAll(unit, name, scope),
-    associate: (key, value) => void associated.add(associationOf(key, value)),
+    associate(key, value) {
+      const association = associationOf(key, value);
+      const races = association !== origin && rules.isUniqueKey(key) && !options.sequential;
+      if (races) throw needsOneSequence(saga, key);
+      associated.add(association);
+    },
     dissociate: (key, value) => void associated.delete(associationOf(key, value)),
     end: () => void (fate.ended = true),
   });
-  if (!fate.ended) return { id, state: next ?? state, associations: [...associated] };
+  if (!fate.ended) return { id, origin, state: next ?? state, associations: [...associated] };
   timetable.cancelDeadlines(unit, scope);
   return undefined;
+}
+
+function needsOneSequence(saga: string, key: string): FrameworkError {
+  return new FrameworkError(
+    'invalid-definition',
+    `${saga} is started by ${key}, so a further ${key} could race a start in another segment. ` +
+      'Declare it with `sequential: true`, or associate it by another key.',
+  );
 }

@@ -6,8 +6,7 @@ import type { SagaContext, Step } from './context.ts';
 /** A saga's handler, without its types. */
 export type Reaction = (state: never, given: never, context: SagaContext) => unknown;
 
-interface EventRule {
-  readonly resolve: Resolver;
+interface EventRule extends Resolver {
   readonly run: Reaction;
   readonly always?: boolean;
 }
@@ -17,6 +16,8 @@ type ByCommand = ReadonlyMap<string, { readonly type: CommandType; readonly run:
 /** The handlers that a saga declares itself. */
 export interface OwnRules {
   readonly starts: EventTable<EventRule>;
+  /** The keys by which an event starts a saga only if none is associated. */
+  readonly uniqueKeys: readonly string[];
   readonly events: EventTable<EventRule>;
   readonly deadlines: ByCommand;
   readonly results: ByCommand;
@@ -25,6 +26,7 @@ export interface OwnRules {
 
 /** The step that an event calls for, and the association that says in which sagas. */
 export interface Match {
+  readonly key: string;
   readonly association: string;
   readonly step: Step;
   readonly always?: boolean;
@@ -33,16 +35,23 @@ export interface Match {
 /** Finds the one handler for a message: a saga's own before its base's, the most specific first. */
 export class SagaRules {
   readonly own: OwnRules;
-  readonly base: SagaRules | undefined;
+  /** Those of the sagas that it extends, nearest first. */
+  readonly inherited: readonly OwnRules[];
+  readonly #all: readonly OwnRules[];
 
-  constructor(own: OwnRules, base?: SagaRules) {
+  constructor(own: OwnRules, inherited: readonly OwnRules[] = []) {
     this.own = own;
-    this.base = base;
+    this.inherited = inherited;
+    this.#all = [own, ...inherited];
   }
 
   get eventTypes(): Map<string, EventType> {
-    const { starts, events } = this.own;
-    return new Map([...(this.base?.eventTypes ?? []), ...starts.types, ...events.types]);
+    return new Map(this.#all.flatMap(({ starts, events }) => [...starts.types, ...events.types]));
+  }
+
+  /** Whether an event starts a saga by this key only if none is associated. */
+  isUniqueKey(key: string): boolean {
+    return this.#all.some(({ uniqueKeys }) => uniqueKeys.includes(key));
   }
 
   /** How an event starts a saga, or moves the running ones on. */
@@ -50,7 +59,8 @@ export class SagaRules {
     const rule = this.#find((own) => own[kind].lookUp(event.name)[0]);
     const association = rule?.resolve(event);
     if (!rule || association === undefined) return undefined;
-    return { association, step: stepOf(rule.run, event.payload), always: rule.always };
+    const { key, always, run } = rule;
+    return { key, association, always, step: stepOf(run, event.payload) };
   }
 
   deadline(name: string): CommandType | undefined {
@@ -69,7 +79,7 @@ export class SagaRules {
   }
 
   #find<Rule>(pick: (own: OwnRules) => Rule | undefined): Rule | undefined {
-    return pick(this.own) ?? (this.base && this.base.#find(pick));
+    return this.#all.map(pick).find((rule) => rule !== undefined);
   }
 }
 

@@ -1,9 +1,9 @@
 import type { Converter } from '#conversion';
 import type { Database } from '#database';
-import { newId, type Event, type Message, type UnitOfWork } from '#messaging';
+import type { Event, Message, UnitOfWork } from '#messaging';
 import type { SagaTimetable } from '#scheduling';
 import type { Telemetry } from '#telemetry';
-import { runStep, type SagaInstance, type Step } from './context.ts';
+import { newSaga, runStep, type SagaInstance, type Step } from './context.ts';
 import type { SagaDefinition } from './saga.ts';
 import { SagaTable } from './saga-table.ts';
 
@@ -29,39 +29,47 @@ export class SagaRunner {
     this.#parts = parts;
   }
 
-  /** Gives an event to the sagas of one sequence, and starts one if that is this sequence's to do. */
-  async receive(event: Event, sequence: string): Promise<void> {
+  /** Gives an event to the sagas whose origin is `ours`, and starts one if that is ours to do. */
+  async receive(event: Event, ours: (origin: string) => boolean): Promise<void> {
     const { rules } = this.#saga;
     const start = rules.forEvent('starts', event);
-    // Asked first: a saga that this very event ends was associated when it came.
+    // Asked first, because a saga that this very event ends was associated when it came. Asked
+    // under lock, or a deadline could end that saga next, and the event would reach none.
     const starts =
-      start?.association === sequence &&
-      (start.always === true || (await this.table.find(sequence)).length === 0);
+      start &&
+      ours(start.association) &&
+      (start.always === true || (await this.#lockAll(start.association, () => true)).length === 0);
     const match = rules.forEvent('events', event);
-    for (const found of match ? await this.table.find(match.association) : []) {
-      const instance = found.sequence === sequence ? await this.table.lock(found.id) : undefined;
-      if (match && instance?.associations.includes(match.association)) {
+    if (match) {
+      for (const instance of await this.#lockAll(match.association, ours)) {
         await this.step(instance, match.step, event);
       }
     }
-    if (!starts) return;
-    const fresh = { id: newId(), state: undefined, associations: [sequence] };
-    await this.step(fresh, start.step, event, sequence);
+    if (starts) await this.step(newSaga(start.association), start.step, event);
   }
 
-  /** Runs a step and stores what comes of it. A new saga is given the sequence that it is in. */
-  step(instance: SagaInstance, step: Step, cause: Message, sequence?: string): Promise<void> {
+  /** Runs a step and stores what comes of it. */
+  step(instance: SagaInstance, step: Step, cause: Message): Promise<void> {
     const { timetable, telemetry } = this.#parts;
-    const saga = this.#saga.name;
-    const span = telemetry.spans.internal(`Saga.handle ${saga}`, cause.metadata, {
+    const definition = this.#saga;
+    const span = telemetry.spans.internal(`Saga.handle ${definition.name}`, cause.metadata, {
       attributes: () => ({ 'myelin.saga.id': instance.id, 'myelin.saga.step': cause.name }),
     });
     const message = span.propagate(cause);
-    const setting = { saga, message, unit: this.#unit, timetable, log: telemetry.log };
+    const setting = { definition, message, unit: this.#unit, timetable, log: telemetry.log };
     return span.around(async () => {
       const next = await runStep(step, instance, setting);
       if (!next) await this.table.delete(instance.id);
-      else await this.table.save(next, sequence, cause.metadata.correlationId);
+      else await this.table.save(next, cause.metadata.correlationId);
     });
+  }
+
+  async #lockAll(association: string, ours: (origin: string) => boolean): Promise<SagaInstance[]> {
+    const locked: SagaInstance[] = [];
+    for (const { id, origin } of await this.table.find(association)) {
+      const instance = ours(origin) ? await this.table.lock(id) : undefined;
+      if (instance?.associations.includes(association)) locked.push(instance);
+    }
+    return locked;
   }
 }

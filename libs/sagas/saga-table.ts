@@ -12,6 +12,9 @@ interface Row extends SagaInstance {
 export const ASSOCIATIONS = `array(
   select association from saga_associations where saga_id = s.id order by 1) as associations`;
 
+const ASSOCIATED = `saga_associations a join sagas s on s.id = a.saga_id
+  where a.association = $1 and a.type = $2`;
+
 /** The SQL of one kind of saga, in one unit of work. */
 export class SagaTable {
   readonly #saga: SagaDefinition;
@@ -24,14 +27,26 @@ export class SagaTable {
     this.#converter = converter;
   }
 
-  /** The sagas that have an association, each with its sequence. */
-  async find(association: string): Promise<{ id: string; sequence: string }[]> {
-    const { rows } = await this.#execute<{ id: string; sequence: string }>(
-      `select s.id, s.sequence from saga_associations a join sagas s on s.id = a.saga_id
-       where a.association = $1 and a.type = $2 order by s.number`,
+  /** The sagas that have an association, oldest first. */
+  async find(association: string): Promise<Pick<SagaInstance, 'id' | 'origin'>[]> {
+    const { rows } = await this.#execute<Pick<SagaInstance, 'id' | 'origin'>>(
+      `select s.id, s.origin from ${ASSOCIATED} order by s.number`,
       [association, this.#saga.name],
     );
     return rows;
+  }
+
+  /**
+   * The sequences of the sagas that have an association. With `orParked`, also the sequences that
+   * wait for a dead letter. One statement sees both, so a retry cannot slip between them.
+   */
+  async sequences(association: string, orParked: boolean): Promise<string[]> {
+    const { rows } = await this.#execute<{ origin: string }>(
+      `select s.origin from ${ASSOCIATED}
+       union select sequence from dead_sequences where $3 and processor = $2`,
+      [association, this.#saga.name, orParked],
+    );
+    return rows.map(({ origin }) => origin);
   }
 
   /** Locks a saga, which is what makes it handle one message at a time. Undefined if it has ended. */
@@ -39,25 +54,24 @@ export class SagaTable {
     // Two statements, so that the second sees what the holder of the lock has just committed.
     const [, { rows }] = await Promise.all([
       this.#execute('select from sagas where id = $1 for no key update', [id]),
-      this.#execute<Row>(`select id, version, state, ${ASSOCIATIONS} from sagas s where id = $1`, [
-        id,
-      ]),
+      this.#execute<Row>(
+        `select id, origin, version, state, ${ASSOCIATIONS} from sagas s where id = $1`,
+        [id],
+      ),
     ]);
     const [row] = rows;
-    return row && { id, associations: row.associations, state: this.#stateOf(row) };
+    if (!row) return undefined;
+    return { id, origin: row.origin, associations: row.associations, state: this.#stateOf(row) };
   }
 
-  /** Stores a saga. Its sequence and correlation id are kept from when it was new. */
-  async save(
-    { id, state, associations }: SagaInstance,
-    sequence = '',
-    correlationId?: string,
-  ): Promise<void> {
+  /** Stores a saga. Its correlation id is kept from when it was new. */
+  async save(instance: SagaInstance, correlationId: string | undefined): Promise<void> {
+    const { id, origin, state, associations } = instance;
     const { name, options } = this.#saga;
     const text = this.#converter.convert(state, 'payload', 'text', options.state);
     await this.#execute(
       `with saved as (
-         insert into sagas (id, type, version, state, sequence, correlation_id)
+         insert into sagas (id, type, version, state, origin, correlation_id)
          values ($1, $2, $3, $4, $6, $7)
          on conflict (id) do update set version = $3, state = $4, updated_at = now()
        ), dropped as (
@@ -65,7 +79,7 @@ export class SagaTable {
        )
        insert into saga_associations (association, type, saga_id)
        select unnest($5::text[]), $2, $1 on conflict do nothing`,
-      [id, name, options.version ?? 1, text, associations, sequence, correlationId],
+      [id, name, options.version ?? 1, text, associations, origin, correlationId],
     );
   }
 

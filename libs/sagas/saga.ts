@@ -16,11 +16,15 @@ export interface SagaOptions<State> {
   /** Where its processor starts when it is new: the head, unless given. */
   readonly startAt?: Place;
   readonly segments?: number;
+  /**
+   * Puts all sagas of this kind in one sequence, so that they handle events strictly in the log's
+   * order. A saga needs this to `associate` itself by a key that also starts it.
+   */
+  readonly sequential?: boolean;
   readonly deadLetters?: Partial<DeadLetterOptions>;
 }
 
 /** Returns the new state, or nothing to keep the old. */
-
 type Next<State> = State | void | Promise<State | void>;
 
 type Handler<State, Given> = (state: State, given: Given, context: SagaContext) => Next<State>;
@@ -45,8 +49,12 @@ export class Saga<State> {
     { always = false }: { always?: boolean } = {},
   ): Saga<State> {
     const run = (_: never, payload: never, context: SagaContext) => start(payload, context);
-    const rule = { resolve: resolverOf(association), run, always };
-    return this.#with({ starts: this.rules.own.starts.with(selector, rule) });
+    const rule = { ...resolverOf(association), run, always };
+    const { starts, uniqueKeys } = this.rules.own;
+    return this.#with({
+      starts: starts.with(selector, rule),
+      uniqueKeys: always ? uniqueKeys : [...uniqueKeys, rule.key],
+    });
   }
 
   /** Handles an event, or any of a list, in each associated saga. The most specific one runs. */
@@ -55,12 +63,16 @@ export class Saga<State> {
     association: Association<PayloadOf<Selector>>,
     run: Handler<State, PayloadOf<Selector>>,
   ): Saga<State> {
-    const rule = { resolve: resolverOf(association), run };
+    const rule = { ...resolverOf(association), run };
     return this.#with({ events: this.rules.own.events.with(selector, rule) });
   }
 
   /** Handles a deadline that the saga has scheduled. */
   onDeadline<Payload>(deadline: CommandType<Payload>, run: Handler<State, Payload>): Saga<State> {
+    if (!deadline.isDeadline) {
+      const message = `${deadline.name} is a command. Declare it with defineDeadline.`;
+      throw new FrameworkError('invalid-definition', message);
+    }
     return this.#withReaction('deadlines', deadline, run);
   }
 
@@ -80,9 +92,10 @@ export class Saga<State> {
     return this.#withReaction('refusals', command, run);
   }
 
-  /** Takes on another saga's handlers. This one's own come first. */
+  /** Takes on another saga's handlers. This one's own come first, then earlier bases'. */
   extending(base: Saga<State>): Saga<State> {
-    return new Saga(this.name, this.options, new SagaRules(this.rules.own, base.rules));
+    const inherited = [...this.rules.inherited, base.rules.own, ...base.rules.inherited];
+    return new Saga(this.name, this.options, new SagaRules(this.rules.own, inherited));
   }
 
   #withReaction(
@@ -98,8 +111,8 @@ export class Saga<State> {
   }
 
   #with(changes: Partial<OwnRules>): Saga<State> {
-    const { own, base } = this.rules;
-    return new Saga(this.name, this.options, new SagaRules({ ...own, ...changes }, base));
+    const { own, inherited } = this.rules;
+    return new Saga(this.name, this.options, new SagaRules({ ...own, ...changes }, inherited));
   }
 }
 
@@ -117,6 +130,7 @@ export function defineSaga<State extends object>(
 ): Saga<State> {
   const own: OwnRules = {
     starts: new EventTable(),
+    uniqueKeys: [],
     events: new EventTable(),
     deadlines: new Map(),
     results: new Map(),

@@ -4,6 +4,7 @@ import type { EventStore, Units } from '#event-store';
 import { FrameworkError, type Command, type CommandType, type EventType } from '#messaging';
 import type { NewEvent, UnitOfWork } from '#messaging';
 import { isFresh, logFor, type Telemetry } from '#telemetry';
+import { advanceQueues, lockEntityScope } from './ordering.ts';
 import type { ScheduledMessage } from './scheduled-message.ts';
 
 /** A running saga, locked for one unit of work. */
@@ -45,7 +46,11 @@ export class Courier {
   }
 
   /** The definition by which a message of this kind and name is delivered, if there is one. */
-  typeOf(kind: string, name: string, scope?: Scope | null): CommandType | EventType | undefined {
+  typeOf(
+    kind: ScheduledMessage['kind'],
+    name: string,
+    scope?: Scope | null,
+  ): CommandType | EventType | undefined {
     const { events, sagas, commands } = this.#parts;
     if (kind === 'event') return events.find((type) => type.name === name);
     if (kind === 'deadline' && scope?.kind === 'saga') return sagas().deadlineOf(scope.type, name);
@@ -57,33 +62,39 @@ export class Courier {
     const linked = !isFresh({ ...stored, time: row.scheduledAt.toISOString() });
     const span = this.#parts.telemetry.spans.handler('Scheduler.deliver', stored, { linked });
     const message = span.propagate(stored);
-    await span.around(async () => {
-      if (message.kind === 'event')
-        await this.#settle(row, message, (unit) => unit.publish(message));
-      else if (row.kind === 'saga-command') await this.#sendForSaga(row, message);
-      else if (row.kind === 'deadline' && row.scope?.kind === 'saga') {
-        await this.#settle(row, message, (_, saga) => saga?.receiveDeadline(message));
-      } else await this.#settle(row, message, (unit) => this.#sendIn(unit, row, message));
+    await span.around(() => {
+      if (message.kind === 'event') {
+        return this.#settle(row, message, (unit) => unit.publish(message));
+      }
+      if (row.kind === 'saga-command') return this.#sendForSaga(row, message);
+      return this.#settle(row, message, (unit, saga) =>
+        isForSaga(row) ? saga?.receiveDeadline(message) : this.#sendIn(unit, row, message),
+      );
     });
   }
 
-  /** Lets the outcome of a saga's command expire, now that its row is gone. */
-  releaseKey(execute: Execute, id: string): Promise<void> {
-    return this.#parts.store.outcomes.release(execute, outcomeKey(KEY_OWNER, id), KEY_TTL_MS);
+  /** Removes a message, and lets its saga's next command go. False if it was gone already. */
+  async remove(execute: Execute, id: string): Promise<boolean> {
+    const { rows } = await execute<{ kind: ScheduledMessage['kind']; scope_id: string }>(
+      'delete from scheduled_messages where id = $1 returning kind, scope_id',
+      [id],
+    );
+    const [row] = rows;
+    if (row?.kind === 'saga-command') await advanceQueues(execute, [row.scope_id]);
+    // A command that was dropped on its way has left an outcome too.
+    if (!row || row.kind === 'saga-command') {
+      await this.#parts.store.outcomes.release(execute, outcomeKey(KEY_OWNER, id), KEY_TTL_MS);
+    }
+    return row !== undefined;
   }
 
   // The command goes the usual way, by group commit. Its key makes a second sending harmless.
   async #sendForSaga(row: ScheduledMessage, command: Command): Promise<void> {
-    const { commands, database } = this.#parts;
-    const reply = await commands().dispatch(command, {
-      idempotencyKey: row.id,
-      keptFor: KEY_OWNER,
-    });
-    await this.#settle(row, command, async (unit, saga) => {
-      await this.releaseKey(database.executeIn(unit), row.id);
-      if (saga) await saga.receiveReply(command, reply);
-      else this.#noteRefusal(command, reply);
-    });
+    const key = { idempotencyKey: row.id, keptFor: KEY_OWNER };
+    const reply = await this.#parts.commands().dispatch(command, key);
+    await this.#settle(row, command, (_, saga) =>
+      saga ? saga.receiveReply(command, reply) : this.#noteRefusal(command, reply),
+    );
   }
 
   async #sendIn(unit: UnitOfWork, { kind, scope }: ScheduledMessage, command: Command) {
@@ -93,18 +104,17 @@ export class Courier {
 
   // The row goes in the transaction that handles it. If it has gone already, so has the need.
   #settle(
-    { id, kind, scope }: ScheduledMessage,
+    row: ScheduledMessage,
     message: Command | NewEvent,
     handle: (unit: UnitOfWork, saga: OpenSaga | undefined) => unknown,
   ): Promise<void> {
     const { units, database, sagas, timeoutMs } = this.#parts;
-    const forSaga = scope?.kind === 'saga' && (kind === 'deadline' || kind === 'saga-command');
     const work = async (unit: UnitOfWork) => {
-      // The saga first: that is the order in which its event handlers take the two locks.
-      const saga = forSaga ? await sagas().open(unit, scope) : undefined;
-      const remove = 'delete from scheduled_messages where id = $1';
-      const { rowCount } = await database.executeIn(unit)(remove, [id]);
-      if (rowCount === 1) await handle(unit, saga);
+      const execute = database.executeIn(unit);
+      // The scope before the row: that is the order in which a cancellation takes the two locks.
+      const saga = isForSaga(row) ? await sagas().open(unit, row.scope) : undefined;
+      if (row.scope?.kind === 'entity') await lockEntityScope(execute, row.scope);
+      if (await this.remove(execute, row.id)) await handle(unit, saga);
     };
     return units.persist(message, work, { timeoutMs });
   }
@@ -123,4 +133,9 @@ export class Courier {
     }
     return Object.freeze({ ...type.parse(current.payload, row.metadata), id: row.id });
   }
+}
+
+/** Whether a saga is to hear of the message: its deadline, or the reply to its command. */
+function isForSaga(row: ScheduledMessage): row is ScheduledMessage & { scope: Scope } {
+  return row.scope?.kind === 'saga' && (row.kind === 'deadline' || row.kind === 'saga-command');
 }

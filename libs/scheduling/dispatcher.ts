@@ -5,7 +5,19 @@ import type { Courier } from './courier.ts';
 import { COLUMNS, SCHEDULED, type ScheduledMessage } from './scheduled-message.ts';
 
 const POLL_MS = 250;
-const AT_ONCE = 32;
+
+// A deadline lets its scope's earlier ones go first, unless they have failed.
+const CLAIM = `
+  update scheduled_messages set claimable_at = now() + $1 * interval '1 millisecond'
+  where number = any (array(
+    select number from scheduled_messages m
+    where claimable_at <= now() and number <> all ($2)
+      and (kind <> 'deadline' or not exists (
+        select from scheduled_messages earlier
+        where (earlier.scope_id, earlier.scope_type, earlier.kind) = (m.scope_id, m.scope_type, m.kind)
+          and (earlier.due_at, earlier.number) < (m.due_at, m.number) and earlier.tries = 0))
+    order by claimable_at limit $3 for update skip locked))
+  returning ${COLUMNS}, date_part('epoch', now() - due_at) as late`;
 
 /** How scheduled messages are claimed and retried. */
 export interface DispatchOptions {
@@ -14,6 +26,8 @@ export interface DispatchOptions {
   /** After this many failures it waits for an operator. Outages and lost races do not count. */
   readonly maxTries: number;
   readonly backoff: Backoff;
+  /** How many messages a node delivers at a time. Each may hold a pooled connection. */
+  readonly atOnce: number;
 }
 
 /** Claims the messages that are due, and has them delivered. Any number of nodes can run one. */
@@ -61,23 +75,16 @@ export class Dispatcher {
   }
 
   async #round(): Promise<number> {
-    const room = AT_ONCE - this.#delivering.size;
-    if (room === 0) return POLL_MS;
-    const { rows } = await this.#database.pool.write<ScheduledMessage & { late: number }>(
-      `update scheduled_messages set claimable_at = now() + $1 * interval '1 millisecond'
-       where number = any (array(
-         select number from scheduled_messages m
-         where claimable_at <= now() and number <> all ($2)
-           and (kind <> 'saga-command' or not exists (
-             select from scheduled_messages older
-             where (older.scope_id, older.scope_type, older.kind) = (m.scope_id, m.scope_type, m.kind)
-               and older.number < m.number))
-         order by claimable_at limit $3 for update skip locked))
-       returning ${COLUMNS}, date_part('epoch', now() - due_at) as late`,
-      [this.#options.claimTimeoutMs, [...this.#delivering.keys()], room],
-    );
+    const { atOnce, claimTimeoutMs } = this.#options;
+    const room = atOnce - this.#delivering.size;
+    if (room <= 0) return POLL_MS;
+    const { rows } = await this.#database.pool.write<ScheduledMessage & { late: number }>(CLAIM, [
+      claimTimeoutMs,
+      [...this.#delivering.keys()],
+      room,
+    ]);
     for (const row of rows) {
-      if (row.tries === 0) this.#lateness({ kind: row.kind }, Math.max(0, row.late));
+      if (row.error === null) this.#lateness({ kind: row.kind }, Math.max(0, row.late));
       this.#delivering.set(row.number, this.#deliver(row));
     }
     return POLL_MS;
@@ -98,15 +105,18 @@ export class Dispatcher {
     const { maxTries, backoff } = this.#options;
     const overload = hasCode(err, 'unavailable') && err.details?.reason === 'overload';
     const counts = !isOutage(err) && !overload && !hasCode(err, 'concurrency-conflict');
-    const failures = tries + Number(counts);
-    const stuck = counts && failures >= maxTries;
-    const fields = { err, message: name, id, tries: failures, trace_id: traceIdOf(metadata) };
-    if (stuck) this.#telemetry.log.error(fields, 'A scheduled message waits for an operator.');
-    else this.#telemetry.log.warn(fields, 'A scheduled message failed, and will be tried again.');
-    await this.#database.pool.write(
-      `update scheduled_messages
-       set tries = $2, error = $3, claimable_at = now() + $4 * interval '1 millisecond' where id = $1`,
-      [id, failures, causeOf(err), stuck ? null : delayAfter(failures, backoff)],
+    // Counted in the row, since a slow try may outlast its claim and overlap with another node's.
+    const { rows } = await this.#database.pool.write<Pick<ScheduledMessage, 'tries' | 'state'>>(
+      `update scheduled_messages set tries = tries + $2, error = $3,
+         claimable_at = case when tries + $2 < $4 then now() + $5 * interval '1 millisecond' end
+       where id = $1 returning ${COLUMNS}`,
+      [id, Number(counts), causeOf(err), maxTries, delayAfter(tries + 1, backoff)],
     );
+    const [row] = rows;
+    if (!row) return;
+    const { log } = this.#telemetry;
+    const fields = { err, message: name, id, tries: row.tries, trace_id: traceIdOf(metadata) };
+    if (row.state === 'stuck') log.error(fields, 'A scheduled message waits for an operator.');
+    else log.warn(fields, 'A scheduled message failed, and will be tried again.');
   }
 }

@@ -29,5 +29,5 @@ export const COLUMNS = `number, id, kind, name, version, payload, metadata, trie
   scheduled_at as "scheduledAt", due_at as "dueAt",
   case when scope_kind is not null
     then json_build_object('kind', scope_kind, 'type', scope_type, 'id', scope_id) end as scope,
-  case when claimable_at is null then 'stuck' when tries > 0 then 'retrying' else 'waiting' end
+  case when claimable_at is null then 'stuck' when error is null then 'waiting' else 'retrying' end
     as state`;

@@ -6,7 +6,10 @@ import { Dispatcher, type DispatchOptions } from './dispatcher.ts';
 import { COLUMNS, SCHEDULED, type ScheduledMessage } from './scheduled-message.ts';
 import { StoredTimetable, type SagaTimetable } from './timetable.ts';
 
-const defaults: DispatchOptions = {
+/** Connections that deliveries leave to the rest of the service. */
+const SPARE_CONNECTIONS = 2;
+
+const defaults: Omit<DispatchOptions, 'atOnce'> = {
   claimTimeoutMs: 10_000,
   maxTries: 10,
   backoff: { firstMs: 200, maxMs: 30_000 },
@@ -23,14 +26,20 @@ export class Scheduler {
   constructor(parts: CourierParts, options: Partial<DispatchOptions> = {}) {
     const { database, store, telemetry } = parts;
     this.#database = database;
-    this.#options = { ...defaults, ...options };
+    const atOnce = Math.max(1, database.options.poolSize - SPARE_CONNECTIONS);
+    this.#options = { ...defaults, atOnce, ...options };
+    for (const name of ['maxTries', 'atOnce'] as const) {
+      if (Number.isInteger(this.#options[name]) && this.#options[name] >= 1) continue;
+      const message = `scheduling.${name} must be a whole number, 1 or more.`;
+      throw new FrameworkError('invalid-definition', message);
+    }
     this.#courier = new Courier(parts);
     this.#dispatcher = new Dispatcher(database, this.#courier, telemetry, this.#options);
-    this.timetable = new StoredTimetable(database, store.converter, (message, scope) => {
-      const kind =
-        message.kind === 'command' && message.type.isDeadline ? 'deadline' : message.kind;
-      return this.#courier.typeOf(kind, message.name, scope) !== undefined;
-    });
+    this.timetable = new StoredTimetable(
+      database,
+      store.converter,
+      (...message) => this.#courier.typeOf(...message) !== undefined,
+    );
     this.#reportGauges(telemetry.metrics);
   }
 
@@ -56,27 +65,26 @@ export class Scheduler {
   /** Gives a message that has failed a fresh set of tries, starting now. */
   async retry(id: string): Promise<void> {
     const { rowCount } = await this.#database.pool.write(
-      'update scheduled_messages set tries = 0, claimable_at = greatest(now(), due_at) where id = $1',
+      `update scheduled_messages
+       set tries = 0, claimable_at = case when error is null then claimable_at else now() end
+       where id = $1`,
       [id],
     );
-    this.#changed(id, rowCount);
+    this.#changed(id, rowCount === 1);
   }
 
   /** Drops a message for good. Its saga is not told, and that saga's later commands go on. */
   async drop(id: string): Promise<void> {
-    const rowCount = await this.#database.pool.transaction(async (execute) => {
-      await this.#courier.releaseKey(execute, id);
-      return (await execute('delete from scheduled_messages where id = $1', [id])).rowCount;
-    });
-    this.#changed(id, rowCount);
+    const { pool } = this.#database;
+    this.#changed(id, await pool.transaction((execute) => this.#courier.remove(execute, id)));
   }
 
   describe(): object {
     return this.#options;
   }
 
-  #changed(id: string, rowCount: number | null): void {
-    if (!rowCount) throw new FrameworkError('not-found', `No message ${id} is scheduled.`);
+  #changed(id: string, found: boolean): void {
+    if (!found) throw new FrameworkError('not-found', `No message ${id} is scheduled.`);
     this.#database.signals.send(SCHEDULED);
   }
 
@@ -95,8 +103,9 @@ export class Scheduler {
          from scheduled_messages`,
       );
       for (const state of ['waiting', 'stuck']) count.set({ state }, rows[0]?.[state] ?? 0);
-      for (const kind of ['deadline', 'other'])
+      for (const kind of ['deadline', 'other']) {
         overdue.set({ kind }, Math.max(0, rows[0]?.[kind] ?? 0));
+      }
     });
   }
 }

@@ -1,8 +1,9 @@
 import type { Due, Scope, Timetable } from '#commands';
 import type { Converter } from '#conversion';
 import type { Database, Execute } from '#database';
-import { correlate, FrameworkError, Outbox } from '#messaging';
+import { correlate, FrameworkError, newId, Outbox } from '#messaging';
 import type { Command, NewEvent, UnitOfWork } from '#messaging';
+import { advanceQueues, lockEntityScope } from './ordering.ts';
 import { SCHEDULED, type ScheduledMessage } from './scheduled-message.ts';
 
 /** A timetable that sagas can use too. */
@@ -13,7 +14,11 @@ export interface SagaTimetable extends Timetable {
   cancelDeadlines(unit: UnitOfWork, scope: Scope): void;
 }
 
-type Change = { readonly insert: object } | { readonly where: string; readonly values: unknown[] };
+type Kind = ScheduledMessage['kind'];
+type Insert = { readonly kind: Kind; readonly scope_id: string | undefined };
+type Removal = { readonly where: string; readonly values: unknown[]; readonly scope?: Scope };
+type Change = { readonly insert: Insert } | Removal;
+type CanDeliver = (kind: Kind, name: string, scope: Scope | undefined) => boolean;
 
 const UUID = /^[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}$/i;
 const IN_SCOPE = 'scope_id = $1 and scope_type = $2 and scope_kind = $3';
@@ -23,14 +28,10 @@ const LATEST = Date.UTC(9999, 0);
 export class StoredTimetable implements SagaTimetable {
   readonly #database: Database;
   readonly #converter: Converter;
-  readonly #canDeliver: (message: Command | NewEvent, scope: Scope | undefined) => boolean;
+  readonly #canDeliver: CanDeliver;
   readonly #outbox = new Outbox<Change>((changes, root) => this.#write(changes, root));
 
-  constructor(
-    database: Database,
-    converter: Converter,
-    canDeliver: (message: Command | NewEvent, scope: Scope | undefined) => boolean,
-  ) {
+  constructor(database: Database, converter: Converter, canDeliver: CanDeliver) {
     this.#database = database;
     this.#converter = converter;
     this.#canDeliver = canDeliver;
@@ -43,8 +44,7 @@ export class StoredTimetable implements SagaTimetable {
     if (!(ms >= 0 && ms < LATEST)) {
       throw new FrameworkError('invalid-request', `${message.name} is due at no valid time.`);
     }
-    this.#add(unit, isDeadline ? 'deadline' : message.kind, message, due, scope);
-    return message.id;
+    return this.#add(unit, isDeadline ? 'deadline' : message.kind, message, due, scope);
   }
 
   enqueue(unit: UnitOfWork, command: Command, scope: Scope): void {
@@ -52,35 +52,29 @@ export class StoredTimetable implements SagaTimetable {
   }
 
   cancel(unit: UnitOfWork, id: string): void {
-    if (UUID.test(id)) this.#cancel(unit, 'id = $1', [id]);
+    if (UUID.test(id)) this.#outbox.add(unit, { where: 'id = $1', values: [id] });
   }
 
   cancelAll(unit: UnitOfWork, name: string, scope?: Scope): void {
     if (!scope) throw new Error(`Load an entity before cancelling its ${name}.`);
-    this.#cancel(unit, `${IN_SCOPE} and name = $4`, [scope.id, scope.type, scope.kind, name]);
+    const values = [scope.id, scope.type, scope.kind, name];
+    this.#outbox.add(unit, { where: `${IN_SCOPE} and name = $4`, values, scope });
   }
 
-  cancelDeadlines(unit: UnitOfWork, { id, type, kind }: Scope): void {
-    this.#cancel(unit, `${IN_SCOPE} and kind = 'deadline'`, [id, type, kind]);
+  cancelDeadlines(unit: UnitOfWork, scope: Scope): void {
+    const values = [scope.id, scope.type, scope.kind];
+    this.#outbox.add(unit, { where: `${IN_SCOPE} and kind = 'deadline'`, values, scope });
   }
 
-  // A saga's command may be taking effect at this moment, so there is no calling it back.
-  #cancel(unit: UnitOfWork, where: string, values: unknown[]): void {
-    this.#outbox.add(unit, { where: `${where} and kind <> 'saga-command'`, values });
-  }
-
-  #add(
-    unit: UnitOfWork,
-    kind: ScheduledMessage['kind'],
-    message: Command | NewEvent,
-    due: Due,
-    scope: Scope | undefined,
-  ): void {
-    const { id, name, version, payload, type } = message;
-    if (!this.#canDeliver(message, scope)) {
+  #add(unit: UnitOfWork, kind: Kind, message: Command | NewEvent, due: Due, scope?: Scope): string {
+    const { name, version, payload, type } = message;
+    if (!this.#canDeliver(kind, name, scope)) {
       const lack = kind === 'event' ? 'is in no feature’s events' : 'has no handler';
-      throw new FrameworkError('no-handler', `${name} cannot be scheduled: it ${lack}.`);
+      const verb = kind === 'saga-command' ? 'sent' : 'scheduled';
+      throw new FrameworkError('no-handler', `${name} cannot be ${verb}: it ${lack}.`);
     }
+    // Not the message's own id: one message, such as a constant, may be scheduled many times.
+    const id = newId();
     const insert = {
       ...{ id, kind, name, version },
       payload: this.#converter.convert(payload, 'payload', 'text', type.schema) || 'null',
@@ -89,21 +83,33 @@ export class StoredTimetable implements SagaTimetable {
       ...('at' in due ? { at: due.at } : { after_ms: due.afterMs }),
     };
     this.#outbox.add(unit, { insert });
+    return id;
   }
 
   async #write(changes: readonly Change[], root: UnitOfWork): Promise<void> {
     const execute = this.#database.executeIn(root);
-    const inserts: object[] = [];
+    const inserts: Insert[] = [];
+    const senders = new Set<string>();
     for (const change of changes) {
-      if ('insert' in change) inserts.push(change.insert);
-      else {
+      if ('insert' in change) {
+        const { kind, scope_id: sagaId } = change.insert;
+        if (kind === 'saga-command' && sagaId) senders.add(sagaId);
+        inserts.push(change.insert);
+      } else {
         await insertAll(execute, inserts.splice(0));
-        await execute(`delete from scheduled_messages where ${change.where}`, change.values);
+        await remove(execute, change);
       }
     }
     await insertAll(execute, inserts);
+    await advanceQueues(execute, [...senders]);
     root.on('afterCommit', () => this.#database.signals.send(SCHEDULED));
   }
+}
+
+async function remove(execute: Execute, { where, values, scope }: Removal): Promise<void> {
+  if (scope?.kind === 'entity') await lockEntityScope(execute, scope);
+  // A saga's command may be taking effect at this moment, so there is no calling it back.
+  await execute(`delete from scheduled_messages where ${where} and kind <> 'saga-command'`, values);
 }
 
 async function insertAll(execute: Execute, rows: readonly object[]): Promise<void> {
@@ -112,7 +118,8 @@ async function insertAll(execute: Execute, rows: readonly object[]): Promise<voi
     `insert into scheduled_messages (id, kind, name, version, payload, metadata,
        scope_kind, scope_type, scope_id, due_at, claimable_at)
      select id, kind, name, version, payload::json, metadata::json,
-       scope_kind, scope_type, scope_id, due, due
+       scope_kind, scope_type, scope_id, due,
+       case when kind = 'saga-command' then 'infinity' else due end
      from rows from (json_to_recordset($1) as (
          id uuid, kind text, name text, version integer, payload text, metadata text,
          scope_kind text, scope_type text, scope_id text, at timestamptz, after_ms float8

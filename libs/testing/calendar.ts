@@ -1,9 +1,11 @@
 import type { Due, Scope } from '#commands';
-import { UnitOfWork, type Command, type Message, type NewEvent, type Storage } from '#messaging';
+import { newId, UnitOfWork } from '#messaging';
+import type { Command, Message, NewEvent, Storage } from '#messaging';
 import type { SagaTimetable } from '#scheduling';
 
 /** A message that waits in a fixture. */
 export interface Appointment {
+  readonly id: string;
   readonly message: Command | NewEvent;
   readonly atMs: number;
   readonly scope: Scope | undefined;
@@ -34,12 +36,13 @@ export class Calendar implements SagaTimetable {
 
   schedule(unit: UnitOfWork, message: Command | NewEvent, due: Due, scope?: Scope): string {
     const atMs = 'at' in due ? due.at.getTime() : this.nowMs + due.afterMs;
+    const id = newId();
     unit.on('afterCommit', () => {
-      this.appointments = [...this.appointments, { message, atMs, scope }].sort(
+      this.appointments = [...this.appointments, { id, message, atMs, scope }].sort(
         (a, b) => a.atMs - b.atMs,
       );
     });
-    return message.id;
+    return id;
   }
 
   enqueue(unit: UnitOfWork, command: Command, scope: Scope): void {
@@ -47,7 +50,7 @@ export class Calendar implements SagaTimetable {
   }
 
   cancel(unit: UnitOfWork, id: string): void {
-    this.#remove(unit, ({ message }) => message.id === id);
+    this.#remove(unit, (appointment) => appointment.id === id);
   }
 
   cancelAll(unit: UnitOfWork, name: string, owner?: Scope): void {

@@ -1,7 +1,7 @@
 import type { Reply } from '#commands';
-import { correlate, deepFreeze, newId } from '#messaging';
+import { correlate, deepFreeze } from '#messaging';
 import type { Command, CommandType, Message, NewEvent, Refusal } from '#messaging';
-import { runStep, type Saga, type SagaInstance, type Step } from '#sagas';
+import { newSaga, runStep, type Saga, type SagaInstance, type Step } from '#sagas';
 import { silentTelemetry } from '#telemetry';
 import { Calendar, inUnit, isDeadline } from './calendar.ts';
 import { assertSame, contentOf } from './expectations.ts';
@@ -33,9 +33,7 @@ export class SagaFixture<State> {
       for (const instance of match ? this.#with(match.association) : []) {
         await this.#step(instance, match?.step, event);
       }
-      if (!starts) continue;
-      const fresh = { id: newId(), state: undefined, associations: [start.association] };
-      await this.#step(fresh, start.step, event);
+      if (starts) await this.#step(newSaga(start.association), start.step, event);
     }
   }
 
@@ -104,9 +102,10 @@ export class SagaFixture<State> {
 
   async #step(instance: SagaInstance | undefined, step: Step | undefined, cause: Message) {
     if (!instance || !step) return;
-    const { name: saga, options } = this.#saga;
+    const definition = this.#saga;
+    const { options } = definition;
     const message = correlate(cause);
-    const setting = { saga, message, timetable: this.#calendar, log: silentTelemetry().log };
+    const setting = { definition, message, timetable: this.#calendar, log: silentTelemetry().log };
     const next = await inUnit(message, (unit) => runStep(step, instance, { ...setting, unit }));
     if (!next) this.#running.delete(instance.id);
     else {

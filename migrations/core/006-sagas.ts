@@ -20,20 +20,23 @@ export const sagas: Migration = {
         scheduled_at timestamptz not null default now(),
         due_at timestamptz not null,
         -- When a node may next take it: later than due_at while one has it, or after a failure.
-        -- Null once it waits for an operator.
+        -- Infinity behind an older command of its saga. Null once it waits for an operator.
         claimable_at timestamptz,
         tries integer not null default 0,
         error text
       );
       create index scheduled_messages_claimable on scheduled_messages (claimable_at);
-      create index scheduled_messages_by_scope on scheduled_messages (scope_id, scope_type, number);
+      create index scheduled_messages_by_scope
+        on scheduled_messages (scope_id, scope_type, kind, due_at, number);
+      create index scheduled_messages_saga_queues
+        on scheduled_messages (scope_id, number) where kind = 'saga-command';
 
       create table sagas (
         id uuid primary key,
         number bigint generated always as identity unique,
         type text not null,
-        -- The association that started it. Its hash decides the segment.
-        sequence text collate "C" not null,
+        -- The association that started it. This is its sequence, whose hash decides the segment.
+        origin text collate "C" not null,
         version integer not null,
         state json not null,
         correlation_id text,

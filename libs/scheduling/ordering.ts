@@ -1,0 +1,31 @@
+import type { Scope } from '#commands';
+import type { Execute } from '#database';
+
+/**
+ * Makes the oldest command of each of these sagas claimable. The others wait at infinity, where
+ * claims never look. Call it after adding commands, and after removing one.
+ */
+export async function advanceQueues(execute: Execute, sagaIds: readonly string[]): Promise<void> {
+  if (sagaIds.length === 0) return;
+  // The lock on the oldest keeps an adder and a remover from each leaving this to the other.
+  await execute(
+    `update scheduled_messages set claimable_at = now()
+     where not isfinite(claimable_at) and number = any (array(
+       select oldest.number from unnest($1::text[]) as saga(id), lateral (
+         select number from scheduled_messages
+         where scope_id = saga.id and kind = 'saga-command'
+         order by number limit 1 for update) oldest))`,
+    [sagaIds],
+  );
+}
+
+/**
+ * Makes an entity's deliveries and cancellations take turns, as a saga's do under its row's lock.
+ * Otherwise a deadline that schedules its successor could slip past a cancellation.
+ */
+export async function lockEntityScope(execute: Execute, { type, id }: Scope): Promise<void> {
+  await execute(
+    `select pg_advisory_xact_lock('scheduled_messages'::regclass::oid::integer, hashtext($1))`,
+    [`${type} ${id}`],
+  );
+}
