@@ -1,9 +1,11 @@
 import type { OutgoingHttpHeaders, ServerResponse } from 'node:http';
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { bounded } from '#messaging';
 import type { FastifyReply } from 'fastify';
 
 /** A client that takes nothing for this long is dropped. */
 const STALL_MS = 15_000;
+const LAST_WORD_MS = 1000;
 const CHUNK_LENGTH = 32 * 1024;
 
 /** A response that is written bit by bit, no faster than its client reads. */
@@ -26,10 +28,14 @@ export class Outlet {
   write(text: string): Promise<void> | undefined {
     if (this.#pending === '') setImmediate(() => this.#flush());
     this.#pending += text;
-    if (this.#pending.length >= CHUNK_LENGTH) this.#flush();
-    if (!this.#response.writableNeedDrain) return undefined;
-    const drained = () => new Promise<void>((resolve) => this.#response.once('drain', resolve));
-    return bounded(drained, 'The client', { timeoutMs: STALL_MS, signal: this.#signal });
+    return this.#pending.length >= CHUNK_LENGTH || this.backedUp ? this.#send() : undefined;
+  }
+
+  /** Sends text that is only worth sending to a client that is up to date. */
+  nudge(text: string): void {
+    if (this.backedUp) return;
+    this.#pending += text;
+    this.#flush();
   }
 
   /** Whether the client is behind. */
@@ -37,9 +43,9 @@ export class Outlet {
     return this.#response.writableNeedDrain;
   }
 
-  /** Ends the response properly. A client that is not reading is cut off instead. */
+  /** Ends the response properly. With `force`, a client that is behind is dropped instead. */
   end(text = '', { force = false } = {}): void {
-    if (force && this.backedUp) return void this.#response.destroy();
+    if (force && this.backedUp) return this.#drop();
     this.#response.setTimeout(STALL_MS);
     this.#response.end(this.#pending + text);
     this.#pending = '';
@@ -47,10 +53,26 @@ export class Outlet {
 
   /** Says a last word, and cuts the connection so that no client can take this for the end. */
   cut(text: string): void {
-    if (this.backedUp) return void this.#response.destroy();
-    this.#response.setTimeout(STALL_MS);
+    if (this.backedUp) return this.#drop();
+    this.#response.setTimeout(LAST_WORD_MS);
     this.#response.write(this.#pending + text, () => this.#response.destroy());
     this.#pending = '';
+  }
+
+  async #send(): Promise<void> {
+    this.#flush();
+    if (this.backedUp) {
+      const drained = () => new Promise<void>((resolve) => this.#response.once('drain', resolve));
+      await bounded(drained, 'The client', { timeoutMs: STALL_MS, signal: this.#signal });
+    }
+    // A fast source with a fast client would never let another request in.
+    await nextTurn();
+  }
+
+  // By a reset: after an orderly close the system would go on holding what the client has not read.
+  #drop(): void {
+    this.#response.socket?.resetAndDestroy();
+    this.#response.destroy();
   }
 
   #flush(): void {

@@ -23,6 +23,7 @@ export interface QueryParts {
 
 const LONGEST_TIMER_MS = 2 ** 31 - 1;
 
+/** Answers a query's route as JSON, as lines or as events, whichever its client accepts. */
 export function queryEndpoint(
   route: QueryRoute | ListRoute,
   parts: QueryParts,
@@ -51,7 +52,8 @@ export function queryEndpoint(
     const stream = streams.admit(reply);
     const { signal } = stream;
     endWithToken(stream, options.principal, reply);
-    const subscription = await queries.subscribe(query, { ...options, signal });
+    const onDropped = (error: Error) => stream.abort(error);
+    const subscription = await queries.subscribe(query, { ...options, signal, onDropped });
     const events = subscription.all(({ kind, value }) =>
       eventOf(kind, textOf(value, kind === 'initial' ? type.result : type.update)),
     );

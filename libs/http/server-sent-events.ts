@@ -25,10 +25,8 @@ export async function sendEvents(
   let heartbeat: NodeJS.Timeout | undefined;
   const start = (signal: AbortSignal) => {
     const started = new Outlet(reply, EVENT_STREAM, signal);
-    void started.write(`retry: ${RECONNECT_MS}\n`);
-    heartbeat = setInterval(() => {
-      if (!started.backedUp) void started.write(':\n\n');
-    }, HEARTBEAT_MS);
+    started.nudge(`retry: ${RECONNECT_MS}\n`);
+    heartbeat = setInterval(() => started.nudge(':\n\n'), HEARTBEAT_MS);
     return started;
   };
   try {
@@ -45,7 +43,9 @@ export async function sendEvents(
   }
 }
 
+/** Whether the same request is likely to work in a moment. Overload is not: retries add to it. */
 function passes(error: unknown): boolean {
-  const stopping = hasCode(error, 'unavailable') && error.details?.reason === 'shutdown';
-  return stopping || isOutage(error) || hasCode(error, 'updates-lost');
+  const reason = hasCode(error, 'unavailable') ? error.details?.reason : undefined;
+  if (reason === 'shutdown' || reason === 'timeout') return true;
+  return isOutage(error) || hasCode(error, 'updates-lost');
 }

@@ -12,7 +12,7 @@ export interface Gathered<Result> {
 /** What a handler that only reads can do. */
 export interface ReadContext {
   readonly unit: UnitOfWork;
-  /** Kysely, for reading. */
+  /** Kysely, for reading. It refuses statements that write. */
   readonly db: Db;
   /** The present state of an entity, from the store itself. Throws `not-found` or `deleted`. */
   readonly load: <Id, State>(model: Model<Id, State>, id: NoInfer<Id>) => Promise<State>;

@@ -1,14 +1,8 @@
 import type { MessageStream, Query } from '#messaging';
 import type { Gathered } from './context.ts';
-import type { Paging } from './handler.ts';
 import type { AskOptions, QueryOptions, ScatterOptions, SubscribeOptions } from './options.ts';
+import type { Paging, ResultPage } from './paging.ts';
 import type { Subscription } from './subscriptions/subscription.ts';
-
-/** One page of a list. `next` is the `after` of the following page, or null on the last. */
-export interface ResultPage<Result> {
-  readonly items: Result[];
-  readonly next: number | null;
-}
 
 /** What code that asks queries needs of the bus. */
 export interface QueryGateway {

@@ -1,5 +1,4 @@
-import { limits, MessageStream, type QueryType } from '#messaging';
-import { z } from 'zod';
+import { MessageStream, type QueryType } from '#messaging';
 import type { ReadContext } from './context.ts';
 
 /** What else a query handler can say of itself. */
@@ -62,40 +61,6 @@ export function answerMany<Payload, Result>(
   options?: AnswerOptions,
 ): QueryHandler {
   return declare(query, 'many', handler, options);
-}
-
-/** A stretch of a list: at most `limit` results whose cursor is above `after`, in cursor order. */
-export interface Paging {
-  readonly after: number;
-  readonly limit: number;
-}
-
-/** The fields of `Paging`, to spread into the schema of a paged query. */
-export const paging = {
-  after: z.int().min(0).default(0).describe('The `next` of the page before.'),
-  limit: z.int().min(1).max(limits.pageSize).default(100).describe('The most items on a page.'),
-};
-
-/**
- * Declares a handler for a long list, by how to fetch one stretch of it. The list can then be asked
- * for a page at a time, or streamed whole with no connection held between stretches.
- */
-export function answerPaged<Payload extends Paging, Result>(
-  query: QueryType<Payload, Result>,
-  fetch: (payload: Payload, context: ReadContext) => Promise<readonly NoInfer<Result>[]>,
-  options: AnswerOptions & { readonly cursor: (result: NoInfer<Result>) => number },
-): QueryHandler {
-  async function* results(payload: Payload, context: ReadContext): AsyncGenerator {
-    // One more than a page, which tells whether there is a next.
-    let stretch: Paging = { after: payload.after, limit: payload.limit + 1 };
-    for (;;) {
-      const found = await fetch({ ...payload, ...stretch }, context);
-      yield* found;
-      if (found.length < stretch.limit) return;
-      stretch = { after: options.cursor(found.at(-1) as Result), limit: limits.pageSize };
-    }
-  }
-  return { ...declare(query, 'many', results, options), cursorOf: options.cursor };
 }
 
 /** What a handler returned, as a stream. */

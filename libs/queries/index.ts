@@ -1,17 +1,10 @@
 export type { Gathered, ReadContext } from './context.ts';
-export type { QueryGateway, ResultPage } from './gateway.ts';
-export {
-  answer,
-  answerAs,
-  answerMany,
-  answerPaged,
-  paging,
-  type AnswerOptions,
-  type Paging,
-  type QueryHandler,
-} from './handler.ts';
+export type { QueryKind } from './dispatcher.ts';
+export type { QueryGateway } from './gateway.ts';
+export { answer, answerAs, answerMany, type AnswerOptions, type QueryHandler } from './handler.ts';
 export type { AskOptions, QueryOptions, ScatterOptions, SubscribeOptions } from './options.ts';
-export { QueryBus, type QueryBusOptions, type QueryKind } from './query-bus.ts';
+export { answerPaged, paging, type Paging, type ResultPage } from './paging.ts';
+export { QueryBus, type QueryBusOptions } from './query-bus.ts';
 export { Reading, type ReadPorts } from './read-context.ts';
 export type { QueryErrorHandler, ReadModels } from './runner.ts';
 export { UpdateEmitter, type Updates } from './subscriptions/emitter.ts';

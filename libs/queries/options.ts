@@ -19,6 +19,8 @@ export interface ScatterOptions extends AskOptions {
   readonly timeoutMs: number;
   /** Hears of each handler that is left out, as the bus's error handlers do. */
   readonly onError?: (error: unknown) => void;
+  /** The unit of the handler that asks. That has had its turn, so these do not queue behind it. */
+  readonly askedBy?: UnitOfWork;
 }
 
 /** How a subscription is opened. */
@@ -27,4 +29,6 @@ export interface SubscribeOptions extends AskOptions {
   readonly bufferSize?: number;
   /** When the buffer is full: end with `subscription-overflow` (the default), or keep the latest. */
   readonly onOverflow?: 'fail' | 'keep-latest';
+  /** Hears of `subscription-overflow` at once. The stream has it only after the updates that wait. */
+  readonly onDropped?: (error: Error) => void;
 }

@@ -1,23 +1,16 @@
-import {
-  correlate,
-  FrameworkError,
-  Interceptors,
-  isRefusal,
-  MessageQueue,
-  Registry,
-  withMetadata,
-  type MessageStream,
-  type Query,
-  type Unregister,
-} from '#messaging';
-import { logFor, outcomeOf, secondsSince, type Observe, type Telemetry } from '#telemetry';
+import type { MessageStream, Query, Unregister } from '#messaging';
+import type { Logger } from '#telemetry';
 import type { Gathered } from './context.ts';
+import { Dispatcher } from './dispatcher.ts';
 import { Gate } from './gate.ts';
-import type { QueryGateway, ResultPage } from './gateway.ts';
-import type { Paging, QueryHandler } from './handler.ts';
+import type { QueryGateway } from './gateway.ts';
+import type { QueryHandler } from './handler.ts';
+import { HandlerTable } from './handler-table.ts';
 import type { AskOptions, QueryOptions, ScatterOptions, SubscribeOptions } from './options.ts';
+import { pageOf, type Paging, type ResultPage } from './paging.ts';
 import { relay } from './relay.ts';
 import { QueryRunner, type Run, type RunnerParts } from './runner.ts';
+import { askAll } from './scatter.ts';
 import type { Subscribers } from './subscriptions/subscribers.ts';
 import type { Subscription } from './subscriptions/subscription.ts';
 
@@ -32,53 +25,45 @@ const defaults = {
 /** The bounds of a query bus. */
 export type QueryBusOptions = Partial<typeof defaults>;
 
-/** The ways to ask a query. */
-export type QueryKind = 'query' | 'stream' | 'scatter' | 'subscribe';
-
 /** Takes queries to their handlers. */
 export class QueryBus implements QueryGateway {
-  /** Run around each query. For a stream, `next` resolves when the stream has ended. */
-  readonly dispatchInterceptors = new Interceptors<Query, QueryKind>();
+  /** Run around each query. For a stream or a scatter, `next` resolves when that has ended. */
+  readonly dispatchInterceptors: Dispatcher['interceptors'];
   /** Run around each handler, inside its unit of work. */
   readonly handlerInterceptors: QueryRunner['interceptors'];
+  /** Hear of every failure of a handler. */
   readonly errorHandlers: QueryRunner['errorHandlers'];
-  readonly #handlers = new Map<string, Registry<QueryHandler>>();
+  readonly #handlers = new HandlerTable();
   readonly #options: typeof defaults;
+  readonly #dispatch: Dispatcher['dispatch'];
   readonly #runner: QueryRunner;
   readonly #subscribers: Subscribers;
-  readonly #telemetry: Telemetry;
-  readonly #duration: Observe<'query' | 'kind' | 'outcome'>;
+  readonly #log: Logger;
 
   constructor(
     parts: Omit<RunnerParts, 'gate' | 'priorityOf'> & { subscribers: Subscribers },
     options: QueryBusOptions = {},
   ) {
     const { maxRunning, maxWaiting, priorityOf } = (this.#options = { ...defaults, ...options });
-    this.#runner = new QueryRunner({
-      ...parts,
-      priorityOf,
-      gate: new Gate(maxRunning, maxWaiting),
-    });
+    const gate = new Gate(maxRunning, maxWaiting);
+    const dispatcher = new Dispatcher(parts.telemetry);
+    this.#dispatch = dispatcher.dispatch.bind(dispatcher);
+    this.#runner = new QueryRunner({ ...parts, priorityOf, gate });
+    this.#subscribers = parts.subscribers;
+    this.#log = parts.telemetry.log;
+    this.dispatchInterceptors = dispatcher.interceptors;
     this.handlerInterceptors = this.#runner.interceptors;
     this.errorHandlers = this.#runner.errorHandlers;
-    this.#subscribers = parts.subscribers;
-    this.#telemetry = parts.telemetry;
-    this.#duration = parts.telemetry.metrics.histogram(
-      'myelin_query_duration_seconds',
-      'Time from asking a query to the end of its answer.',
-      ['query', 'kind', 'outcome'],
-    );
   }
 
   /** Adds a handler. A query may have several: `scatter` asks all, the rest the first that fits. */
   register(handler: QueryHandler): Unregister {
-    const handlers = this.#handlers.get(handler.query.name) ?? new Registry();
-    this.#handlers.set(handler.query.name, handlers);
-    return handlers.add(handler);
+    return this.#handlers.add(handler);
   }
 
+  /** The handlers of the query of this name, in the order of their registration. */
   handlersOf(name: string): readonly QueryHandler[] {
-    return this.#handlers.get(name)?.items ?? [];
+    return this.#handlers.of(name);
   }
 
   query<Result>(query: Query<unknown, Result>, options: QueryOptions = {}): Promise<Result> {
@@ -86,9 +71,10 @@ export class QueryBus implements QueryGateway {
   }
 
   queryMany<Result>(query: Query<unknown, Result>, options: QueryOptions = {}): Promise<Result[]> {
-    return this.#dispatch('query', query, options, (sent) =>
-      this.#run(this.#pick(sent, 'many'), sent, { ...options, consume: (all) => all.toArray() }),
-    );
+    return this.#dispatch('query', query, options, (sent) => {
+      const consume = (results: MessageStream<Result>) => results.toArray();
+      return this.#run(this.#handlers.pick(sent, 'many'), sent, { ...options, consume });
+    });
   }
 
   queryPage<Result>(
@@ -96,53 +82,32 @@ export class QueryBus implements QueryGateway {
     options: QueryOptions = {},
   ): Promise<ResultPage<Result>> {
     return this.#dispatch('query', query, options, (sent) => {
-      const handler = this.#pick(sent, 'paged');
-      const consume = async (results: MessageStream<Result>) => {
-        const items: Result[] = [];
-        for await (const item of results) {
-          if (items.length < sent.payload.limit) items.push(item);
-          else return { items, next: handler.cursorOf?.(items.at(-1) as never) ?? null };
-        }
-        return { items, next: null };
-      };
+      const handler = this.#handlers.pick(sent, 'paged');
+      const consume = (all: MessageStream<Result>) => pageOf(all, sent.payload.limit, handler);
       return this.#run(handler, sent, { ...options, consume });
     });
   }
 
   stream<Result>(query: Query<unknown, Result>, options: AskOptions = {}): MessageStream<Result> {
-    return relay((handOver, left) =>
-      this.#dispatch('stream', query, options, (sent) =>
-        this.#runner.run(this.#pick(sent, 'many'), sent, {
-          ...options,
-          signal: either(left, options.signal),
-          consume: (results, leave) => {
-            // A slow reader must not keep others from running.
-            leave();
-            return handOver(results);
-          },
-        }),
-      ),
+    return relay(options.signal, (handOver, signal) =>
+      this.#dispatch('stream', query, options, (sent) => {
+        const consume = (results: MessageStream<Result>, leave: () => void) => {
+          // A slow reader must not keep others from running.
+          leave();
+          return handOver(results);
+        };
+        const handler = this.#handlers.pick(sent, 'many');
+        return this.#runner.run(handler, sent, { ...options, signal, consume });
+      }),
     );
   }
 
   scatter<Result>(query: Query<unknown, Result>, options: ScatterOptions): MessageStream<Result> {
-    return relay((handOver, left) =>
-      this.#dispatch('scatter', query, options, async (sent) => {
-        const answers = new MessageQueue<Result>();
-        const run = { ...options, signal: either(left, options.signal) };
-        const asking = this.handlersOf(sent.name).map(async (handler) => {
-          try {
-            const all = await this.#run(handler, sent, { ...run, consume: (r) => r.toArray() });
-            for (const result of all) answers.offer(result);
-          } catch (err) {
-            const log = logFor(this.#telemetry.log, sent);
-            if (!isRefusal(err) && !left.aborted) log.warn({ err }, 'A handler was left out.');
-            options.onError?.(err);
-          }
-        });
-        void Promise.allSettled(asking).then(() => answers.complete());
-        await handOver(answers.stream);
-      }),
+    const parts = { runner: this.#runner, log: this.#log };
+    return relay(options.signal, (handOver, signal) =>
+      this.#dispatch('scatter', query, options, (sent) =>
+        handOver(askAll(this.#handlers.of(sent.name), sent, { ...options, signal }, parts)),
+      ),
     );
   }
 
@@ -158,55 +123,33 @@ export class QueryBus implements QueryGateway {
     return { answers: await this.scatter(query, { ...options, onError }).toArray(), failures };
   }
 
-  subscribe<Result, Update>(
+  async subscribe<Result, Update>(
     query: Query<unknown, Result, Update>,
     options: SubscribeOptions = {},
   ): Promise<Subscription<Result, Update>> {
-    return this.#dispatch('subscribe', query, options, (sent) => {
-      const { reads } = this.#pick(sent, 'one');
-      return this.#subscribers.open(sent, options, reads, (before) =>
-        this.#one(sent, { ...options, before }),
-      );
-    });
+    let opened: Subscription<Result, Update> | undefined;
+    try {
+      return await this.#dispatch('subscribe', query, options, async (sent) => {
+        const { reads } = this.#handlers.pick(sent, 'one');
+        return (opened = await this.#subscribers.open(sent, options, reads, (before) =>
+          this.#one(sent, { ...options, before }),
+        ));
+      });
+    } catch (error) {
+      // An interceptor may fail after the subscription has opened.
+      opened?.close();
+      throw error;
+    }
   }
 
   describe(): object {
     const { timeoutMs, maxRunning, maxWaiting } = this.#options;
-    const handlers = [...this.#handlers.values()].flatMap(({ items }) => items);
-    const queries = handlers.map(({ query: { name }, response, reads }) => ({
-      name,
-      response,
-      reads,
-    }));
-    return { timeoutMs, maxRunning, maxWaiting, queries };
-  }
-
-  async #dispatch<Q extends Query, Outcome>(
-    kind: QueryKind,
-    given: Q,
-    { unit, principal }: QueryOptions,
-    step: (sent: Q) => Promise<Outcome>,
-  ): Promise<Outcome> {
-    let query = correlate(given, unit?.message);
-    if (principal) query = withMetadata(query, { principal: principal.subject });
-    const span = this.#telemetry.spans.dispatch(`QueryBus.${kind}`, query);
-    const start = performance.now();
-    let failure: unknown;
-    try {
-      const sending = this.dispatchInterceptors.run(span.propagate(query), kind, step as never);
-      return (await sending) as Outcome;
-    } catch (error) {
-      throw (failure = error);
-    } finally {
-      span.end(failure);
-      const labels = { query: query.name, kind, outcome: outcomeOf(failure) };
-      this.#duration(labels, secondsSince(start), span);
-    }
+    return { timeoutMs, maxRunning, maxWaiting, queries: this.#handlers.describe() };
   }
 
   #one<Result>(query: Query<unknown, Result>, run: Omit<Run<Result, Result>, 'consume'>) {
     const consume = (results: MessageStream<Result>) => results.first() as Promise<Result>;
-    return this.#run(this.#pick(query, 'one'), query, { ...run, consume });
+    return this.#run(this.#handlers.pick(query, 'one'), query, { ...run, consume });
   }
 
   #run<Result, Outcome>(
@@ -217,21 +160,4 @@ export class QueryBus implements QueryGateway {
     const timeoutMs = run.timeoutMs ?? this.#options.timeoutMs;
     return this.#runner.run(handler, query, { ...run, timeoutMs });
   }
-
-  #pick({ name }: Query, wanted: 'one' | 'many' | 'paged'): QueryHandler {
-    const handlers = this.handlersOf(name);
-    const handler =
-      wanted === 'paged'
-        ? handlers.find(({ cursorOf }) => cursorOf)
-        : handlers.find(({ response }) => response === wanted);
-    const found = handler ?? (wanted === 'many' ? handlers[0] : undefined);
-    if (found) return found;
-    const lacking = wanted === 'one' ? 'with one result' : 'in pages';
-    const which = handlers.length > 0 ? ` that answers ${lacking}` : '';
-    throw new FrameworkError('no-handler', `The query ${name} has no handler${which}.`);
-  }
-}
-
-function either(signal: AbortSignal, other: AbortSignal | undefined): AbortSignal {
-  return other ? AbortSignal.any([signal, other]) : signal;
 }

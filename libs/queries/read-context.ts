@@ -4,6 +4,7 @@ import { caller, correlate, type Message, type Principal, type UnitOfWork } from
 import { logFor, type Logger } from '#telemetry';
 import type { ReadContext } from './context.ts';
 import type { QueryGateway } from './gateway.ts';
+import { readOnly } from './read-only.ts';
 
 /** What a `ReadContext` is made from. */
 export interface ReadPorts {
@@ -26,7 +27,7 @@ export class Reading implements ReadContext {
   }
 
   get db(): Db {
-    return this.#ports.database.readerIn(this.unit, this.message.metadata);
+    return this.#ports.database.readerIn(this.unit, this.message.metadata).withPlugin(readOnly);
   }
 
   get load(): ReadContext['load'] {
@@ -49,8 +50,9 @@ export class Reading implements ReadContext {
 
   get gather(): ReadContext['gather'] {
     return (query, { timeoutMs }) => {
-      const options = { timeoutMs, principal: this.principal, signal: this.signal, admitted: true };
-      return this.#ports.queries.gather(correlate(query, this.message), options);
+      const { principal, signal, unit: askedBy, message } = this;
+      const options = { timeoutMs, principal, signal, askedBy };
+      return this.#ports.queries.gather(correlate(query, message), options);
     };
   }
 

@@ -1,4 +1,5 @@
 import { MessageStream, unavailable } from '#messaging';
+import { forwardAbort } from './abort.ts';
 
 /** Hands a stream over to the consumer. Resolves when that is done with it; rejects if it failed. */
 export type HandOver<T> = (stream: MessageStream<T>) => Promise<void>;
@@ -6,9 +7,10 @@ export type HandOver<T> = (stream: MessageStream<T>) => Promise<void>;
 /**
  * A stream that starts `produce` when first consumed, and passes on the stream that this hands over.
  * So whatever surrounds the hand-over (spans, interceptors, a unit of work) lasts as long as the
- * stream. The signal aborts when the consumer leaves early.
+ * stream. Its signal aborts with the caller's, or when the consumer leaves early.
  */
 export function relay<T>(
+  signal: AbortSignal | undefined,
   produce: (handOver: HandOver<T>, signal: AbortSignal) => Promise<unknown>,
 ): MessageStream<T> {
   const abort = new AbortController();
@@ -22,7 +24,9 @@ export function relay<T>(
       }).then(() => {
         if (stream.isFailed()) throw stream.error;
       });
+    const detach = forwardAbort(signal, abort);
     const end = (outcome: () => 'end') => {
+      detach();
       ending = outcome;
       wake();
     };

@@ -45,6 +45,12 @@ export interface Run<Result, Outcome> extends QueryOptions {
   readonly consume: (results: MessageStream<Result>, leave: () => void) => Promise<Outcome>;
 }
 
+/** What a run must give back. */
+interface Held {
+  leave?: () => void;
+  results?: MessageStream<unknown>;
+}
+
 /** Runs one handler of a query: the part that every kind of query shares. */
 export class QueryRunner {
   readonly interceptors = new Interceptors<Query, ReadContext>();
@@ -63,7 +69,8 @@ export class QueryRunner {
     const { units, telemetry, readModels } = this.#parts;
     const span = telemetry.spans.handler('QueryBus.handle', query);
     const traced = span.propagate(query);
-    const work = (unit: UnitOfWork) => this.#work(handler, traced, run, unit);
+    const held: Held = {};
+    const work = (unit: UnitOfWork) => this.#work(handler, traced, run, unit, held);
     try {
       return await span.around(async () => {
         if (run.minPosition) await readModels.waitFor(handler.reads, run.minPosition, run.signal);
@@ -72,6 +79,10 @@ export class QueryRunner {
     } catch (error) {
       if (!isCancellation(error)) this.#report(error, query);
       throw error;
+    } finally {
+      // Freed here, since a handler that has timed out may never return.
+      held.leave?.();
+      held.results?.close();
     }
   }
 
@@ -80,18 +91,18 @@ export class QueryRunner {
     query: Query<unknown, Result>,
     run: Run<Result, Outcome>,
     unit: UnitOfWork,
+    held: Held,
   ): Promise<Outcome> {
     const { gate, priorityOf, contextFor } = this.#parts;
-    let leave = (): void => undefined;
     if (!run.unit && !run.admitted) {
-      leave = await gate.enter(
+      held.leave = await gate.enter(
         () => priorityOf(query),
         () => unit.signal,
       );
     }
+    const leave = () => held.leave?.();
     try {
-      // A handler that has timed out may never return.
-      unit.on('rollback', leave);
+      unit.assertOpen();
       if (run.principal) unit.set(caller, run.principal);
       await run.before?.(unit);
       const context = contextFor(unit);
@@ -101,10 +112,12 @@ export class QueryRunner {
         async ({ payload }) => await handler.handle(payload as never, context),
       );
       const results = streamOf(handler, returned).map((one) => this.#convert(one, handler, query));
-      unit.on('rollback', () => results.close());
+      held.results = results;
+      unit.assertOpen();
       return await run.consume(results, leave);
     } finally {
       leave();
+      held.results?.close();
     }
   }
 

@@ -10,6 +10,7 @@ export class Cursor<T> implements AsyncIterable<T> {
   #error: unknown;
   #callback: (() => void) | undefined;
   #resume: (() => void) | undefined;
+  #inSource = false;
 
   /** `free` is called once, when the stream ends or is closed, even if it never started. */
   constructor(open: OpenSource<T>, free?: () => void) {
@@ -19,14 +20,17 @@ export class Cursor<T> implements AsyncIterable<T> {
 
   /** The next entry, if one is available, without taking it. */
   peek(): StreamEntry<T> | undefined {
-    if (this.#ahead || this.#state !== 'open') return this.#ahead;
+    if (this.#ahead || this.#state !== 'open' || this.#inSource) return this.#ahead;
+    this.#inSource = true;
     try {
       this.#source ??= this.#open(() => this.#wake());
       const polled = this.#source.poll();
       if (polled === 'end') this.#end('completed');
-      else if (polled !== 'wait') this.#ahead = polled;
+      else if (polled !== 'wait' && !this.isClosed()) this.#ahead = polled;
     } catch (error) {
       this.#end('failed', error);
+    } finally {
+      this.#inSource = false;
     }
     return this.#ahead;
   }
@@ -36,10 +40,13 @@ export class Cursor<T> implements AsyncIterable<T> {
     const entry = this.peek();
     if (!entry) return undefined;
     this.#ahead = undefined;
+    this.#inSource = true;
     try {
       this.#source?.taken?.(entry);
     } catch (error) {
       this.#end('failed', error);
+    } finally {
+      this.#inSource = false;
     }
     return entry;
   }
@@ -120,12 +127,14 @@ export class Cursor<T> implements AsyncIterable<T> {
     this.#error = error;
     this.#ahead = undefined;
     this.#resume?.();
-    this.#free?.();
     // Whoever listens may not be the one who ended it.
     if (this.#callback) queueMicrotask(() => this.#wake());
+    this.#free?.();
   }
 
   #wake(): void {
+    // A callback that ran now would take the following entry before its consumer had this one.
+    if (this.#inSource) return queueMicrotask(() => this.#wake());
     this.#resume?.();
     const callback = this.#callback;
     if (this.isClosed()) this.#callback = undefined;

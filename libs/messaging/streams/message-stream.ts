@@ -36,6 +36,7 @@ export class MessageStream<T> extends Cursor<T> {
     return new MessageStream(open, () => void free().catch(() => undefined));
   }
 
+  /** Each message changed, with its context kept. */
   map<U>(change: (message: T, context: StreamContext) => U): MessageStream<U> {
     return this.#derive(() => {
       const polled = this.#poll();
@@ -44,6 +45,7 @@ export class MessageStream<T> extends Cursor<T> {
     });
   }
 
+  /** Only the messages that `keep` accepts. */
   filter<U extends T>(keep: (message: T) => message is U): MessageStream<U>;
   filter(keep: (message: T, context: StreamContext) => boolean): MessageStream<T>;
   filter(keep: (message: T, context: StreamContext) => boolean): MessageStream<T> {
@@ -88,6 +90,7 @@ export class MessageStream<T> extends Cursor<T> {
     return this.#derive(() => this.#poll(), undefined, hook);
   }
 
+  /** Folds every message into one value. Rejects if the stream fails. */
   async reduce<U>(fold: (sum: U, message: T) => U, initial: U): Promise<U> {
     let sum = initial;
     for await (const { message } of this.entries()) sum = fold(sum, message);
@@ -121,8 +124,11 @@ export class MessageStream<T> extends Cursor<T> {
       return { poll, taken };
     };
     return new MessageStream<U>(open, () => {
-      this.close();
-      freed?.();
+      try {
+        this.close();
+      } finally {
+        freed?.();
+      }
     });
   }
 

@@ -3,13 +3,14 @@ import type { Database, Execute } from '#database';
 import { Outbox, type Metadata, type QueryType, type Refusal } from '#messaging';
 import type { UnitOfWork } from '#messaging';
 import type { Telemetry } from '#telemetry';
-import { INTEREST_LOCK, topicOf, type Envelope } from './topic.ts';
+import { INTEREST_LOCK, lost, missingFields, topicOf, type Envelope } from './topic.ts';
 
 /** The signal that mailboxes have news. */
 export const UPDATES = 'updates';
 
 /** Sends news to the subscribers of a query whose payload matches, once the unit has committed. */
 export interface Updates {
+  /** `match` gives every field that the query matches by. A null update is dropped. */
   emit<Payload, Update>(
     query: QueryType<Payload, unknown, Update>,
     match: Partial<NoInfer<Payload>>,
@@ -34,6 +35,7 @@ export class UpdateEmitter {
   readonly #database: Database;
   readonly #converter: Converter;
   readonly #telemetry: Telemetry;
+  readonly #warnedOf = new Set<QueryType>();
   readonly #outbox = new Outbox<Emission>((emissions, root) => this.#send(emissions, root));
 
   constructor(database: Database, converter: Converter, telemetry: Telemetry) {
@@ -52,6 +54,7 @@ export class UpdateEmitter {
   async #send(emissions: readonly Emission[], root: UnitOfWork): Promise<void> {
     const execute = this.#database.executeIn(root);
     if (!(await hasSubscribers(execute, emissions))) return;
+    for (const emission of emissions) this.#checkMatch(emission);
     const addressed = emissions.map((one) => ({ ...one, topic: topicOf(one.query, one.match) }));
     const { rows } = await execute<{ topic: string }>(
       'select distinct topic from query_interests where topic = any ($1)',
@@ -73,18 +76,37 @@ export class UpdateEmitter {
     root.on('afterCommit', () => this.#database.signals.send(UPDATES));
   }
 
+  #checkMatch({ query, match }: Emission): void {
+    const missing = this.#warnedOf.has(query) ? [] : missingFields(query, match);
+    if (missing.length === 0) return;
+    this.#warnedOf.add(query);
+    this.#telemetry.log.warn(
+      { query: query.name, missing },
+      'An update reaches nobody: its match lacks fields. Give them, or declare `matchBy`.',
+    );
+  }
+
   #envelopeOf({ cause, query, kind, value }: Emission): Omit<Envelope, 'xid' | 'topic'> {
     const span = this.#telemetry.spans.internal(
       () => `Updates.emit ${query.name}`,
       cause.metadata ?? {},
     );
-    const body = span.around(() => {
-      if (kind === 'error') {
-        return JSON.stringify(encodeError(value as Refusal, query.rejects, this.#converter));
-      }
-      return value == null ? '' : this.#converter.convert(value, 'payload', 'text', query.update);
-    });
-    return { kind, body, position: cause.position ?? null };
+    const position = cause.position ?? null;
+    try {
+      return { kind, position, body: span.around(() => this.#bodyOf(query, kind, value)) };
+    } catch (err) {
+      // Updates are encoded only for subscribers, and that someone listens must not stop a processor.
+      this.#telemetry.log.error({ err, query: query.name }, 'An update does not fit its schema.');
+      const error = lost('An update could not be sent.');
+      return { kind: 'error', position, body: this.#bodyOf(query, 'error', error) };
+    }
+  }
+
+  #bodyOf({ rejects, update }: QueryType, kind: Envelope['kind'], value: unknown): string {
+    if (kind === 'error') {
+      return JSON.stringify(encodeError(value as Refusal, rejects, this.#converter));
+    }
+    return value == null ? '' : this.#converter.convert(value, 'payload', 'text', update);
   }
 }
 

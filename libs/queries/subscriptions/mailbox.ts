@@ -18,7 +18,7 @@ export class Mailbox {
   readonly #id = newId();
   readonly #database: Database;
   #era: number | undefined;
-  #renewedAt = 0;
+  #renewedAt = performance.now();
 
   constructor(database: Database) {
     this.#database = database;
@@ -26,30 +26,27 @@ export class Mailbox {
 
   /** Changes the topics. Once it resolves, every later commit reaches this mailbox. */
   async change(added: readonly Interest[], dropped: readonly string[]): Promise<void> {
-    await this.#database.pool.transaction(async (execute) => {
-      const values = [this.#id];
-      if (this.#era === undefined) {
-        const { rows } = await execute<{ era: number }>(
-          `insert into query_mailboxes values ($1, now() + ${LEASE}) returning store_era() as era`,
-          values,
-        );
-        this.#era = rows[0]?.era;
-      }
-      await execute(
-        `with dropped as (delete from query_interests where mailbox = $1 and topic = any ($3))
+    // One statement, sent with its commit: a node that froze with this lock would stop all emitters.
+    const { rows } = await this.#database.pool.write<{ era: number }>(
+      `with created as (
+         insert into query_mailboxes select $1::uuid, now() + ${LEASE} where $4
+       ), dropped as (
+         delete from query_interests where mailbox = $1 and topic = any ($3)
+       ), added as (
          insert into query_interests (mailbox, query, topic)
          select $1, query, topic from json_to_recordset($2) as i(query text, topic text)
-         on conflict do nothing`,
-        [...values, JSON.stringify(added), dropped],
-      );
-      if (added.length > 0) await execute(`select pg_advisory_xact_lock(${INTEREST_LOCK})`);
-    });
+         on conflict do nothing
+       )
+       select store_era() as era, (select pg_advisory_xact_lock(${INTEREST_LOCK}) where $5)`,
+      [this.#id, JSON.stringify(added), dropped, this.#era === undefined, added.length > 0],
+    );
+    this.#era ??= rows[0]?.era;
   }
 
   /** Takes the oldest updates out. Throws if any may have been lost. */
   async fetch(): Promise<{ envelopes: Envelope[]; more: boolean }> {
-    const renew = Date.now() - this.#renewedAt > RENEW_MS;
-    if (renew) this.#renewedAt = Date.now();
+    const renew = performance.now() - this.#renewedAt > RENEW_MS;
+    if (renew) this.#renewedAt = performance.now();
     const { rows } = await this.#database.control.write<{ envelopes: Envelope[] | null }>(
       `with renewed as (
          update query_mailboxes set expires_at = now() + ${LEASE} where id = $1 and $3

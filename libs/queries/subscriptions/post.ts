@@ -1,9 +1,9 @@
 import type { Database } from '#database';
-import { Batcher, FrameworkError, Loop, type Unregister } from '#messaging';
+import { Batcher, Loop, type Unregister } from '#messaging';
 import type { Logger } from '#telemetry';
 import { UPDATES } from './emitter.ts';
 import { Mailbox, type Interest } from './mailbox.ts';
-import type { Envelope } from './topic.ts';
+import { lost, type Envelope } from './topic.ts';
 
 const POLL_MS = 250;
 const IDLE_MS = 60_000;
@@ -69,18 +69,19 @@ export class Post {
       .map(({ topic }) => topic)
       .filter((topic) => !this.#recipients.has(topic) && this.#registered.delete(topic));
     if (added.length === 0 && dropped.length === 0) return;
+    if (this.#recipients.size === 0) return this.#close();
     const before = this.#mailbox;
     const mailbox = before ?? new Mailbox(this.#database);
     try {
       await mailbox.change(added, dropped);
     } catch (error) {
-      void this.#abandon(lost(error));
+      void this.#abandon(lost('This node could not register its subscribers.', error));
       throw error;
     }
     if (this.#mailbox !== before) return;
     this.#mailbox = mailbox;
     for (const { topic } of added) this.#registered.add(topic);
-    if (this.#recipients.size === 0) await this.#abandon(lost());
+    if (this.#recipients.size === 0) await this.#close();
   }
 
   async #deliver(): Promise<number> {
@@ -88,6 +89,8 @@ export class Post {
     if (!mailbox) return IDLE_MS;
     try {
       const { envelopes, more } = await mailbox.fetch();
+      // Its recipients have gone, and any new ones get their updates from the new mailbox.
+      if (this.#mailbox !== mailbox) return 0;
       for (const envelope of envelopes) {
         for (const recipient of this.#recipients.get(envelope.topic) ?? []) {
           recipient.receive(envelope);
@@ -96,25 +99,24 @@ export class Post {
       return more ? 0 : POLL_MS;
     } catch (error) {
       if (this.#mailbox !== mailbox) return 0;
-      void this.#abandon(lost(error));
+      void this.#abandon(lost('This node could not fetch its updates.', error));
       throw error;
     }
   }
 
   async #abandon(error: Error): Promise<void> {
-    const mailbox = this.#mailbox;
     const recipients = [...this.#recipients.values()].flatMap((set) => [...set]);
-    this.#mailbox = undefined;
     this.#recipients.clear();
-    this.#registered.clear();
+    const closing = this.#close();
     for (const recipient of recipients) recipient.end(error);
+    await closing;
+  }
+
+  async #close(): Promise<void> {
+    const mailbox = this.#mailbox;
+    this.#mailbox = undefined;
+    this.#registered.clear();
     // If this fails, the mailbox expires.
     await mailbox?.close().catch(() => undefined);
   }
-}
-
-/** The error that ends a subscription which may have missed an update. */
-export function lost(cause?: unknown): FrameworkError {
-  const message = 'An update may have been lost. Subscribe again for a fresh result.';
-  return new FrameworkError('updates-lost', message, { cause });
 }

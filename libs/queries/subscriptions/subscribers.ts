@@ -1,14 +1,15 @@
 import { decodeError, type Converter, type EncodedError } from '#conversion';
 import type { Database } from '#database';
-import { FrameworkError, MessageQueue, unavailable } from '#messaging';
+import { unavailable } from '#messaging';
 import type { Query, QueryType, UnitOfWork, Unregister } from '#messaging';
 import type { Telemetry } from '#telemetry';
 import type { SubscribeOptions } from '../options.ts';
 import type { ReadModels } from '../runner.ts';
+import { UpdateBuffer } from './buffer.ts';
 import { Mailbox } from './mailbox.ts';
-import { lost, Post } from './post.ts';
+import { Post } from './post.ts';
 import { Subscription } from './subscription.ts';
-import { topicOf, type Envelope } from './topic.ts';
+import { lost, topicOf, type Envelope } from './topic.ts';
 import { pinSnapshot } from './visibility.ts';
 
 /** What subscriptions are made with. */
@@ -44,19 +45,22 @@ export class Subscribers {
     ask: (before: (unit: UnitOfWork) => Promise<void>) => Promise<Result>,
   ): Promise<Subscription<Result, Update>> {
     const { database, readModels } = this.#parts;
-    const queue = await this.#collect(query, options);
+    const buffer = await this.#collect(query, options);
     let inInitial = (_xid: string): boolean => false;
     const initial = async () => {
       let pinned = inInitial;
       const result = await ask(async (unit) => {
         pinned = await pinSnapshot(database.executeIn(unit));
+        if (!(await readModels.isReplaying(reads, unit))) return;
         // A replay emits nothing, so a result from the middle of one would never be corrected.
-        if (await readModels.isReplaying(reads, unit)) queue.fail(lost());
+        const error = lost('The read model is being replayed.');
+        buffer.end(error);
+        throw error;
       });
       inInitial = pinned;
       return result;
     };
-    const updates = queue.stream
+    const updates = buffer.stream
       .filter(({ xid }) => !inInitial(xid))
       .map((envelope) => this.#updateIn(envelope, query.type))
       .filter((update) => update !== undefined && update !== null);
@@ -74,47 +78,33 @@ export class Subscribers {
     return this.#post.stop(this.#stopped);
   }
 
-  async #collect({ type, payload }: Query, options: SubscribeOptions) {
-    const { bufferSize: capacity = 1024, onOverflow = 'fail', signal } = options;
+  async #collect({ type, payload }: Query, options: SubscribeOptions): Promise<UpdateBuffer> {
+    const { signal } = options;
+    signal?.throwIfAborted();
     if (this.#stopped) throw this.#stopped;
     if (this.#open >= this.#max) {
       throw unavailable('overload', `This node has ${this.#max} subscribers, which is the limit.`);
     }
     let unfollow: Unregister | undefined;
-    let open = true;
-    const leave = () => {
-      if (open) this.#open--;
-      open = false;
+    const abort = () => buffer.end(signal?.reason);
+    const buffer = new UpdateBuffer(options, () => {
+      this.#open--;
       signal?.removeEventListener('abort', abort);
       unfollow?.();
-    };
-    const queue = new MessageQueue<Envelope>({ capacity, onClose: leave });
-    const abort = () => end(signal?.reason);
-    const end = (error?: unknown) => {
-      if (error === undefined) queue.complete();
-      else queue.fail(error);
-      leave();
-    };
-    const receive = (envelope: Envelope) => {
-      if (envelope.kind !== 'update') return end(this.#errorIn(envelope, type));
-      const context = { position: envelope.position };
-      if (queue.offer(envelope, context)) return;
-      if (onOverflow === 'fail') return end(overflow(capacity));
-      queue.discard();
-      queue.offer(envelope, context);
-    };
+    });
+    const receive = (envelope: Envelope) =>
+      envelope.kind === 'update' ? buffer.add(envelope) : buffer.end(this.#errorIn(envelope, type));
     this.#open++;
+    signal?.addEventListener('abort', abort);
     try {
       const interest = { query: type.name, topic: topicOf(type, payload) };
-      unfollow = await this.#post.follow(interest, { receive, end });
+      unfollow = await this.#post.follow(interest, { receive, end: (error) => buffer.end(error) });
     } catch (error) {
-      leave();
+      buffer.end(error);
       throw error;
     }
-    if (signal?.aborted) abort();
-    else if (queue.ended) leave();
-    else signal?.addEventListener('abort', abort);
-    return queue;
+    if (buffer.ended) unfollow();
+    return buffer;
   }
 
   #updateIn<Update>({ body }: Envelope, { update }: QueryType<unknown, unknown, Update>) {
@@ -129,9 +119,4 @@ export class Subscribers {
       return error;
     }
   }
-}
-
-function overflow(capacity: number): FrameworkError {
-  const message = `More than ${capacity} updates were waiting for this subscriber.`;
-  return new FrameworkError('subscription-overflow', message);
 }

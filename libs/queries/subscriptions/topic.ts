@@ -1,10 +1,21 @@
 import { createHash } from 'node:crypto';
-import { canonical, type QueryType } from '#messaging';
+import { canonical, FrameworkError, type QueryType } from '#messaging';
+import type { z } from 'zod';
 
 /** What an update and its subscribers have in common: the query, and the fields that it matches by. */
 export function topicOf({ name, matchBy }: QueryType, payload: unknown): string {
   const fields = matchBy?.map((field) => (payload as Record<string, unknown>)[field]) ?? payload;
   return createHash('sha256').update(name).update(canonical(fields)).digest('base64url');
+}
+
+/** The fields that every subscriber's topic has a value for, and that `match` leaves out. */
+export function missingFields({ schema, matchBy }: QueryType, match: unknown): string[] {
+  const { shape = {} } = schema as { shape?: Record<string, z.ZodType> };
+  return (matchBy ?? Object.keys(shape)).filter((field) => {
+    if ((match as Record<string, unknown>)[field] !== undefined) return false;
+    const absent = shape[field]?.safeParse(undefined);
+    return absent !== undefined && (!absent.success || absent.data !== undefined);
+  });
 }
 
 /** An update as it travels between nodes. */
@@ -17,6 +28,12 @@ export interface Envelope {
   readonly position: number | null;
   /** The id of the transaction that emitted it. */
   readonly xid: string;
+}
+
+/** The error that ends a subscription which may have missed an update. */
+export function lost(why: string, cause?: unknown): FrameworkError {
+  const message = `${why} Subscribe again for a fresh result.`;
+  return new FrameworkError('updates-lost', message, { cause });
 }
 
 /**

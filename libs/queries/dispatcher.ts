@@ -1,0 +1,44 @@
+import { correlate, Interceptors, withMetadata, type Query } from '#messaging';
+import { outcomeOf, secondsSince, type Observe, type Telemetry } from '#telemetry';
+import type { QueryOptions } from './options.ts';
+
+/** The ways to ask a query. */
+export type QueryKind = 'query' | 'stream' | 'scatter' | 'subscribe';
+
+/** What surrounds the asking of any query: correlation, its span, its metric and interceptors. */
+export class Dispatcher {
+  readonly interceptors = new Interceptors<Query, QueryKind>();
+  readonly #spans: Telemetry['spans'];
+  readonly #duration: Observe<'query' | 'kind' | 'outcome'>;
+
+  constructor({ spans, metrics }: Telemetry) {
+    this.#spans = spans;
+    this.#duration = metrics.histogram(
+      'myelin_query_duration_seconds',
+      'Time from asking a query to the end of its answer.',
+      ['query', 'kind', 'outcome'],
+    );
+  }
+
+  async dispatch<Q extends Query, Outcome>(
+    kind: QueryKind,
+    given: Q,
+    { unit, principal }: QueryOptions,
+    step: (sent: Q) => Promise<Outcome>,
+  ): Promise<Outcome> {
+    let query = correlate(given, unit?.message);
+    if (principal) query = withMetadata(query, { principal: principal.subject });
+    const span = this.#spans.dispatch(`QueryBus.${kind}`, query);
+    const start = performance.now();
+    let failure: unknown;
+    try {
+      return (await this.interceptors.run(span.propagate(query), kind, step as never)) as Outcome;
+    } catch (error) {
+      throw (failure = error);
+    } finally {
+      span.end(failure);
+      const labels = { query: query.name, kind, outcome: outcomeOf(failure) };
+      this.#duration(labels, secondsSince(start), span);
+    }
+  }
+}
