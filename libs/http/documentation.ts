@@ -1,8 +1,8 @@
 import type { RejectionType } from '#messaging';
-import type { FastifySchema } from 'fastify';
 import { z } from 'zod';
 import { successOf } from './command-endpoint.ts';
 import { NDJSON } from './ndjson.ts';
+import type { Documented } from './openapi.ts';
 import { Problem, statusOfRejection } from './problem.ts';
 import { parametersOf, type Route } from './route.ts';
 import { EVENT_STREAM } from './server-sent-events.ts';
@@ -19,7 +19,7 @@ const queryHeaders = z.object({
 });
 
 /** What OpenAPI says of a route. All of it comes from the route's message. */
-export function documentationOf(route: Route): FastifySchema {
+export function documentationOf(route: Route): Documented {
   const { kind, type, path } = route;
   const inPath = parametersOf(path);
   const fields = Object.entries<z.ZodType>(
@@ -37,11 +37,23 @@ export function documentationOf(route: Route): FastifySchema {
     ...(kind === 'command'
       ? { headers: commandHeaders, body: others }
       : { headers: queryHeaders, querystring: others }),
+    answerHeaders: answerHeadersOf(route),
     response: {
       ...successesOf(route),
       ...rejectionsOf(type.rejects),
       default: problem('Any other error, told apart by its `code`.', Problem),
     },
+  };
+}
+
+function answerHeadersOf(route: Route): Documented['answerHeaders'] {
+  const ETag = 'The version of the entity, for `If-Match`.';
+  if (route.kind !== 'command') return route.kind === 'query' && route.version ? { ETag } : {};
+  const location = route.creates ?? route.starts;
+  return {
+    'Event-Position': 'The position of its last event, for `Min-Event-Position`.',
+    ETag,
+    ...(location && { Location: location }),
   };
 }
 

@@ -1,12 +1,14 @@
 import { FrameworkError, invalidInput } from '#messaging';
 import type { FastifyRequest } from 'fastify';
 import { z } from 'zod';
+import { isMisread } from './json.ts';
 import { parametersOf, type Route } from './route.ts';
 
 type Fields = Record<string, unknown>;
 type Coerce = (text: unknown) => unknown;
 
-const NUMBER = /^-?\d+(\.\d+)?$/;
+const isNumber = (text: unknown) =>
+  typeof text === 'string' && /^-?\d+(\.\d+)?$/.test(text) && !isMisread(text.replace('-', ''));
 
 /** Makes the way to gather a route's payload: from the path, and the body or the query string. */
 export function inputReader({ kind, type, path }: Route): (request: FastifyRequest) => Fields {
@@ -56,7 +58,7 @@ function coercionFor(schema: unknown): Coerce {
   switch (type) {
     case 'integer':
     case 'number':
-      return (text) => (typeof text === 'string' && NUMBER.test(text) ? Number(text) : text);
+      return (text) => (isNumber(text) ? Number(text) : text);
     case 'boolean':
       return (text) => (text === 'true' || text === 'false' ? text === 'true' : text);
     case 'array':

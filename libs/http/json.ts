@@ -69,8 +69,11 @@ function checkReading(text: string): void {
   }
 }
 
-// Fractions are approximate by nature. But a schema cannot tell 1.0000000000000001 from 1.
-function isMisread(written: string): boolean {
+/**
+ * Whether an unsigned number would be read as a whole one that it is not, or as infinity. Fractions
+ * are approximate by nature, but no schema could tell 1.0000000000000001 from 1.
+ */
+export function isMisread(written: string): boolean {
   if (SURELY_EXACT.test(written)) return false;
   const value = Number(written);
   if (!Number.isFinite(value)) return true;

@@ -7,10 +7,15 @@ import {
 } from 'fastify-type-provider-zod';
 import { z } from 'zod';
 
+/** A route's schemas, and by name the meaning of each header of its success. */
+export interface Documented extends FastifySchema {
+  readonly answerHeaders?: Readonly<Record<string, string>>;
+}
+
 declare module 'fastify' {
   interface FastifyContextConfig {
     /** A schema for OpenAPI alone, on a route whose message does its own validating. */
-    documented?: FastifySchema;
+    documented?: Documented;
   }
 }
 
@@ -44,8 +49,19 @@ export async function serveOpenApi(
         security: [{ bearer: [] }],
       }),
     },
-    transform: (document) =>
-      transform({ ...document, schema: document.route.config?.documented ?? document.schema }),
+    transform(document) {
+      const { documented } = document.route.config ?? {};
+      if (!documented) return transform(document);
+      const { answerHeaders = {}, ...schema } = documented;
+      const described = transform({ ...document, schema });
+      // Statuses sort as numbers, so the success is first.
+      const [success = {}] = Object.values(described.schema.response as Record<string, object>);
+      const headers = Object.entries(answerHeaders).map(
+        ([name, description]) => [name, { type: 'string', description }] as const,
+      );
+      Object.assign(success, { headers: Object.fromEntries(headers) });
+      return described;
+    },
     transformObject: createJsonSchemaTransformObject({ zodToJsonConfig }),
   });
   await app.register(swaggerUi, { routePrefix: '/docs', theme: { title: info.title } });
