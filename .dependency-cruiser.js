@@ -64,7 +64,7 @@ export default {
     ),
   ],
   options: {
-    exclude: '^(dist|coverage|\\.data|\\.build-[^/]+|\\.git)/',
+    exclude: '^(test/bench/peers|dist|coverage|\\.data|\\.build-[^/]+|\\.git)/',
     doNotFollow: 'node_modules',
     // Imports of types count too.
     tsPreCompilationDeps: true,

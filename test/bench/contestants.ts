@@ -1,0 +1,126 @@
+import { join } from 'node:path';
+import { clientOf } from '../support/http.ts';
+import { freePort } from '../support/ports.ts';
+import { startProcess, type ServiceProcess } from '../support/process.ts';
+import { PEERS, type Stage } from './stage.ts';
+
+type Env = Record<string, string | undefined>;
+
+/** A server under test, and where it keeps what it stores. */
+export interface Contestant {
+  start(stage: Stage, databaseUrl: string): Promise<ServiceProcess>;
+  /** SQL for each account's `account` and `balance`, added up from what was stored. */
+  readonly balances: string;
+  /** The table of its summary projection. */
+  readonly summaries: string;
+  readonly needsCustomers?: boolean;
+  readonly answersWithBalance: boolean;
+}
+
+const shared = { DATABASE_POOL_SIZE: '10' };
+
+/** The built bank. Metrics are always on; tracing and processors are off unless `env` says so. */
+export function myelin(env: Env = {}): Contestant {
+  const quiet = { OTEL_SDK_DISABLED: 'true', PROCESSORS: 'none' };
+  return {
+    start: ({ entry }, DATABASE_URL) =>
+      startProcess(entry, { env: { ...shared, DATABASE_URL, ...quiet, ...env } }),
+    balances: `select payload->>'accountId' as account, sum((payload->>'amount')::int) as balance
+               from bank.events where type = 'MoneyDeposited' group by 1`,
+    summaries: 'bank.account_summaries',
+    needsCustomers: true,
+    answersWithBalance: true,
+  };
+}
+
+/** The bank with no setting changed. */
+export const asShipped: Contestant = myelin({
+  OTEL_SDK_DISABLED: undefined,
+  PROCESSORS: undefined,
+});
+
+export function emmett(projection?: 'per-event' | 'batched'): Contestant {
+  return {
+    start: (_, url) => startPeer('emmett.js', { DATABASE_URL: url, PROJECTION: projection }),
+    balances: `select message_data->>'accountId' as account, sum((message_data->>'amount')::int) as balance
+               from emt_messages where message_type = 'MoneyDeposited' group by 1`,
+    summaries: 'account_summaries',
+    answersWithBalance: true,
+  };
+}
+
+export const bare: Contestant = {
+  start: (_, url) => startPeer('bare.js', { DATABASE_URL: url }),
+  balances: 'select account, sum(amount) as balance from deposits group by 1',
+  summaries: '',
+  answersWithBalance: false,
+};
+
+async function startPeer(file: string, env: Env): Promise<ServiceProcess> {
+  const port = String(await freePort());
+  return startProcess(join(PEERS, file), {
+    env: { ...shared, ...env, PORT: port, ADMIN_PORT: port },
+  });
+}
+
+/** Runs `work` with a node of each contestant on one database, and stops them. */
+export async function withNodes<T>(
+  stage: Stage,
+  databaseUrl: string,
+  contestants: readonly Contestant[],
+  work: (...nodes: ServiceProcess[]) => Promise<T>,
+): Promise<T> {
+  const nodes: ServiceProcess[] = [];
+  try {
+    for (const contestant of contestants) nodes.push(await contestant.start(stage, databaseUrl));
+    return await work(...nodes);
+  } finally {
+    await Promise.all(nodes.map((node) => node.stop()));
+  }
+}
+
+/** Posts, and gives the answer's body. Throws unless it succeeds. */
+export async function post(
+  url: string,
+  path: string,
+  body?: object,
+): Promise<Record<string, number>> {
+  const answer = await clientOf(url).post(path, body);
+  if (answer.status >= 300) throw new Error(`POST ${path}: ${JSON.stringify(answer.body)}`);
+  return answer.body;
+}
+
+/** Runs `work` for 0 to `count - 1`, so many at once. */
+export async function inParallel(
+  count: number,
+  atOnce: number,
+  work: (index: number) => Promise<unknown>,
+): Promise<void> {
+  let next = 0;
+  const lane = async () => {
+    while (next < count) await work(next++);
+  };
+  await Promise.all(Array.from({ length: atOnce }, lane));
+}
+
+/** Opens the accounts a0, a1, … through the API, ten to a customer. */
+export function openAccounts(contestant: Contestant, url: string, count: number): Promise<void> {
+  return inParallel(Math.ceil(count / 10), 16, async (customer) => {
+    const customerId = `c${customer}`;
+    if (contestant.needsCustomers)
+      await post(url, '/customers', { customerId, username: customerId });
+    for (let index = customer * 10; index < Math.min(count, customer * 10 + 10); index++) {
+      await post(url, '/accounts', { accountId: `a${index}`, customerId, kind: 'checking' });
+    }
+  });
+}
+
+/** One of the process's own metrics. */
+export async function metricOf({ adminUrl }: ServiceProcess, name: string): Promise<number> {
+  const text = await (await fetch(`${adminUrl}/metrics`)).text();
+  return Number(new RegExp(`^${name}\\S* (\\S+)`, 'm').exec(text)?.[1]);
+}
+
+export async function megabytesOf(node: ServiceProcess): Promise<number> {
+  return (await metricOf(node, 'process_resident_memory_bytes')) / 1e6;
+}

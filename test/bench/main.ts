@@ -1,0 +1,84 @@
+// `npm run bench`. docs/performance.md has the method.
+import { cpus, totalmem } from 'node:os';
+import { parseArgs } from 'node:util';
+import { median } from './load.ts';
+import type { Figures } from './measurements/deposits.ts';
+import { onlyOnce, programme } from './programme.ts';
+import { rowsOf, tableOf } from './report.ts';
+import { setStage } from './stage.ts';
+
+const USAGE = `npm run bench -- [--json] [--rounds 3] [--seconds 5] [--soak 300] [--only name,name]
+Names: ${Object.keys(programme).join(', ')}`;
+
+function refuse(reason: string): never {
+  console.error(`${reason}\n\n${USAGE}`);
+  process.exit(2);
+}
+
+function readArguments() {
+  const text = (fallback: string) => ({ type: 'string', default: fallback }) as const;
+  const only = text(Object.keys(programme).join());
+  const options = {
+    json: { type: 'boolean' },
+    rounds: text('3'),
+    seconds: text('5'),
+    soak: text('300'),
+    only,
+  } as const;
+  try {
+    return parseArgs({ options }).values;
+  } catch (error) {
+    return refuse((error as Error).message);
+  }
+}
+
+const given = readArguments();
+const names = given.only.split(',');
+const [rounds, seconds, soakSeconds] = (['rounds', 'seconds', 'soak'] as const).map((name) =>
+  /^[1-9]\d*$/.test(given[name]) ? Number(given[name]) : refuse(`--${name} takes a whole number.`),
+);
+for (const name of names) if (!Object.hasOwn(programme, name)) refuse(`Nothing is named ${name}.`);
+
+const stage = await setStage({ warmUpSeconds: 3, seconds, soakSeconds });
+const measured: Record<string, Figures[]> = {};
+try {
+  for (let round = 1; round <= rounds; round++) {
+    for (const name of names.filter((one) => round === 1 || !onlyOnce.includes(one))) {
+      process.stderr.write(`Round ${round} of ${rounds}: ${name.padEnd(24)}`);
+      const figures = await programme[name](stage);
+      (measured[name] ??= []).push(figures);
+      const shown = Object.entries(figures).filter(([, value]) => value !== 0);
+      console.error(
+        shown.map(([field, value]) => `${field} ${Number(value.toPrecision(4))}`).join(', '),
+      );
+    }
+  }
+} finally {
+  await stage.close();
+}
+
+// A failure in any round counts, so those are added up.
+const combine = (field: string, values: number[]) =>
+  ['failures', 'missing'].includes(field) ? values.reduce((a, b) => a + b) : median(values);
+const medians: Record<string, Figures> = {};
+for (const [name, all] of Object.entries(measured)) {
+  const fields = Object.keys(all[0]);
+  medians[name] = Object.fromEntries(
+    fields.map((field) => [
+      field,
+      combine(
+        field,
+        all.map((one) => one[field]),
+      ),
+    ]),
+  );
+}
+
+const hardware = `${cpus().length} cores of ${cpus()[0]?.model}, ${Math.round(totalmem() / 2 ** 30)} GiB`;
+const setting = `${hardware}; Node ${process.versions.node}; ${stage.postgres}`;
+const rows = rowsOf(medians);
+console.log(
+  given.json
+    ? JSON.stringify({ setting, rounds, seconds, rows, medians, measured }, null, 2)
+    : `\n${setting}. Medians of ${rounds} rounds of ${seconds} s.\n\n${tableOf(rows)}`,
+);

@@ -1,0 +1,54 @@
+import { megabytesOf, myelin, post, withNodes } from '../contestants.ts';
+import { checkBalances, median, runLoad } from '../load.ts';
+import { myelinHistory } from '../seed.ts';
+import type { Stage } from '../stage.ts';
+import { catchUp } from './catch-up.ts';
+import type { Figures } from './deposits.ts';
+
+/** Commands and catching up in a store of this many events, 200 to an account. */
+export async function storeOf(stage: Stage, events: number): Promise<Figures> {
+  const accounts = events / 200;
+  const template = await myelinHistory(stage, events, accounts);
+  const contestant = myelin();
+  const measure = (databaseUrl: string) =>
+    withNodes(stage, databaseUrl, [contestant], async (node) => {
+      const load = { urls: [node.url], accounts: 1000, connections: 64 };
+      // Longer, since each account is first loaded from its 200 events.
+      const warmUp = await runLoad(load, stage.warmUpSeconds + 3);
+      const tally = await runLoad(load, stage.seconds);
+      const megabytes = await megabytesOf(node);
+      const where = { databaseUrl, url: node.url, before: events - accounts };
+      await checkBalances(contestant, where, [warmUp, tally]);
+      return { commandMs: tally.medianMs, commandMb: megabytes };
+    });
+  const commands = await stage.withDatabase(measure, template);
+  const projecting = myelin({ PROCESSORS: 'account-summaries' });
+  const { perSecond, megabytes } = await catchUp(stage, projecting, { template, events, accounts });
+  return { ...commands, catchUpPerSecond: perSecond, catchUpMb: megabytes };
+}
+
+/** The time of a deposit to an account of this many events, with snapshots and no cache. */
+export async function entityOf(stage: Stage, events: number): Promise<Figures> {
+  const measure = (databaseUrl: string) =>
+    withNodes(stage, databaseUrl, [myelin({ ENTITY_CACHE_SIZE: '0' })], async ({ url }) => {
+      const depositTo = async (account: string, count: number) => {
+        const times: number[] = [];
+        let balance = 0;
+        while (times.length < count) {
+          const start = performance.now();
+          ({ balance } = await post(url, `/accounts/${account}/deposits`, { amount: 1 }));
+          times.push(performance.now() - start);
+        }
+        return { ms: median(times), balance };
+      };
+      await post(url, '/customers', { customerId: 'warm', username: 'warm' });
+      await post(url, '/accounts', { accountId: 'warm', customerId: 'warm', kind: 'checking' });
+      // This one finds no snapshot, reads every event, and leaves one.
+      const first = await depositTo('a0', 1);
+      await depositTo('warm', 500);
+      const { ms, balance } = await depositTo('a0', 100);
+      if (balance !== events + 100) throw new Error(`a0 has ${balance}, not ${events + 100}.`);
+      return { medianMs: ms, firstMs: first.ms };
+    });
+  return stage.withDatabase(measure, await myelinHistory(stage, events, 1));
+}

@@ -1,0 +1,49 @@
+import { asShipped, bare, emmett, myelin } from './contestants.ts';
+import { catchUp } from './measurements/catch-up.ts';
+import { deposits, soak, tracedDeposits, type Figures } from './measurements/deposits.ts';
+import { entityOf, storeOf } from './measurements/growth.ts';
+import { idle, transfers, updateDelay } from './measurements/service.ts';
+import { emmettHistory } from './seed.ts';
+import type { Stage } from './stage.ts';
+
+const hot = { accounts: 1 };
+const history = { events: 200_000, accounts: 1000 };
+const summary = { PROCESSORS: 'account-summaries' };
+
+const emmettCatchUp = (how: 'per-event' | 'batched') => async (stage: Stage) => {
+  const template = await emmettHistory(stage, history.events, history.accounts);
+  return catchUp(stage, emmett(how), { ...history, template });
+};
+
+/** One round: every measurement, with each peer next to what it is compared with. */
+export const programme: Record<string, (stage: Stage) => Promise<Figures>> = {
+  plain: (stage) => deposits(stage, myelin()),
+  'plain-emmett': (stage) => deposits(stage, emmett()),
+  'plain-bare': (stage) => deposits(stage, bare),
+  traced: tracedDeposits,
+  uncached: (stage) => deposits(stage, myelin({ ENTITY_CACHE_SIZE: '0' })),
+  shipped: (stage) => deposits(stage, asShipped, { projected: true }),
+  projected: (stage) => deposits(stage, myelin(summary), { projected: true }),
+  'projected-emmett': (stage) => deposits(stage, emmett('per-event'), { projected: true }),
+  single: (stage) => deposits(stage, myelin(), { connections: 1 }),
+  'single-emmett': (stage) => deposits(stage, emmett(), { connections: 1 }),
+  hot: (stage) => deposits(stage, myelin(), hot),
+  'hot-emmett': (stage) => deposits(stage, emmett(), hot),
+  'hot-two-nodes': (stage) => deposits(stage, myelin(), { ...hot, nodes: 2 }),
+  'slow-commit': (stage) => deposits(stage, myelin(), { commitDelayMs: 2 }),
+  'slow-commit-emmett': (stage) => deposits(stage, emmett(), { commitDelayMs: 2 }),
+  'store-large': (stage) => storeOf(stage, 2_000_000),
+  'store-small': (stage) => storeOf(stage, history.events),
+  'catch-up-emmett': emmettCatchUp('per-event'),
+  'catch-up-emmett-batched': emmettCatchUp('batched'),
+  'entity-short': (stage) => entityOf(stage, 100),
+  'entity-long': (stage) => entityOf(stage, 100_000),
+  'update-one-node': (stage) => updateDelay(stage, 1),
+  'update-two-nodes': (stage) => updateDelay(stage, 2),
+  transfers,
+  idle,
+  soak,
+};
+
+/** These are long, and are not compared with anything, so they run in the first round only. */
+export const onlyOnce: readonly string[] = ['soak'];

@@ -1,0 +1,132 @@
+import type { Figures } from './measurements/deposits.ts';
+
+/** One line of the table. `met` is absent where there is no goal. */
+export interface Row {
+  readonly work: string;
+  readonly myelin: string;
+  readonly against: string;
+  readonly result: string;
+  readonly goal: string;
+  readonly met?: boolean;
+}
+
+const number = (value: number) => value.toLocaleString('en', { maximumSignificantDigits: 3 });
+
+/** The rows that these medians are enough for. */
+export function rowsOf(medians: Record<string, Figures>): Row[] {
+  const rows: Row[] = [];
+  const add = (work: string, names: string[], make: (...figures: Figures[]) => Partial<Row>) => {
+    if (!names.every((name) => medians[name])) return;
+    const blank = { myelin: '', against: '', result: '', goal: '' };
+    rows.push({ work, ...blank, ...make(...names.map((name) => medians[name])) });
+  };
+  const faster =
+    (peer: string, least?: number, field = 'perSecond') =>
+    (ours: Figures, theirs: Figures) => {
+      const ratio = ours[field] / theirs.perSecond;
+      const failed = (figures: Figures) =>
+        figures.failures ? `, ${number(figures.failures)} failed` : '';
+      const short = (figures: Figures) =>
+        figures.missing ? `, ${number(figures.missing)} unprojected` : '';
+      return {
+        myelin: `${number(ours[field])}/s${failed(ours)}${short(ours)}`,
+        against: `${peer} ${number(theirs.perSecond)}/s${failed(theirs)}${short(theirs)}`,
+        result: `${number(ratio)}×`,
+        ...(least && {
+          goal: `≥ ${least}×`,
+          met: ratio >= least && !ours.failures && !ours.missing,
+        }),
+      };
+    };
+  const atMost =
+    (most: number, field: string, unit: string, other: string) =>
+    (ours: Figures, base: Figures) => ({
+      myelin: `${number(ours[field])} ${unit}`,
+      against: `${other} ${number(base[field])} ${unit}`,
+      result: `${number(ours[field] / base[field])}×`,
+      goal: `≤ ${most}×`,
+      met: ours[field] / base[field] <= most,
+    });
+  const under =
+    (ms: number) =>
+    ({ medianMs }: Figures) => ({
+      myelin: `${number(medianMs)} ms`,
+      goal: `< ${ms} ms`,
+      met: medianMs < ms,
+    });
+
+  add('Deposits', ['plain', 'plain-emmett'], faster('Emmett', 6));
+  add('Deposits', ['plain', 'plain-bare'], faster('bare INSERT', 1));
+  add('Every command traced', ['traced', 'plain-emmett'], faster('Emmett', 3));
+  add('With the summary, until caught up', ['projected', 'projected-emmett'], faster('Emmett', 5));
+  add('Nothing cached', ['uncached', 'plain-emmett'], faster('Emmett', 3.5));
+  add(
+    'One connection, median',
+    ['single', 'single-emmett'],
+    atMost(0.7, 'medianMs', 'ms', 'Emmett'),
+  );
+  add('One hot account', ['hot', 'hot-emmett'], faster('Emmett', 15));
+  add('One hot account, two nodes', ['hot-two-nodes', 'hot-emmett'], faster('Emmett', 15));
+  add('Catching up', ['store-small', 'catch-up-emmett'], faster('Emmett', 15, 'catchUpPerSecond'));
+  const batched = faster('Emmett batched', undefined, 'catchUpPerSecond');
+  add('Catching up', ['store-small', 'catch-up-emmett-batched'], batched);
+  add('Answer to update, one node', ['update-one-node'], under(20));
+  add('Answer to update, two nodes', ['update-two-nodes'], under(50));
+
+  const stores = ['store-large', 'store-small'];
+  const perEvent = ({ catchUpPerSecond }: Figures) => ({ time: 1e6 / catchUpPerSecond });
+  const within = (field: string, unit: string) => atMost(1.2, field, unit, '200,000:');
+  add('2 million events: command', stores, within('commandMs', 'ms'));
+  add('2 million events: catch-up per event', stores, (large, small) =>
+    within('time', 'µs')(perEvent(large), perEvent(small)),
+  );
+  add('2 million events: memory, commands', stores, within('commandMb', 'MB'));
+  add('2 million events: memory, catch-up', stores, within('catchUpMb', 'MB'));
+  add(
+    'Entity of 100,000 events',
+    ['entity-long', 'entity-short'],
+    atMost(2, 'medianMs', 'ms', '100:'),
+  );
+  add('Memory under long load', ['soak'], ({ firstHalfMb, secondHalfMb }) => ({
+    myelin: `${number(firstHalfMb)} MB, then ${number(secondHalfMb)} MB`,
+    goal: 'level, < 300 MB',
+    met: Math.max(firstHalfMb, secondHalfMb) < 300 && secondHalfMb <= firstHalfMb * 1.1,
+  }));
+
+  add('As shipped, all processors on', ['shipped', 'plain-emmett'], faster('Emmett'));
+  add('2 ms more for each commit', ['slow-commit', 'slow-commit-emmett'], faster('Emmett'));
+  add('Transfers, to completion', ['transfers'], ({ perSecond }) => ({
+    myelin: `${number(perSecond)}/s`,
+  }));
+  add('Idle', ['idle'], ({ cpuPercent, transactionsPerSecond, megabytes }) => ({
+    myelin: `${number(cpuPercent)}% CPU, ${number(megabytes)} MB, ${number(transactionsPerSecond)} transactions/s`,
+  }));
+  return rows;
+}
+
+/** The rows as a Markdown table, which reads as well in a terminal. */
+export function tableOf(rows: readonly Row[]): string {
+  const verdict = (met?: boolean) => (met === undefined ? '' : met ? 'met' : 'MISSED');
+  const lines = [
+    ['Work', 'Myelin', 'Against', 'Result', 'Goal', ''],
+    ...rows.map((row) => [
+      row.work,
+      row.myelin,
+      row.against,
+      row.result,
+      row.goal,
+      verdict(row.met),
+    ]),
+  ];
+  const widths = lines[0].map((_, column) =>
+    Math.max(3, ...lines.map((line) => line[column].length)),
+  );
+  lines.splice(
+    1,
+    0,
+    widths.map((width) => '-'.repeat(width)),
+  );
+  return lines
+    .map((line) => `| ${line.map((cell, at) => cell.padEnd(widths[at])).join(' | ')} |`)
+    .join('\n');
+}
