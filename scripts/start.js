@@ -5,11 +5,11 @@
 import { pathToFileURL } from 'node:url';
 import { ensureInstalled } from './support/dependencies.js';
 import { ensureBuilt } from './support/dist.js';
-import { appEntry } from './support/project.js';
+import { neededAppEntry } from './support/project.js';
 
 ensureInstalled();
 ensureBuilt();
 
-const { built } = appEntry();
+const { built } = neededAppEntry();
 process.argv[1] = built;
 await import(pathToFileURL(built).href);

@@ -1,7 +1,7 @@
 import * as fs from 'node:fs';
 import { dirname, join, relative } from 'node:path';
 import { fingerprint, listFiles, readIfPresent } from './fingerprint.js';
-import { appEntry, ROOT, run } from './project.js';
+import { appEntry, refuse, ROOT, run } from './project.js';
 
 const DIST = join(ROOT, 'dist');
 const STAMP = '.fingerprint';
@@ -38,7 +38,8 @@ export function build({ checkTypes }) {
     const output = ['--outDir', join(staging, 'console'), '--emptyOutDir'];
     runTool('vite/bin/vite.js', ['build', 'apps/console', ...output, '--logLevel', 'warn']);
   }
-  makeExecutable(join(staging, relative(DIST, appEntry().built)));
+  const app = appEntry();
+  if (app) makeExecutable(join(staging, relative(DIST, app.built)), app.source);
   fs.writeFileSync(join(staging, STAMP), inputs + fingerprint(staging, ['.']));
   publish(staging);
   fs.rmSync(staging, { recursive: true });
@@ -51,12 +52,9 @@ function runTool(tool, args) {
   run(process.execPath, [join(ROOT, 'node_modules', tool), ...args], { env });
 }
 
-/** @param {string} entry */
-function makeExecutable(entry) {
-  if (!fs.existsSync(entry)) {
-    console.error(`"bin" in package.json needs ${appEntry().source}, which does not exist.`);
-    process.exit(1);
-  }
+/** @param {string} entry @param {string} source */
+function makeExecutable(entry, source) {
+  if (!fs.existsSync(entry)) refuse(`"bin" in package.json needs ${source}, which does not exist.`);
   const code = fs.readFileSync(entry, 'utf8');
   if (!code.startsWith('#!')) {
     fs.writeFileSync(entry, `#!/usr/bin/env node\n${code}`);

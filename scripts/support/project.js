@@ -18,13 +18,32 @@ export function readJson(path) {
 
 /**
  * The app that start, dev and the image run. `bin` in package.json is the one place that names it.
- * @returns {{ built: string, source: string }}
+ * @returns {{ built: string, source: string } | undefined}
  */
 export function appEntry() {
-  const { bin } = /** @type {{ bin: Record<string, string> }} */ (readJson('package.json'));
-  const [built = ''] = Object.values(bin);
+  const { bin } = /** @type {{ bin?: Record<string, string> }} */ (readJson('package.json'));
+  const [built] = Object.values(bin ?? {});
+  if (!built) return undefined;
   const source = built.replace(/^(\.\/)?dist\//, '').replace(/\.js$/, '.ts');
   return { built: join(ROOT, built), source: join(ROOT, source) };
+}
+
+/**
+ * The same, for a script that cannot do without one.
+ * @returns {{ built: string, source: string }}
+ */
+export function neededAppEntry() {
+  return appEntry() ?? refuse('There is no service to run. Make one: npm run new -- <name>');
+}
+
+/**
+ * Says why a script cannot do what it was asked, and exits.
+ * @param {string} reason
+ * @returns {never}
+ */
+export function refuse(reason) {
+  console.error(reason);
+  process.exit(1);
 }
 
 /**
