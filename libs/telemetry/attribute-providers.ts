@@ -1,7 +1,10 @@
 import { canonical } from '#messaging';
 import type { AttributeProvider } from './span-factory.ts';
 
-/** Puts each message's payload on its spans, cut to 4,096 characters. */
+/**
+ * Puts each message's payload on its spans, cut to 4,096 characters. While it is registered, a
+ * failed span also carries its error's message, which may quote a payload.
+ */
 export const payloadAttribute: AttributeProvider = ({ payload }) => ({
   'myelin.payload': canonical(payload).slice(0, 4096),
 });

@@ -32,19 +32,32 @@ export function secondsSince(start: number): number {
   return (performance.now() - start) / 1000;
 }
 
+interface Collector {
+  readonly gauges: readonly Gauge[];
+  readonly collect: () => unknown;
+  running?: Promise<unknown>;
+}
+
 /** One service's Prometheus metrics. Asking twice for a name gives the same metric. */
 export class Metrics {
   readonly registry = new Registry<OpenMetricsContentType>();
-  readonly #collectors: { gauges: readonly Gauge[]; collect: () => unknown }[] = [];
+  readonly #collectors: Collector[] = [];
+  readonly #failing: Gauge;
 
   constructor(service: string) {
     this.registry.setContentType(Registry.OPENMETRICS_CONTENT_TYPE);
     this.registry.setDefaultLabels({ service });
+    const help = 'Groups of gauges left out of this scrape, as when the database does not answer.';
+    this.#failing = this.gauge('myelin_metrics_collectors_failing', help);
   }
 
   /** Adds Node's own metrics: memory, CPU, garbage collection and the event loop. */
   includeProcess(): void {
     collectDefaultMetrics({ register: this.registry });
+    // OpenMetrics keeps `_total` for counters. These gauges only add up others.
+    for (const kind of ['handles', 'requests', 'resources']) {
+      this.registry.removeSingleMetric(`nodejs_active_${kind}_total`);
+    }
   }
 
   /** A counter. Its name is exposed with `_total` after it. */
@@ -52,6 +65,7 @@ export class Metrics {
     return this.#once(name, help, labels, (options) => new Counter(options));
   }
 
+  /** A gauge. One that describes the cluster is the same on every node: take its `max`. */
   gauge<Label extends string>(name: string, help: string, labels: Label[] = []): Gauge<Label> {
     return this.#once(name, help, labels, (options) => new Gauge(options));
   }
@@ -83,14 +97,8 @@ export class Metrics {
 
   /** Every metric, in the OpenMetrics text format. */
   async scrape(): Promise<string> {
-    const bounds = { timeoutMs: COLLECT_TIMEOUT_MS };
-    await Promise.all(
-      this.#collectors.map(({ gauges, collect }) =>
-        bounded(async () => await collect(), 'Collecting metrics', bounds).catch(() => {
-          for (const gauge of gauges) gauge.reset();
-        }),
-      ),
-    );
+    const succeeded = await Promise.all(this.#collectors.map(refresh));
+    this.#failing.set(succeeded.filter((ok) => !ok).length);
     return this.registry.metrics();
   }
 
@@ -107,5 +115,19 @@ export class Metrics {
   ): Metric {
     const existing = this.registry.getSingleMetric(name) as Metric | undefined;
     return existing ?? create({ name, help, labelNames, registers: [this.registry] });
+  }
+}
+
+async function refresh(collector: Collector): Promise<boolean> {
+  // Scrapes share a collection that is under way, so they cannot pile up on a slow database.
+  const running = (collector.running ??= Promise.resolve()
+    .then(collector.collect)
+    .finally(() => (collector.running = undefined)));
+  try {
+    await bounded(() => running, 'Collecting metrics', { timeoutMs: COLLECT_TIMEOUT_MS });
+    return true;
+  } catch {
+    for (const gauge of collector.gauges) gauge.reset();
+    return false;
   }
 }

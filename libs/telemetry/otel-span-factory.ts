@@ -10,6 +10,7 @@ import {
   type Tracer,
 } from '@opentelemetry/api';
 import { Registry, type Message, type Metadata, type Unregister } from '#messaging';
+import { payloadAttribute } from './attribute-providers.ts';
 import { OtelSpan } from './otel-span.ts';
 import {
   noSpan,
@@ -42,9 +43,7 @@ export class OtelSpanFactory implements SpanFactory {
 
   dispatch(operation: string, message: Message, options: SpanOptions = {}): Span {
     const parent = contextOf(message.metadata) ?? context.active();
-    const attributes = this.#attributesOf(message, 'send');
-    const name = `${operation} ${message.name}`;
-    return this.#start(name, parent, options, SpanKind.PRODUCER, attributes);
+    return this.#start(`${operation} ${message.name}`, parent, options, SpanKind.PRODUCER, message);
   }
 
   handler(
@@ -58,7 +57,7 @@ export class OtelSpanFactory implements SpanFactory {
       (linked ? undefined : contextOf(message.metadata)) ?? ROOT_CONTEXT,
       linked ? { ...options, links: [message.metadata, ...links] } : options,
       SpanKind.CONSUMER,
-      this.#attributesOf(message, 'process'),
+      message,
     );
   }
 
@@ -76,22 +75,25 @@ export class OtelSpanFactory implements SpanFactory {
     parent: Context,
     options: SpanOptions,
     kind = kinds[options.kind ?? 'internal'],
-    attributes?: ApiAttributes,
+    message?: Message,
   ): Span {
     const links = options.links?.flatMap((link) => {
       const linked = spanContextOf(link, true);
-      return linked ? { context: linked } : [];
+      const isElsewhere = linked && linked.traceId !== trace.getSpanContext(parent)?.traceId;
+      return isElsewhere ? { context: linked } : [];
     });
     const text = typeof name === 'string' ? name : name();
     const span = this.#tracer.startSpan(text, { kind, links }, parent);
     if (span.isRecording()) {
-      if (attributes) span.setAttributes(attributes);
+      if (message) span.setAttributes(this.#attributesOf(message, kind));
       if (options.attributes) span.setAttributes(options.attributes());
     }
-    return new OtelSpan(span, parent);
+    const withData = this.#providers.items.includes(payloadAttribute);
+    return new OtelSpan(span, parent, { isStep: message === undefined, withData });
   }
 
-  #attributesOf(message: Message, operation: 'send' | 'process'): ApiAttributes {
+  #attributesOf(message: Message, kind: SpanKind): ApiAttributes {
+    const operation = kind === SpanKind.PRODUCER ? 'send' : 'process';
     const attributes: ApiAttributes = {
       'messaging.system': 'myelin',
       'messaging.operation.type': operation,
@@ -105,7 +107,8 @@ export class OtelSpanFactory implements SpanFactory {
         Object.assign(attributes, provider(message));
       } catch (error) {
         // Tracing must never fail the work that it observes.
-        attributes['myelin.attribute_provider.error'] = String(error);
+        attributes['myelin.attribute_provider.error'] =
+          error instanceof Error ? error.name : 'thrown';
       }
     }
     return attributes;

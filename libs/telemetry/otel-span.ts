@@ -6,26 +6,29 @@ import {
   type Context,
   type Span as ApiSpan,
 } from '@opentelemetry/api';
-import {
-  FrameworkError,
-  isCancellation,
-  isRefusal,
-  messageOf,
-  withMetadata,
-  type Message,
-  type Metadata,
-} from '#messaging';
+import { hasCode, isCancellation, isRefusal, type Message, type Metadata } from '#messaging';
+import { errorAttributes } from './error-attributes.ts';
 import type { Attributes, Span } from './span-factory.ts';
+
+/** How a span takes the error that ends it. */
+export interface Reporting {
+  /** Whether it is a step of work that is tried again when it loses a race. */
+  readonly isStep: boolean;
+  /** Whether users' data may go into it. */
+  readonly withData: boolean;
+}
 
 /** A span of OpenTelemetry's. */
 export class OtelSpan implements Span {
   readonly #span: ApiSpan;
   readonly #parent: Context;
+  readonly #reporting: Reporting;
   #context: Metadata | undefined;
 
-  constructor(span: ApiSpan, parent: Context) {
+  constructor(span: ApiSpan, parent: Context, reporting: Reporting) {
     this.#span = span;
     this.#parent = parent;
+    this.#reporting = reporting;
   }
 
   get context(): Metadata {
@@ -46,7 +49,10 @@ export class OtelSpan implements Span {
   }
 
   propagate<M extends Message>(message: M): M {
-    return withMetadata(message, this.context);
+    const metadata = { ...message.metadata, ...this.context };
+    // The state of the trace that the message came from says nothing about a new one.
+    if (metadata.tracestate && !this.context.tracestate) delete metadata.tracestate;
+    return Object.freeze({ ...message, metadata: Object.freeze(metadata) });
   }
 
   within<Result>(work: () => Result): Result {
@@ -71,15 +77,22 @@ export class OtelSpan implements Span {
   }
 
   end(error?: unknown): void {
-    if (isRefusal(error)) this.#span.setAttribute('myelin.refusal.code', error.code);
-    else if (error !== undefined && !isCancellation(error)) this.#fail(error);
+    if (error !== undefined && this.#span.isRecording()) this.#report(error);
     this.#span.end();
   }
 
-  #fail(error: unknown): void {
-    const name = error instanceof Error ? error.name : typeof error;
-    this.#span.setAttribute('error.type', error instanceof FrameworkError ? error.code : name);
-    this.#span.recordException(error instanceof Error ? error : messageOf(error));
-    this.#span.setStatus({ code: SpanStatusCode.ERROR, message: messageOf(error) });
+  #report(error: unknown): void {
+    const span = this.#span;
+    const { isStep, withData } = this.#reporting;
+    if (isRefusal(error)) span.setAttribute('myelin.refusal.code', error.code);
+    else if (isCancellation(error)) span.setAttribute('myelin.cancelled', true);
+    else if (isStep && hasCode(error, 'concurrency-conflict'))
+      span.setAttribute('myelin.conflict', true);
+    else {
+      const attributes = errorAttributes(error, withData);
+      span.setAttribute('error.type', attributes['exception.type']);
+      span.addEvent('exception', { ...attributes });
+      span.setStatus({ code: SpanStatusCode.ERROR, message: attributes['exception.message'] });
+    }
   }
 }

@@ -12,6 +12,7 @@ export type AttributeProvider = (message: Message) => Attributes;
 /** What any span can be given. */
 export interface SpanOptions {
   readonly kind?: 'internal' | 'server' | 'client';
+  /** Called only if the span is sampled. */
   readonly attributes?: () => Attributes;
   /** Other traces that this work relates to, each as the metadata that carries it. */
   readonly links?: readonly Metadata[];
@@ -30,7 +31,7 @@ export interface Span {
   within<Result>(work: () => Result): Result;
   /** Runs `work` with this span active, and ends the span when the work or its promise ends. */
   around<Result>(work: () => Result): Result;
-  /** Ends the span. A refusal leaves its code; any other error marks the span as failed. */
+  /** Ends the span. An error fails it, unless it is a refusal, a cancellation or a step's lost race. */
   end(error?: unknown): void;
 }
 
@@ -46,6 +47,7 @@ export interface SpanFactory {
   handler(operation: string, message: Message, options?: SpanOptions & { linked?: boolean }): Span;
   /** A step of other work. No span is made unless `parent` carries a trace. */
   internal(name: SpanName, parent: Metadata, options?: SpanOptions): Span;
+  /** Adds the provider's attributes to each dispatch and handler span from now on. */
   addAttributeProvider(provider: AttributeProvider): Unregister;
 }
 

@@ -1,5 +1,6 @@
 import type { NodeSDKConfiguration } from '@opentelemetry/sdk-node';
 import { bounded } from '#messaging';
+import { exportsSpans } from './export-settings.ts';
 import { OtelSpanFactory } from './otel-span-factory.ts';
 import { noSpans, type SpanFactory } from './span-factory.ts';
 
@@ -36,19 +37,19 @@ export async function startTracing(
 ): Promise<Tracing> {
   const { env } = process;
   if (env.OTEL_SDK_DISABLED?.trim().toLowerCase() === 'true') return withoutSpans('off');
-  const endpoint = env.OTEL_EXPORTER_OTLP_TRACES_ENDPOINT || env.OTEL_EXPORTER_OTLP_ENDPOINT;
-  const exporter = env.OTEL_TRACES_EXPORTER?.trim() || 'otlp';
-  if (exporter === 'none' || (exporter === 'otlp' && !endpoint)) return withoutSpans();
+  const hasOwnExport = configuration.traceExporter ?? configuration.spanProcessors;
+  if (!hasOwnExport && !exportsSpans(env)) return withoutSpans();
 
-  // The SDK's default queue of 2,048 spans overflows in a burst of a few hundred commands.
-  env.OTEL_BSP_MAX_QUEUE_SIZE ??= '16384';
-  env.OTEL_BSP_SCHEDULE_DELAY ??= '1000';
+  // The SDK's defaults (2,048 waiting, sent 512 at a time) lose spans on a busy node.
+  env.OTEL_BSP_MAX_QUEUE_SIZE ||= '16384';
+  env.OTEL_BSP_MAX_EXPORT_BATCH_SIZE ||= '2048';
+  env.OTEL_BSP_SCHEDULE_DELAY ||= '1000';
+  // The process detector would export the command line, which may hold secrets.
+  env.OTEL_NODE_RESOURCE_DETECTORS ||= 'host,env';
   const { NodeSDK, resources } = await import('@opentelemetry/sdk-node');
   const named = resources.resourceFromAttributes({ 'service.name': serviceName });
   const sdk = new NodeSDK({
     resource: resources.defaultResource().merge(named),
-    // The process detector would export the command line, which may hold secrets.
-    resourceDetectors: [resources.envDetector, resources.hostDetector],
     metricReaders: [],
     logRecordProcessors: [],
     ...configuration,
