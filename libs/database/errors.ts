@@ -6,6 +6,7 @@ import pg from 'pg';
 const OUTAGE = /^(08|53|57|58|55P03|25P0[34]|25006)/;
 const LOST_RACE = /^(40001|40P01)$/;
 const ABORTED = '25P02';
+const BAD_DATA = /^(22|23|54)/;
 
 /** Whether an error says that the database, rather than the work, is at fault. */
 export function isOutage(error: unknown): boolean {
@@ -29,17 +30,38 @@ export function outcomeUnknown(cause: unknown): FrameworkError {
   return new FrameworkError('outcome-unknown', message, { cause });
 }
 
+/** Whether Postgres refused a statement for a value in it, so that nothing was stored. */
+export function isBadData(error: unknown): boolean {
+  return error instanceof pg.DatabaseError && BAD_DATA.test(error.code ?? '');
+}
+
+/** Whether Postgres raised the error. PgBouncer's look the same, but name no source routine. */
+export function isFromPostgres(error: unknown): error is pg.DatabaseError {
+  return error instanceof pg.DatabaseError && error.routine !== undefined;
+}
+
 /** Whether the server itself said that the statement failed, and carried on. */
 export function isVerdict(error: unknown): boolean {
-  return error instanceof pg.DatabaseError && !OUTAGE.test(error.code ?? '');
+  return isFromPostgres(error) && !saysOutage(error);
+}
+
+/** Whether the server ended a transaction that it found idle, and so before any commit. */
+export function isSilenceTimeout(error: unknown): boolean {
+  return isFromPostgres(error) && error.code === '25P03';
 }
 
 /** Gives the server's errors their codes. One that the statement itself caused stays as it is. */
 export function translate(error: pg.DatabaseError): Error {
   const code = error.code ?? '';
-  if (OUTAGE.test(code)) return outage(error);
+  if (saysOutage(error)) return outage(error);
   if (code === ABORTED) return aborted(error);
   if (!LOST_RACE.test(code)) return error;
   const message = 'The transaction lost a race with another.';
   return new FrameworkError('concurrency-conflict', message, { cause: error });
+}
+
+function saysOutage({ code = '', severity, routine }: pg.DatabaseError): boolean {
+  if (severity === 'FATAL' || severity === 'PANIC') return true;
+  // From Postgres, this code means a malformed statement, such as one with a parameter too few.
+  return code === '08P01' ? routine === undefined : OUTAGE.test(code);
 }

@@ -29,15 +29,13 @@ export interface MigrationReport {
  * Applies the missing migrations in one transaction. Any number of nodes may call it at once.
  * With `apply` false it changes nothing, and throws if any is missing.
  */
-export function migrate(
+export async function migrate(
   database: Database,
   sets: readonly MigrationSet[],
   { apply = true }: { apply?: boolean } = {},
 ): Promise<MigrationReport> {
   const { schema } = database.options;
-  const known = new Map<string, Migration>(
-    sets.flatMap((set) => set.migrations.map((one) => [`${set.name}/${one.name}`, one] as const)),
-  );
+  const known = byName(sets);
   return database.pool.transaction(async (execute) => {
     await execute('set local lock_timeout = 0');
     await execute(`select pg_advisory_xact_lock(hashtext('migrations'), hashtext($1))`, [schema]);
@@ -52,13 +50,27 @@ export function migrate(
     const missing = [...known].filter(([name]) => !history.has(name));
     for (const [name, { up, breaking = false }] of missing) {
       if (!apply) throw refusal(`The database lacks the migration ${name}. Run migrate first.`);
-      await up(kyselyOver(execute)).catch((cause: unknown) => {
+      try {
+        await up(kyselyOver(execute));
+      } catch (cause) {
         throw refusal(`The migration ${name} failed: ${messageOf(cause)}`, cause);
-      });
+      }
       await execute('insert into migrations (name, breaking) values ($1, $2)', [name, breaking]);
     }
     return { applied: missing.map(([name]) => name), newer };
   }, 0);
+}
+
+function byName(sets: readonly MigrationSet[]): Map<string, Migration> {
+  const known = new Map<string, Migration>();
+  for (const set of sets) {
+    for (const migration of set.migrations) {
+      const name = `${set.name}/${migration.name}`;
+      if (known.has(name)) throw refusal(`Two migrations are named ${name}.`);
+      known.set(name, migration);
+    }
+  }
+  return known;
 }
 
 /** Each applied migration, and whether it is breaking. */

@@ -57,6 +57,9 @@ export class Pool {
       Client: class extends pg.Client {
         constructor() {
           super(config);
+          // An error can come while a client passes from the pool to a transaction. With no
+          // listener it would end the process; the client's next statement fails in any case.
+          this.on('error', () => undefined);
         }
       },
     });
@@ -87,7 +90,8 @@ export class Pool {
       statementTimeoutMs === undefined
         ? this.#usual
         : transactionOptions(this.#options, statementTimeoutMs);
-    return new Transaction(await this.#connect(), options).keepAlive();
+    const transaction = await new Transaction(await this.#connect(), options).begun();
+    return transaction.keepAlive();
   }
 
   /** Runs `work` in a transaction, and commits unless it throws. */

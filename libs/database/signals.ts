@@ -14,6 +14,7 @@ const CHECK_MS = 5000;
  */
 export class Signals {
   readonly #options: DatabaseOptions;
+  readonly #log: Logger;
   readonly #channel: string;
   readonly #self = randomUUID();
   readonly #listeners = new Map<string, Registry<() => void>>();
@@ -24,6 +25,7 @@ export class Signals {
 
   constructor(options: DatabaseOptions, log: Logger) {
     this.#options = options;
+    this.#log = log;
     this.#channel = `myelin_${createHash('sha256').update(options.schema).digest('hex').slice(0, 16)}`;
     this.#loop = new Loop({
       round: () => this.#keepConnected(),
@@ -38,7 +40,7 @@ export class Signals {
     this.#loop.start();
   }
 
-  /** Hears of a topic, from this node and from others. */
+  /** Hears of a topic, which is one word, from this node and from others. */
   on(topic: string, listener: () => void): Unregister {
     const listeners = this.#listeners.get(topic) ?? new Registry();
     this.#listeners.set(topic, listeners);
@@ -62,7 +64,14 @@ export class Signals {
   }
 
   #deliver(topic: string): void {
-    for (const listener of this.#listeners.get(topic)?.items ?? []) listener();
+    for (const listener of this.#listeners.get(topic)?.items ?? []) {
+      try {
+        listener();
+      } catch (err) {
+        // The sender has committed, and must not be told that it failed.
+        this.#log.error({ err, topic }, 'A listener for signals failed.');
+      }
+    }
   }
 
   async #flush(): Promise<void> {

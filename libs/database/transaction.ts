@@ -1,5 +1,7 @@
+import { hasCode } from '#messaging';
 import pg from 'pg';
-import { aborted, isVerdict, outage, outcomeUnknown, translate } from './errors.ts';
+import { aborted, outage, outcomeUnknown, translate } from './errors.ts';
+import { isFromPostgres, isSilenceTimeout, isVerdict } from './errors.ts';
 
 /** The rows of a statement, and how many it changed. */
 export interface Rows<Row> {
@@ -18,10 +20,13 @@ export interface TransactionOptions {
   readonly pulseMs: number;
 }
 
-/** A transaction on a connection of its own. `BEGIN` travels with its first statement. */
+const ABORT = `do $$ begin raise 'The client could not send a statement.'; end $$`;
+
+/** A transaction on a connection of its own. */
 export class Transaction {
   readonly #client: pg.PoolClient;
   readonly #options: TransactionOptions;
+  readonly #beginning: Promise<unknown>;
   #pulse: NodeJS.Timeout | undefined;
   #deadline: NodeJS.Timeout | undefined;
   #unanswered = 0;
@@ -33,7 +38,15 @@ export class Transaction {
     this.#client = client;
     this.#options = options;
     client.on('error', this.#lose);
-    this.#send(options.begin).catch(this.#lose);
+    this.#beginning = this.#send(options.begin).catch(this.#lose);
+  }
+
+  /** Waits for `BEGIN`. A statement that was sent behind a failed one would commit by itself. */
+  async begun(): Promise<this> {
+    await this.#beginning;
+    if (!this.#lost) return this;
+    await this.rollBack();
+    throw outage(this.#lost);
   }
 
   readonly query: Execute = async <Row>(text: string, values?: readonly unknown[]) => {
@@ -41,6 +54,8 @@ export class Transaction {
     try {
       return (await this.#send(text, values)) as Rows<Row>;
     } catch (error) {
+      // A parameter that cannot be serialised must doom the transaction, as any failure does.
+      if (!(error instanceof pg.DatabaseError)) this.#abort();
       throw this.#explain(error);
     }
   };
@@ -69,30 +84,33 @@ export class Transaction {
     try {
       tag = await this.#end('commit');
     } catch (error) {
-      if (lostBefore) throw outage(lostBefore);
+      if (lostBefore || isSilenceTimeout(error)) throw outage(lostBefore ?? error);
       throw isVerdict(error) ? this.#explain(error) : outcomeUnknown(error);
     }
     // After a failed statement, COMMIT succeeds, at rolling back.
     if (tag !== 'COMMIT') throw aborted();
   }
 
-  /** Runs the one statement of a transaction and commits it, in one round trip. */
+  /** Runs the one statement of a transaction and commits it, in one round trip with `BEGIN`. */
   async commitWith<Row>(text: string, values?: readonly unknown[]): Promise<Rows<Row>> {
     const [statement, commit] = await Promise.allSettled([this.#send(text, values), this.commit()]);
     if (statement.status === 'fulfilled') {
       if (commit.status === 'rejected') throw commit.reason;
       return statement.value as Rows<Row>;
     }
-    // Unless the server itself refused the statement, the commit may have reached it.
-    const refused = statement.reason instanceof pg.DatabaseError;
-    throw !refused && commit.status === 'rejected'
-      ? commit.reason
-      : this.#explain(statement.reason);
+    // Unless Postgres itself refused the statement, the commit may have reached it.
+    const unanswered = commit.status === 'rejected' && hasCode(commit.reason, 'outcome-unknown');
+    if (unanswered && !isFromPostgres(statement.reason)) throw outcomeUnknown(statement.reason);
+    throw this.#explain(statement.reason);
   }
 
   /** Rolls back, unless the transaction has ended. Never fails. */
   async rollBack(): Promise<void> {
     if (!this.#ended) await this.#end('rollback').catch(() => undefined);
+  }
+
+  #abort(): void {
+    if (!this.#ended) this.#send(ABORT).catch(() => undefined);
   }
 
   async #end(statement: 'commit' | 'rollback'): Promise<string> {
