@@ -50,19 +50,18 @@ export class UnitTransaction {
     };
   }
 
-  /** Whether this nested unit has run a statement. */
-  usedBy(unit: UnitOfWork): boolean {
-    return unit.get(savepoint) !== undefined;
-  }
-
   #begin(): Promise<Transaction> {
     let transaction: Transaction | undefined;
     this.#root.on('rollback', () => transaction?.rollBack());
     return this.#pool.begin().then(async (begun) => {
       transaction = begun;
-      if (this.#root.failed) await begun.rollBack();
-      this.#root.assertOpen();
-      return begun;
+      try {
+        this.#root.assertOpen();
+        return begun;
+      } catch (closed) {
+        await begun.rollBack();
+        throw closed;
+      }
     });
   }
 

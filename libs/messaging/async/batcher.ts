@@ -1,5 +1,6 @@
-/** A request that waits in a `Batcher`. */
-export interface Waiting<Request, Answer> {
+import { AsyncResource } from 'node:async_hooks';
+
+interface Waiting<Request, Answer> {
   readonly request: Request;
   readonly resolve: (answer: Answer) => void;
   readonly reject: (error: unknown) => void;
@@ -11,6 +12,11 @@ export interface BatcherOptions<Request, Answer> {
   readonly admission: () => (request: Request) => boolean;
   /** Answers each request of the batch, in order. */
   readonly serve: (batch: readonly Request[]) => Promise<readonly Answer[]>;
+  /**
+   * Whether a batch that failed with this error had no effect, and one request may be to blame.
+   * It is then served again in halves, until that request fails alone.
+   */
+  readonly splitsOn?: (error: unknown) => boolean;
   /** Given the error of a failed batch, the one for those still waiting, if they should fail too. */
   readonly shed?: (error: unknown) => Error | undefined;
 }
@@ -21,6 +27,8 @@ export interface BatcherOptions<Request, Answer> {
  */
 export class Batcher<Request, Answer> {
   readonly #options: BatcherOptions<Request, Answer>;
+  // A batch is nobody's own, so it must not run in the context (and trace) of its first request.
+  readonly #start = AsyncResource.bind(() => setImmediate(() => void this.#drain()));
   #waiting: Waiting<Request, Answer>[] = [];
   #busy = false;
 
@@ -33,23 +41,31 @@ export class Batcher<Request, Answer> {
       this.#waiting.push({ request, resolve, reject });
       if (this.#busy) return;
       this.#busy = true;
-      setImmediate(() => void this.#drain());
+      this.#start();
     });
   }
 
   async #drain(): Promise<void> {
-    while (this.#waiting.length > 0) {
-      const batch = this.#take();
-      try {
-        const answers = await this.#options.serve(batch.map(({ request }) => request));
-        batch.forEach(({ resolve }, index) => resolve(answers[index] as Answer));
-      } catch (error) {
-        for (const { reject } of batch) reject(error);
-        const shedWith = this.#options.shed?.(error);
-        if (shedWith) for (const { reject } of this.#waiting.splice(0)) reject(shedWith);
-      }
-    }
+    while (this.#waiting.length > 0) await this.#serve(this.#take());
     this.#busy = false;
+  }
+
+  async #serve(batch: readonly Waiting<Request, Answer>[]): Promise<void> {
+    const { serve, splitsOn, shed } = this.#options;
+    try {
+      const answers = await serve(batch.map(({ request }) => request));
+      batch.forEach(({ resolve }, index) => resolve(answers[index] as Answer));
+    } catch (error) {
+      if (batch.length > 1 && splitsOn?.(error)) {
+        const half = Math.ceil(batch.length / 2);
+        await this.#serve(batch.slice(0, half));
+        await this.#serve(batch.slice(half));
+        return;
+      }
+      for (const { reject } of batch) reject(error);
+      const shedWith = shed?.(error);
+      if (shedWith) for (const { reject } of this.#waiting.splice(0)) reject(shedWith);
+    }
   }
 
   #take(): Waiting<Request, Answer>[] {

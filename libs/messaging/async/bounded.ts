@@ -15,6 +15,8 @@ export function bounded<Result>(
   if (timeoutMs === undefined && !signal) return work();
   signal?.throwIfAborted();
   return new Promise((resolve, reject) => {
+    // First, so that no timer is left behind if it throws.
+    const working = work();
     const fail = (error: Error) => {
       disarm();
       reject(error);
@@ -27,7 +29,8 @@ export function bounded<Result>(
       signal?.removeEventListener('abort', abort);
     };
     signal?.addEventListener('abort', abort);
-    work().then((result) => {
+    if (signal?.aborted) abort();
+    working.then((result) => {
       disarm();
       resolve(result);
     }, fail);

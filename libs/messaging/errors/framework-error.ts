@@ -1,3 +1,4 @@
+import { inspect } from 'node:util';
 import { errorCodes, type ErrorCode } from './codes.ts';
 
 /** An error raised by the framework, with a stable code. */
@@ -47,5 +48,6 @@ export function isCancellation(error: unknown): boolean {
 
 /** The message of anything that was thrown. */
 export function messageOf(error: unknown): string {
-  return error instanceof Error ? error.message : String(error);
+  if (error instanceof Error) return error.message;
+  return typeof error === 'string' ? error : inspect(error);
 }

@@ -36,7 +36,7 @@ export function define<Factory extends object, const Facts extends { kind: Messa
   facts: Facts,
   factory: Factory,
 ): Factory & Facts & MessageType<never> {
-  if (!Number.isInteger(version) || version < 1) {
+  if (!Number.isInteger(version) || version < 1 || version >= 2 ** 31) {
     throw new FrameworkError('invalid-definition', `The version of ${name} must be 1, 2, 3, …`);
   }
   Object.defineProperty(factory, 'name', { value: checkName(name), enumerable: true });

@@ -10,8 +10,9 @@ export interface Metadata {
   readonly causedBy?: string;
   /** The id of the nearest event up the chain. Commands are not stored; this bridges them. */
   readonly triggerId?: string;
-  /** The saga that sent the command, and the message that it was handling at the time. */
+  /** The saga that sent the command, its instance, and the message that it was handling at the time. */
   readonly saga?: string;
+  readonly sagaId?: string;
   readonly sagaStep?: string;
   /** The subject of the authenticated caller who started the chain. */
   readonly principal?: string;
@@ -40,6 +41,8 @@ export interface Principal {
   readonly claims: Readonly<Record<string, unknown>>;
 }
 
+const noSaga: Metadata = { saga: undefined, sagaId: undefined, sagaStep: undefined };
+
 const clock = { ms: 0, iso: '', idPrefix: '' };
 
 function tick(): typeof clock {
@@ -65,15 +68,15 @@ export function now(): string {
 
 /** The message of a unit of work that no one message has asked for, such as a batch. */
 export function chore(name: string): Message {
-  return {
+  return Object.freeze({
     kind: 'command',
     id: newId(),
     name,
     version: 1,
     time: now(),
     payload: null,
-    metadata: {},
-  };
+    metadata: Object.freeze({}),
+  });
 }
 
 /** A copy of the message with these entries added to its metadata. */
@@ -100,7 +103,7 @@ export function correlate<M extends Message>(message: M, cause?: Message): M {
     causationId: cause.id,
     causedBy: cause.name,
     ...(cause.kind === 'event' && { triggerId: cause.id }),
-    ...(cause.kind === 'event' && cause.metadata.saga && { saga: undefined, sagaStep: undefined }),
+    ...(cause.kind === 'event' && cause.metadata.saga && noSaga),
     ...message.metadata,
   };
   return Object.freeze({ ...message, metadata: Object.freeze(metadata) });

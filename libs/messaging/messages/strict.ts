@@ -29,6 +29,8 @@ function tighten(schema: z.core.$ZodTypes): Schema {
       return changed({ valueType: strict(def.valueType) });
     case 'union':
       return changed({ options: def.options.map(strict) });
+    case 'intersection':
+      return changed({ left: strict(def.left), right: strict(def.right) });
     case 'pipe':
       return changed({ in: strict(def.in) });
     case 'lazy':

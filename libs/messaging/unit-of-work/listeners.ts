@@ -29,6 +29,11 @@ export class Listeners {
     return Boolean(this.#byPhase[phase]?.length);
   }
 
+  /** Forgets the listeners of these phases, also if one of them is being run. */
+  drop(...phases: Phase[]): void {
+    for (const phase of phases) this.#byPhase[phase] = undefined;
+  }
+
   /** Hands every listener over, as a nested unit does when it succeeds. */
   moveTo(other: Listeners): void {
     for (const [phase, listeners] of Object.entries(this.#byPhase)) {

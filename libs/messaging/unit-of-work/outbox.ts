@@ -18,11 +18,8 @@ export class Outbox<Item> {
     if (waiting.length === 0) {
       root.on('beforeCommit', async () => {
         const kept = waiting.splice(0).filter((entry) => !entry.unit.failed);
-        if (kept.length > 0)
-          await this.#flush(
-            kept.map((entry) => entry.item),
-            root,
-          );
+        const items = kept.map((entry) => entry.item);
+        if (items.length > 0) await this.#flush(items, root);
       });
     }
     waiting.push({ unit, item });

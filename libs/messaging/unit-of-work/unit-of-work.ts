@@ -28,6 +28,8 @@ export class UnitOfWork {
   #events: NewEvent[] = [];
   #resources: Map<Resource<unknown>, unknown> | undefined;
   #nested: Promise<void> | undefined;
+  #child: UnitOfWork | undefined;
+  #rollingBack: Promise<void> | undefined;
   #abort: AbortController | undefined;
   #failure: { cause: unknown } | undefined;
 
@@ -49,15 +51,15 @@ export class UnitOfWork {
     const listeners = unit.#listeners;
     try {
       const result = await bounded(() => unit.#prepare(work), message.name, bounds);
-      await storage.commit(unit);
+      // Work that nobody awaited must not slip in beside the commit.
       unit.#state = 'ended';
+      await storage.commit(unit);
       if (listeners.has('afterCommit')) await unit.#settle('afterCommit');
+      if (listeners.has('cleanup')) await unit.#settle('cleanup');
       return result;
     } catch (error) {
       await unit.#rollBack(error);
       throw error;
-    } finally {
-      if (listeners.has('cleanup')) await unit.#settle('cleanup');
     }
   }
 
@@ -101,14 +103,14 @@ export class UnitOfWork {
 
   /** Buffers an event, to be stored when the outermost unit commits. */
   publish(event: NewEvent): void {
-    this.assertOpen();
-    if (this.root.#state === 'committing') throw this.#closed();
+    this.#assertActive();
     this.#events.push(correlate(event, this.message));
   }
 
   /** Listens for a phase. */
   on<P extends Phase>(phase: P, listener: (...given: Phases[P]) => unknown): void {
-    this.assertOpen();
+    if (phase === 'beforeCommit') this.#assertActive();
+    else this.assertOpen();
     this.#listeners.add(phase, listener);
   }
 
@@ -130,6 +132,11 @@ export class UnitOfWork {
     this.parent?.assertOpen();
   }
 
+  #assertActive(): void {
+    this.assertOpen();
+    if (this.root.#state === 'committing') throw this.#closed();
+  }
+
   async #prepare<Result>(work: Work<Result>): Promise<Result> {
     const result = await work(this);
     for (let step; (step = this.#nextPreparation());) await step;
@@ -147,9 +154,8 @@ export class UnitOfWork {
   }
 
   async #runNested<Result>(message: Message, work: Work<Result>, bounds: Bounds): Promise<Result> {
-    this.assertOpen();
-    if (this.root.#state === 'committing') throw this.#closed();
-    const unit = new UnitOfWork(message, this.#storage, this);
+    this.#assertActive();
+    const unit = (this.#child = new UnitOfWork(message, this.#storage, this));
     try {
       const result = await bounded(async () => await work(unit), message.name, bounds);
       while (unit.#nested) await unit.#nested;
@@ -160,17 +166,26 @@ export class UnitOfWork {
       return result;
     } catch (error) {
       await unit.#rollBack(error);
-      await unit.#settle('cleanup');
       throw error;
+    } finally {
+      this.#child = undefined;
     }
   }
 
-  async #rollBack(cause: unknown): Promise<void> {
+  #rollBack(cause: unknown): Promise<void> {
+    return (this.#rollingBack ??= this.#undo(cause));
+  }
+
+  async #undo(cause: unknown): Promise<void> {
     this.#state = 'ended';
     this.#failure = { cause };
     this.#events = [];
+    this.#listeners.drop('beforeCommit', 'commit');
     this.#abort?.abort(cause);
+    // A unit that is still running in this one is undone now. Later, it would undo others' work.
+    if (this.#child) await this.#child.#rollBack(cause);
     await this.#settle('rollback', cause);
+    await this.#settle('cleanup');
   }
 
   #settle(phase: Phase, cause?: unknown): Promise<void> {
