@@ -33,6 +33,12 @@ export class UpcasterChain {
     return this.#find(stored) !== undefined;
   }
 
+  /** Whether this version of an event can become events of more than one type. */
+  branches(stored: EventVersion): boolean {
+    const targets = this.#find(stored)?.to ?? [];
+    return targets.length > 1 || targets.some((target) => this.branches(target));
+  }
+
   /** What a stored payload is today: one event, several or none. */
   upcast(stored: VersionedPayload): VersionedPayload[] {
     const upcaster = this.#find(stored);
@@ -65,7 +71,11 @@ export class UpcasterChain {
   }
 
   #checkLinks(targets: readonly EventVersion[], ends: readonly EventVersion[]): void {
-    const reached = new Set(targets.map(label));
+    // A name may begin at any version, by way of a renaming.
+    const renamed = this.#all.flatMap(({ from, to }) =>
+      to.filter(({ name }) => name !== from.name),
+    );
+    const beginnings = new Set(renamed.map(label));
     const finals = new Set(ends.map(label));
     for (const end of ends) {
       if (this.#find(end)) throw broken(`${label(end)} is in use, yet an upcaster replaces it.`);
@@ -75,8 +85,9 @@ export class UpcasterChain {
       throw broken(`Upcasting stops at ${label(target)}. Add an upcaster from that version.`);
     }
     for (const event of [...ends, ...this.#all.map(({ from }) => from)]) {
-      if (event.version === 1 || reached.has(label(event))) continue;
-      throw broken(`No upcaster leads to ${label(event)}. Add one from the version before it.`);
+      const before = { name: event.name, version: event.version - 1 };
+      if (event.version === 1 || this.#find(before) || beginnings.has(label(event))) continue;
+      throw broken(`${label(event)} follows ${label(before)}, which has no upcaster. Add one.`);
     }
   }
 

@@ -1,4 +1,4 @@
-import { isOutage, type Execute } from '#database';
+import { isBadData, isOutage, type Execute } from '#database';
 import { Batcher, unavailable } from '#messaging';
 import type { Metrics } from '#telemetry';
 import { probesOf, type Criterion } from './criteria.ts';
@@ -48,6 +48,7 @@ export function groupCommit(execute: Execute, metrics: Metrics): Batcher<Append,
       size({}, batch.length);
       return appendAll(execute, batch, batch.some(writes));
     },
+    splitsOn: isBadData,
     shed: (error) =>
       isOutage(error) ? unavailable('database', 'The database is not available.') : undefined,
   });

@@ -35,9 +35,8 @@ export class EventDecoder {
     try {
       if (!replaced) return [this.#decodeCurrent(record, interest)];
       const parts = this.#upcasters.upcast({ name, version, payload: this.jsonOf(record) });
-      return parts
-        .filter(wanted)
-        .map((part) => this.#decodePart(record, part, interest, parts.length > 1));
+      const split = parts.length > 1 || this.#upcasters.branches(record);
+      return parts.filter(wanted).map((part) => this.#decodePart(record, part, interest, split));
     } catch (cause) {
       throw new FrameworkError(
         'unreadable-event',

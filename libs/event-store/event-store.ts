@@ -1,8 +1,9 @@
 import { Converter, UpcasterChain, type Upcaster } from '#conversion';
-import type { Database, Execute } from '#database';
+import { isBadData, type Database, type Execute } from '#database';
 import {
   FrameworkError,
   hasCode,
+  messageOf,
   unavailable,
   type Batcher,
   type EventType,
@@ -18,7 +19,7 @@ import { encodeEvents } from './encode.ts';
 import { LogIndex } from './log-index.ts';
 import type { Condition, ConsistencyMarker } from './marker.ts';
 import { KeyTaken, Outcomes, type NewOutcome } from './outcomes.ts';
-import { batchedReads, checkCriteria, checkRead, readChain, readPages } from './reader.ts';
+import { batchedReads, checkCriteria, checkRead, readChain, readPage } from './reader.ts';
 import type { Page, Read } from './reader.ts';
 import type { EventRecord } from './records.ts';
 
@@ -84,8 +85,7 @@ export class EventStore {
       if (transaction) [verdict] = (await appendAll(transaction, [append], true)) as [Verdict];
       else verdict = await this.#appends.submit(append);
     } catch (error) {
-      if (writes(append) || !hasCode(error, 'outcome-unknown')) throw error;
-      throw unavailable('database', 'The database is not available.', error.cause);
+      throw explain(error, append);
     }
     if (verdict.kind === 'repeat') throw new KeyTaken();
     if (verdict.kind === 'conflict') throw conflict(verdict);
@@ -98,9 +98,10 @@ export class EventStore {
     checkRead(read);
     const stored = { ...read, criteria: this.asStored(read.criteria) };
     const opened = unit && this.#database.openedBy(unit);
-    if (unit && !opened && !read.backwards) return this.#reads.submit(stored);
-    const execute = opened ? (await opened).query : this.#database.pool.read;
-    return (await readPages(execute, [stored]))[0] as Page;
+    if (opened) return readPage((await opened).query, stored);
+    const batched = unit && !read.backwards;
+    const page = batched ? this.#reads.submit(stored) : readPage(this.#database.pool.read, stored);
+    return unit ? this.#database.transactionOf(unit).holdBack(page) : page;
   }
 
   /** Reads page after page, up to the marker of the first. There is at least one page. */
@@ -119,11 +120,12 @@ export class EventStore {
   }
 
   /** One page of the events that share a correlation id, oldest first. */
-  readChain(
+  async readChain(
     correlationId: string,
     { types, tags }: Criterion,
     range: Pick<Read, 'after' | 'limit'> = {},
   ): Promise<EventRecord[]> {
+    checkRead(range);
     checkCriteria([{ types, tags: [...tags, correlationId] }]);
     const stored = { types: this.upcasters.storedNames(types), tags };
     return readChain(this.#database.pool.read, correlationId, stored, range);
@@ -151,6 +153,15 @@ export class EventStore {
   describe(): object {
     return { converter: this.converter.describe(), upcasters: this.upcasters.describe() };
   }
+}
+
+function explain(error: unknown, append: Append): unknown {
+  if (isBadData(error)) {
+    const message = `Postgres refused the append: ${messageOf(error)}`;
+    return new FrameworkError('invalid-event', message, { cause: error });
+  }
+  if (writes(append) || !hasCode(error, 'outcome-unknown')) return error;
+  return unavailable('database', 'The database is not available.', error.cause);
 }
 
 function conflict({ event }: Omit<Verdict & { kind: 'conflict' }, 'kind'>): FrameworkError {

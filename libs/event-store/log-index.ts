@@ -1,14 +1,9 @@
 import type { Database, Execute } from '#database';
-import type { UnitOfWork } from '#messaging';
+import { FrameworkError, type UnitOfWork } from '#messaging';
 import { probesOf, type Criteria } from './criteria.ts';
 
 // Finding an instant reads the log from its start, which may take longer than a request may.
 const SCAN_TIMEOUT_MS = 120_000;
-
-const MATCHES = `
-  select distinct m.position
-  from json_to_recordset($1) as p(tag text, more_tags text[], types text[])
-  cross join lateral last_matches(p.tag, p.more_tags, p.types, 0, $2, $3) m`;
 
 /** Positions and counts, found without reading events. */
 export class LogIndex {
@@ -26,7 +21,10 @@ export class LogIndex {
   }
 
   /** The position after which a reader gets every event of this instant or later. */
-  positionBefore(instant: Date): Promise<number> {
+  async positionBefore(instant: Date): Promise<number> {
+    if (Number.isNaN(instant.getTime())) {
+      throw new FrameworkError('invalid-request', 'The instant is not a valid date.');
+    }
     const text = `select coalesce(
       (select position - 1 from events where time >= $1 order by position limit 1),
       (select max(position) from events), 0) as n`;
@@ -36,9 +34,9 @@ export class LogIndex {
 
   /** How many events match. For an entity's criteria, that is its version. */
   async count(criteria: Criteria, unit?: UnitOfWork): Promise<number> {
-    const values = [this.#probes(criteria), Number.MAX_SAFE_INTEGER, null];
-    const text = `select count(*) as n from (${MATCHES}) found`;
-    return numberFrom(await this.#executeFor(unit), text, values);
+    const text = 'select count(*) as n from last_positions($1, $2, null)';
+    const values = [this.#probes(criteria), Number.MAX_SAFE_INTEGER];
+    return this.#ask(text, values, unit);
   }
 
   /** The position after which exactly `count` matches lie, up to `upTo`; 0 if there are no more. */
@@ -48,18 +46,20 @@ export class LogIndex {
     upTo: number,
     unit?: UnitOfWork,
   ): Promise<number> {
-    const text = `select coalesce((${MATCHES} order by 1 desc offset $3 - 1 limit 1), 0) as n`;
+    const text = 'select n from last_positions($1, $2, $3) n order by n desc offset $3 - 1 limit 1';
     const values = [this.#probes(criteria), upTo, count + 1];
-    return numberFrom(await this.#executeFor(unit), text, values);
+    return this.#ask(text, values, unit);
   }
 
   #probes(criteria: Criteria): string {
     return JSON.stringify(probesOf(this.#asStored(criteria)));
   }
 
-  async #executeFor(unit: UnitOfWork | undefined): Promise<Execute> {
+  async #ask(text: string, values: unknown[], unit: UnitOfWork | undefined): Promise<number> {
     const opened = unit && this.#database.openedBy(unit);
-    return opened ? (await opened).query : this.#database.pool.read;
+    if (opened) return numberFrom((await opened).query, text, values);
+    const asking = numberFrom(this.#database.pool.read, text, values);
+    return unit ? this.#database.transactionOf(unit).holdBack(asking) : asking;
   }
 }
 

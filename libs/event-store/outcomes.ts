@@ -1,4 +1,4 @@
-import { isOutage, type Database, type Execute } from '#database';
+import { isBadData, isOutage, type Database, type Execute } from '#database';
 import { Batcher, FrameworkError } from '#messaging';
 
 /** What a command with an idempotency key came to. */
@@ -40,6 +40,7 @@ export class Outcomes {
         return () => ++keys <= KEYS_PER_BATCH;
       },
       serve: (keys) => this.#findAll(keys),
+      splitsOn: isBadData,
       shed: (error) => (isOutage(error) ? (error as Error) : undefined),
     });
   }

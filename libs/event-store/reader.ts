@@ -1,4 +1,4 @@
-import { isOutage, type Execute } from '#database';
+import { isBadData, isOutage, type Execute } from '#database';
 import { Batcher, FrameworkError, isPlainText, limits } from '#messaging';
 import { probesOf, type Criteria, type Criterion } from './criteria.ts';
 import { ConsistencyMarker } from './marker.ts';
@@ -32,6 +32,7 @@ interface Row {
   id: string;
   type: string;
   version: number;
+  /** In milliseconds since 1970. */
   time: number;
   tags: string;
   metadata: string;
@@ -50,12 +51,13 @@ export function batchedReads(execute: Execute): Batcher<Read, Page> {
       return () => ++reads <= READS_PER_BATCH;
     },
     serve: (reads) => readPages(execute, reads),
+    splitsOn: isBadData,
     shed: (error) => (isOutage(error) ? (error as Error) : undefined),
   });
 }
 
 /** Refuses a read that Postgres would refuse, before it can fail a batch. */
-export function checkRead({ after = 0, upTo = 0, limit = 1 }: Read): void {
+export function checkRead({ after = 0, upTo = 0, limit = 1 }: Omit<Read, 'criteria'>): void {
   if (![after, upTo].every((position) => Number.isSafeInteger(position) && position >= 0)) {
     throw new FrameworkError('invalid-request', 'A position must be 0, 1, 2, …');
   }
@@ -72,8 +74,13 @@ export function checkCriteria(criteria: Criteria): void {
   throw new FrameworkError('invalid-request', 'A type or a tag holds a control character.');
 }
 
-/** Serves reads that all go the same way. */
-export async function readPages(execute: Execute, reads: readonly Read[]): Promise<Page[]> {
+/** Serves one read by itself. */
+export async function readPage(execute: Execute, read: Read): Promise<Page> {
+  return (await readPages(execute, [read]))[0] as Page;
+}
+
+// The reads must all go the same way.
+async function readPages(execute: Execute, reads: readonly Read[]): Promise<Page[]> {
   const requests = reads.map(({ criteria, after = 0, upTo, limit = limits.pageSize }, read) => ({
     read,
     probes: probesOf(criteria),
@@ -106,8 +113,8 @@ export async function readChain(
   { after = 0, limit = limits.pageSize }: Pick<Read, 'after' | 'limit'>,
 ): Promise<EventRecord[]> {
   const { rows } = await execute<Row>(
-    `select position, id, type, version, date_part('epoch', time) as time, metadata::text,
-            array_to_string(tags, chr(10)) as tags, payload::text, format, data
+    `select position, id, type, version, (date_part('epoch', time) * 1000)::bigint as time,
+            metadata::text, array_to_string(tags, chr(10)) as tags, payload::text, format, data
      from events
      where correlation_id = $1 and position > $2
        and (cardinality($3::text[]) = 0 or type = any ($3)) and tags @> $4
@@ -123,7 +130,7 @@ function recordOf(row: Row): EventRecord {
     id: row.id,
     name: row.type,
     version: row.version,
-    time: new Date(Math.round(row.time * 1000)).toISOString(),
+    time: new Date(row.time).toISOString(),
     tags: row.tags === '' ? [] : row.tags.split('\n'),
     metadata: row.metadata,
     format: row.format ?? 'text',

@@ -94,6 +94,7 @@ export class Units implements Storage {
       // The append comes last, because it takes the lock that all other writers wait for.
       if (stores || decision?.conditions.length) await this.#append(unit, transaction.query);
       await transaction.commit();
+      unit.events.forEach(this.#countEvent);
       if (unit.events.length > 0) this.#store.announce();
     });
   }
@@ -116,7 +117,7 @@ export class Units implements Storage {
         decision.appended = marker;
         decision.position = marker.position;
         span.setAttributes({ 'myelin.position': marker.position });
-        events.forEach(this.#countEvent);
+        if (!transaction) events.forEach(this.#countEvent);
       }
       span.end();
     } catch (error) {

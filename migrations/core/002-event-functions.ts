@@ -35,7 +35,7 @@ const matches = (name: string, order: 'asc' | 'desc') => `
 // Stable, so the head and all the reads of a batch come from one snapshot.
 const read = (name: string, matching: string, order: 'asc' | 'desc') => `
   create function ${name}(_reads json) returns table (
-    read integer, "position" bigint, id uuid, type text, version integer, "time" float8,
+    read integer, "position" bigint, id uuid, type text, version integer, "time" bigint,
     tags text, metadata text, payload text, format text, data bytea
   ) language plpgsql stable ${PLANNING} as $$
   declare
@@ -46,7 +46,8 @@ const read = (name: string, matching: string, order: 'asc' | 'desc') => `
     version := store_era();
     return next;
     return query
-      select r.read, e.position, e.id, e.type, e.version, date_part('epoch', e.time),
+      select r.read, e.position, e.id, e.type, e.version,
+             (date_part('epoch', e.time) * 1000)::bigint,
              array_to_string(e.tags, chr(10)), e.metadata::text, e.payload::text, e.format, e.data
       from json_to_recordset(_reads)
         as r(read integer, probes json, after bigint, up_to bigint, "limit" integer)
@@ -60,17 +61,31 @@ const read = (name: string, matching: string, order: 'asc' | 'desc') => `
       cross join lateral (select * from events where events.position = found.position offset 0) e;
   end $$;`;
 
+const positions = `
+  create function last_positions(_probes json, _up_to bigint, _limit integer)
+  returns setof bigint language plpgsql stable ${PLANNING} as $$
+  begin
+    return query
+      select distinct m.position
+      from json_to_recordset(_probes) as p(tag text, more_tags text[], types text[])
+      cross join lateral last_matches(p.tag, p.more_tags, p.types, 0, _up_to, _limit) m;
+  end $$;`;
+
 const era = `
   -- Changes with a restart, a failover or a restore: whenever the log might have moved back.
   create function store_era() returns integer language sql stable as $$
     select hashtext(
-      date_part('epoch', pg_postmaster_start_time())::text || pg_relation_filenode('events')::text)
+      extract(epoch from pg_postmaster_start_time())::text || pg_relation_filenode('events')::text)
   $$;`;
 
 const lock = `
   -- Held until commit, so position order is commit order. A silent holder soon loses it.
   create function lock_events() returns void language plpgsql as $$
   begin
+    -- At any other level, the checks would use a snapshot from before the lock.
+    if current_setting('transaction_isolation') <> 'read committed' then
+      raise 'Events can be appended only at the isolation level read committed.';
+    end if;
     perform set_config('idle_in_transaction_session_timeout', '2000', true),
             pg_advisory_xact_lock(hashtext('events'), 'events'::regclass::oid::integer);
   end $$;`;
@@ -158,6 +173,7 @@ export const eventFunctions: Migration = {
           matches('last_matches', 'desc'),
           read('read_events', 'first_matches', 'asc'),
           read('read_events_backwards', 'last_matches', 'desc'),
+          positions,
           append,
         ].join('\n'),
       )
