@@ -1,5 +1,6 @@
 import type { EventStore, Units } from '#event-store';
 import {
+  caller,
   correlate,
   FrameworkError,
   Interceptors,
@@ -158,6 +159,7 @@ export class CommandBus implements CommandGateway {
     const span = this.#telemetry.spans.handler('CommandBus.handle', sent);
     return span.around(() =>
       parent.nest(span.propagate(sent), async (unit) => {
+        if (options.principal) unit.set(caller, options.principal);
         const handling = new Handling(unit, options);
         const result = await this.#run(handler, unit, handling);
         return { result, position: 0, version: handling.subject?.currentVersion() };

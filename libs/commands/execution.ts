@@ -1,5 +1,5 @@
 import { Decision, KeyTaken, type EventStore, type Units } from '#event-store';
-import { caller, hasCode, isRefusal, kindOfError } from '#messaging';
+import { caller, FrameworkError, hasCode, isRefusal, kindOfError } from '#messaging';
 import type { Command, Principal, UnitOfWork } from '#messaging';
 import { Handling, type Addressing } from './handling.ts';
 import type { Idempotency } from './idempotency.ts';
@@ -36,8 +36,9 @@ export async function execute(stage: Stage, job: Job): Promise<Reply> {
       try {
         return await attempt(stage, job, place);
       } catch (error) {
-        // A twin with the same key got there first. Its outcome may have expired since.
-        const twin = error instanceof KeyTaken ? await idempotency?.recall() : undefined;
+        // A twin with the same key may have got there first: to the key, or to a unique index.
+        const overtaken = error instanceof KeyTaken || kindOfError(error) === 'bug';
+        const twin = overtaken ? await idempotency?.recall() : undefined;
         if (twin) return twin;
         if (!hasCode(error, 'concurrency-conflict')) throw error;
         stage.onConflict(command, place.attempt < stage.attempts);
@@ -76,7 +77,7 @@ async function attempt(stage: Stage, job: Job, place: Turn): Promise<Reply> {
   try {
     return success(await units.run(command, work, { timeoutMs }));
   } catch (error) {
-    if (!isRefusal(error) && kindOfError(error) !== 'bug') throw error;
+    if (error instanceof FrameworkError && error.category === 'transient') throw error;
     // The answer stores no event, so no append has checked the state that it was based on.
     const unconfirmed = decision.needsConfirming && !exclusive ? decision.conditions : [];
     const reply = isRefusal(error)

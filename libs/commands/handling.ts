@@ -14,9 +14,10 @@ export interface Addressing {
 /** One run of a command's handler: which entity it is about, and whether the sender was up to date. */
 export class Handling {
   readonly target: string | undefined;
-  /** Set by the first load of an entity. */
+  /** Set by the load that has claimed it. */
   subject: Subject | undefined;
   readonly #expected: number | undefined;
+  #claimed = false;
   #resolved = false;
 
   constructor(unit: UnitOfWork, { expectedVersion, target }: Addressing) {
@@ -33,21 +34,31 @@ export class Handling {
     return unit.get(resource) ?? new Handling(unit, {});
   }
 
+  /** True only once, for the first load to start, which need not be the first to end. */
+  claimSubject(): boolean {
+    return !this.#claimed && (this.#claimed = true);
+  }
+
   async resolveConflicts(conflicts: (unseen: Event) => boolean, given?: number): Promise<void> {
     const { subject } = this;
     if (!subject) throw new Error('Load the entity before asking about its conflicts.');
     const expected = given ?? this.#expected;
     if (expected === undefined || expected === subject.version) return;
-    if (expected > subject.version || !subject.eventsSince) throw mismatch(subject, expected);
-    if (given === undefined) this.#resolved = true;
+    const isPast = Number.isInteger(expected) && expected >= 0 && expected < subject.version;
+    if (!isPast || !subject.eventsSince) throw mismatch(subject, expected);
+    let conflict: Event | undefined;
     for await (const event of subject.eventsSince(expected)) {
       if (!conflicts(event)) continue;
-      throw new FrameworkError(
-        'conflicting-changes',
-        `${event.name} has happened to ${subject.name} ${subject.id} since version ${expected}.`,
-        { details: { expected, actual: subject.version, event: event.name } },
-      );
+      conflict = event;
+      break;
     }
+    if (given === undefined) this.#resolved = true;
+    if (!conflict) return;
+    throw new FrameworkError(
+      'conflicting-changes',
+      `${conflict.name} has happened to ${subject.name} ${subject.id} since version ${expected}.`,
+      { details: { expected, actual: subject.version, event: conflict.name } },
+    );
   }
 
   /** Throws `version-mismatch` if the sender's version is not the entity's, and was not let through. */

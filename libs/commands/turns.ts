@@ -32,8 +32,14 @@ export class Turn {
     return new Promise((resolve) => queue.add((this.#waiting = resolve)));
   }
 
+  /** Ends the turn early, if it is for this key. */
+  release(key: string): void {
+    if (this.#key === key) this.end();
+  }
+
   /** Leaves the queue, or lets the next command in. */
   end(): void {
+    if (this.#over) return;
     this.#over = true;
     if (this.#key === undefined) return;
     const queue = this.#queues.get(this.#key);

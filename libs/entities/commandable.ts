@@ -11,11 +11,23 @@ type Answer<Result> = NoInfer<Result> | Promise<NoInfer<Result>>;
 type CommandWith<Field extends string, Payload, Result> = CommandType<Payload, Result> &
   CommandType<Record<Field, string>>;
 
-/** Declares handlers for the commands that reach one concrete type, or one kind of child. */
+/** Declares handlers for the commands that reach one concrete type. */
 export interface InstanceHandlers<State, Field extends string> {
   handle<Payload, Result>(
     command: CommandWith<Field, Payload, Result>,
     handler: (state: State, payload: Payload, context: CommandContext) => Answer<Result>,
+  ): EntityHandler;
+}
+
+/** Declares handlers for the commands that reach one kind of child. */
+export interface ChildHandlers<ChildState, State, Field extends string> extends InstanceHandlers<
+  { child: ChildState; parent: State },
+  Field
+> {
+  /** A command that adds a child: `already-exists` if the parent has one with its key. */
+  create<Payload, Result>(
+    command: CommandWith<Field, Payload, Result>,
+    handler: (parent: State, payload: Payload, context: CommandContext) => Answer<Result>,
   ): EntityHandler;
 }
 
@@ -75,12 +87,14 @@ export abstract class Commandable<State, Field extends string> implements Addres
   /** For handlers of a child. They come before the entity's own handler of the same command. */
   child<ChildState, Key extends string>(
     child: Child<ChildState, Key>,
-  ): InstanceHandlers<{ child: ChildState; parent: State }, Field | Key> {
+  ): ChildHandlers<ChildState, State, Field | Key> {
     const member = this.members.find((one) => one.child === child);
     if (!member) {
       throw new FrameworkError('invalid-definition', `${child.name} is no child of ${this.name}.`);
     }
     return {
+      create: (command, run) =>
+        handlerOf({ entity: this, command, on: 'present', member, addsChild: true, run }),
       handle: (command, handler) => {
         const run: Route['run'] = (parent, payload, context, found) =>
           handler({ child: found, parent }, payload, context);

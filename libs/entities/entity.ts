@@ -123,11 +123,17 @@ export class Entity<State, Field extends string>
   }
 
   evolve(state: Life, event: Event): Life {
-    let next = state;
-    if (next !== undefined && next !== DELETED) {
-      for (const member of this.members) next = evolveMember(next, member, event);
-    }
-    return this.#evolution.apply(next, event);
+    // Children come first, except that the event which creates the parent may create them too.
+    return state === undefined
+      ? this.#evolveChildren(this.#evolution.apply(state, event), event)
+      : this.#evolution.apply(this.#evolveChildren(state, event), event);
+  }
+
+  #evolveChildren(state: Life, event: Event): Life {
+    if (state === undefined || state === DELETED) return state;
+    let next: Life = state;
+    for (const member of this.members) next = evolveMember(next, member, event);
+    return next;
   }
 
   #with(evolution: Evolution, ...members: Member[]): Entity<State, Field> {

@@ -1,11 +1,11 @@
 export { defineChild, type Child } from './child.ts';
-export type { InstanceHandlers } from './commandable.ts';
+export type { ChildHandlers, InstanceHandlers } from './commandable.ts';
 export { defineDecisionModel, type DecisionModel } from './decision-model.ts';
 export { defineEntity, type Entity } from './entity.ts';
 export type { Evolver } from './evolution.ts';
 export type { History, Rows } from './history.ts';
 export { inspectEntities, type EntityModel } from './inspect.ts';
-export type { Folded } from './model.ts';
+export { DELETED, type Folded } from './model.ts';
 export { EntityRepository } from './repository.ts';
 export { joinHandlers, type EntityHandler } from './routing.ts';
 export type { SnapshotPolicy } from './snapshot-policy.ts';

@@ -32,12 +32,15 @@ export class Loaded {
 
   /** Follows the unit to its end. An event that an evolver cannot take is never stored. */
   follow(root: UnitOfWork): void {
-    root.on('commit', () => void this.in(root));
+    let final: Folded | undefined;
+    root.on('commit', () => void (final = this.in(root)));
     root.on('afterCommit', () => {
+      // A load that nobody awaited may have ended too late to see the unit's events.
+      if (!final) return undefined;
       const { model, id } = this.#instance;
-      const { state } = this.#present;
-      this.#past.committed?.(this.#present, root);
-      if (this.#applied.length === 0 || state === undefined) return undefined;
+      const { state, version } = final;
+      this.#past.committed?.(final, root);
+      if (version === this.#past.version || state === undefined) return undefined;
       return state === DELETED
         ? model.hooks?.afterDelete?.(id as string)
         : model.hooks?.afterSave?.(id as string, state);

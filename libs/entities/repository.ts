@@ -9,7 +9,7 @@ import { StoredEntity } from './stored-entity.ts';
 type Identities = Map<SourcedModel, Map<string, Loaded | Promise<Loaded>>>;
 
 const identities = defineResource<Identities>('loaded entities');
-const savedVersions = defineResource<Map<string, number>>('saved versions', { inherited: false });
+const savedVersions = defineResource<Map<string, number>>('saved versions');
 
 /** Loads every kind of model. Within a unit of work, one id is one entity. */
 export class EntityRepository implements Repository {
@@ -61,35 +61,39 @@ export class EntityRepository implements Repository {
     required: boolean,
   ): Promise<unknown> {
     unit.assertOpen();
-    const handling = purpose === 'decide' ? Handling.find(unit) : undefined;
     if (model instanceof StoredEntity) {
-      const { name } = model;
-      const row = await this.#rows.read(
-        unit,
-        model as StoredEntity<unknown>,
-        id as string,
-        purpose,
-      );
-      checkAlive(row, name, id, required);
-      const currentVersion = () =>
-        unit.get(savedVersions)?.get(`${name} ${id as string}`) ?? row.version;
-      if (handling)
-        handling.subject ??= { name, id: id as string, version: row.version, currentVersion };
-      return row.state;
+      return this.#getRow(unit, model as StoredEntity<unknown>, id as string, purpose, required);
     }
     const sourced = model as SourcedModel;
+    const handling = sourced.isEntity ? claimSubject(unit, purpose) : undefined;
     const loading = this.#identity(unit, sourced, id, purpose);
     const loaded = loading instanceof Loaded ? loading : await loading;
     const present = loaded.in(unit);
     checkAlive(present, model.name, id, required);
-    if (handling && sourced.isEntity) handling.subject ??= loaded.asSubjectOf(unit);
+    if (handling) handling.subject = loaded.asSubjectOf(unit);
     return present.state;
+  }
+
+  async #getRow(
+    unit: UnitOfWork,
+    model: StoredEntity<unknown>,
+    id: string,
+    purpose: Purpose,
+    required: boolean,
+  ): Promise<unknown> {
+    const { name } = model;
+    const handling = claimSubject(unit, purpose);
+    const row = await this.#rows.read(unit, model, id, purpose);
+    checkAlive(row, name, id, required);
+    const currentVersion = () => unit.get(savedVersions)?.get(`${name} ${id}`) ?? row.version;
+    if (handling) handling.subject = { name, id, version: row.version, currentVersion };
+    return row.state;
   }
 
   #identity(unit: UnitOfWork, model: SourcedModel, id: unknown, purpose: Purpose) {
     const { root } = unit;
     const criteria = model.criteriaFor(id);
-    const key = `${model.name}\n${criteria.map(({ tags }) => tags.join('\t')).join('\n')}`;
+    const key = `${model.name}\n${criteria.map(({ tags }) => `${tags.join('\t')}\n`).join('')}`;
     const instance: Instance = { model, id, criteria, key };
     const models = root.get(identities) ?? root.set(identities, new Map() as Identities);
     let instances = models.get(model);
@@ -114,15 +118,22 @@ export class EntityRepository implements Repository {
     checkAlive(before, model.name, id, false);
     const version = before.version + 1;
     await this.#rows.write(unit, model, id, { state, version });
-    (unit.get(savedVersions) ?? unit.set(savedVersions, new Map())).set(
-      `${model.name} ${id}`,
-      version,
-    );
+    const { root } = unit;
+    const versions = root.get(savedVersions) ?? root.set(savedVersions, new Map<string, number>());
+    const key = `${model.name} ${id}`;
+    versions.set(key, version);
+    unit.on('rollback', () => versions.set(key, before.version));
     const { hooks } = model;
     unit.on('afterCommit', () =>
       state === DELETED ? hooks.afterDelete?.(id) : hooks.afterSave?.(id, state),
     );
   }
+}
+
+/** The unit's handling, if this load is the one that says which entity its command is about. */
+function claimSubject(unit: UnitOfWork, purpose: Purpose): Handling | undefined {
+  const handling = purpose === 'decide' ? Handling.find(unit) : undefined;
+  return handling?.claimSubject() ? handling : undefined;
 }
 
 function checkAlive({ state }: Folded, name: string, id: unknown, required: boolean): void {

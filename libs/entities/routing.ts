@@ -19,6 +19,8 @@ export interface Route {
   readonly match?: object;
   /** For this child, rather than for the entity itself. */
   readonly member?: Member;
+  /** It needs that child to be absent, rather than to be there. */
+  readonly addsChild?: boolean;
   readonly run: (state: never, payload: never, context: CommandContext, child: never) => unknown;
 }
 
@@ -38,11 +40,11 @@ export function handlerOf(first: Route, ...others: readonly Route[]): EntityHand
     const id = Handling.of(context.unit).target ?? payload[entity.idField];
     if (id === undefined) throw new Error(`${command.name} names no ${entity.name}.`);
     const state = await (creates ? context.find(entity, id) : context.load(entity, id));
-    for (const { on, match, member, run } of routes) {
+    for (const { on, match, member, addsChild = false, run } of routes) {
       if (on === (state === undefined ? 'present' : 'absent')) continue;
       if (match && !isVariant(state, match)) continue;
       const child = member && childIn(state, member, payload);
-      if (member && child === undefined) continue;
+      if (member && (child === undefined) !== addsChild) continue;
       return await run(state as never, payload as never, context, child as never);
     }
     throw refusal(routes, `${entity.name} ${id}`, command, payload);
@@ -56,10 +58,13 @@ function refusal(
   command: CommandType,
   payload: Record<string, string>,
 ): FrameworkError {
-  const child = routes.find(({ member }) => member)?.member?.child;
-  if (child) {
-    const wanted = child.key ? `${child.name} ${payload[child.key]}` : child.name;
-    return new FrameworkError('not-found', `${subject} has no ${wanted}.`);
+  const { member, addsChild } = routes.find((route) => route.member) ?? {};
+  if (member) {
+    const { name, key } = member.child;
+    const child = key ? `${name} ${payload[key]}` : name;
+    return addsChild
+      ? new FrameworkError('already-exists', `${child} of ${subject} exists.`)
+      : new FrameworkError('not-found', `${subject} has no ${child}.`);
   }
   const variants = routes.flatMap(({ match }) => (match ? Object.values(match).join(' ') : []));
   if (variants.length === 0) return new FrameworkError('already-exists', `${subject} exists.`);
@@ -88,6 +93,7 @@ function complement(some: readonly Route[], others: readonly Route[]): boolean {
     a.entity === b.entity &&
     a.command === b.command &&
     (a.member !== b.member ||
+      a.addsChild !== b.addsChild ||
       JSON.stringify(a.match) !== JSON.stringify(b.match) ||
       (a.on !== b.on && a.on !== 'either' && b.on !== 'either'));
   return (

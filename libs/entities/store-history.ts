@@ -79,6 +79,7 @@ export class StoreHistory implements History {
     const { model, criteria } = instance;
     let { state, version, position } = base ?? { state: model.initial, version: 0, position: 0 };
     let marker = ConsistencyMarker.origin;
+    const snapshotVersion = base?.snapshotVersion ?? 0;
     for await (const page of this.#store.pages({ criteria, after: base?.marker.position }, unit)) {
       unit.assertOpen();
       marker = page.marker;
@@ -95,19 +96,26 @@ export class StoreHistory implements History {
         version++;
         position = record.position;
       }
+      if (!page.full) continue;
+      // If this load times out, the next goes on from here. Else a long history might never load.
+      const soFar = new ConsistencyMarker(position, marker.era);
+      this.#remember(instance, { model, state, version, position, marker: soFar, snapshotVersion });
     }
-    return { model, state, version, position, marker, snapshotVersion: base?.snapshotVersion ?? 0 };
+    return { model, state, version, position, marker, snapshotVersion };
   }
 
   #keep(instance: Instance, reached: Checkpoint, unit: UnitOfWork, loadMs?: number): Checkpoint {
     const taken = this.snapshots.consider(instance, reached, unit, loadMs);
     const checkpoint = taken ? { ...reached, snapshotVersion: reached.version } : reached;
-    const other = this.#cache?.peek(instance.key)?.marker;
-    const { era, position } = checkpoint.marker;
-    if (!other || other.era !== era || other.position <= position) {
-      this.#cache?.set(instance.key, checkpoint);
-    }
+    this.#remember(instance, checkpoint);
     return checkpoint;
+  }
+
+  #remember({ key }: Instance, checkpoint: Checkpoint): void {
+    const other = this.#cache?.peek(key)?.marker;
+    const { era, position } = checkpoint.marker;
+    if (!other || other.era !== era || other.position <= position)
+      this.#cache?.set(key, checkpoint);
   }
 
   #pastAt(instance: Instance, checkpoint: Checkpoint): Past {
@@ -115,7 +123,11 @@ export class StoreHistory implements History {
       state: checkpoint.state,
       version: checkpoint.version,
       lastEvents: (count, unit) => this.#lastEvents(instance, checkpoint, count, unit),
-      committed: (now, unit) => this.#advance(instance, checkpoint, now, unit),
+      committed: (now, unit) => {
+        this.#advance(instance, checkpoint, now, unit);
+        // Hooks and listeners come next. One that sent this entity a command would wait for itself.
+        unit.get(turn)?.release(instance.key);
+      },
     };
   }
 

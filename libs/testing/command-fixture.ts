@@ -1,8 +1,8 @@
 import type { CommandHandler } from '#commands';
 import { joinHandlers } from '#entities';
 import type { Model } from '#event-store';
-import { isRefusal, Rejection } from '#messaging';
-import type { Command, ErrorCode, FrameworkError, NewEvent } from '#messaging';
+import { isRefusal, messageOf, Rejection } from '#messaging';
+import type { Command, ErrorCode, NewEvent, Refusal } from '#messaging';
 import { assertSame, contentOf } from './expectations.ts';
 import { World, type WhenOptions } from './world.ts';
 
@@ -48,7 +48,7 @@ export function commandFixture(
       const world = new World(joined);
       for (const message of past) {
         if (message.kind === 'event') world.events.push(message);
-        else await world.run(message, {});
+        else await world.run(message, {}).catch((cause: unknown) => failPast(message, cause));
       }
       return world;
     };
@@ -69,6 +69,16 @@ export function commandFixture(
   };
 }
 
+function failPast({ name }: Command, cause: unknown): never {
+  throw new Error(`${name}, which is part of the past, failed. ${messageOf(cause)}`, { cause });
+}
+
+/** A refusal as a test states it: a rejection with its details, any other by its code. */
+function shown(refusal: Refusal | ErrorCode | undefined): unknown {
+  if (refusal instanceof Rejection) return { code: refusal.code, details: refusal.details };
+  return typeof refusal === 'object' ? refusal.code : refusal;
+}
+
 async function check(
   world: World,
   command: Command,
@@ -83,12 +93,6 @@ async function check(
       return { result: undefined, refusal: error };
     },
   );
-  const shown = (refusal: Rejection | FrameworkError | string | undefined) =>
-    refusal instanceof Rejection
-      ? { code: refusal.code, details: refusal.details }
-      : typeof refusal === 'object'
-        ? refusal.code
-        : refusal;
   assertSame('refusal', shown(outcome.refusal), shown(expected.refusal));
   if (expected.events) {
     assertSame(

@@ -1,4 +1,4 @@
-import { EntityRepository, type Folded, type History, type Rows } from '#entities';
+import { DELETED, EntityRepository, type Folded, type History, type Rows } from '#entities';
 import { matches, type Repository } from '#event-store';
 import { deepFreeze, type Event } from '#messaging';
 
@@ -18,10 +18,12 @@ export function repositoryOver(events: readonly Event[]): Repository {
   const absent = { state: undefined, version: 0 };
   const rows: Rows = {
     read: (_, { name }, id) => Promise.resolve(saved.get(`${name} ${id}`) ?? absent),
-    write(unit, { name }, id, next) {
+    write(unit, { name, state: schema }, id, { state, version }) {
+      // There and back, as the database would take it.
+      const kept = state === DELETED ? state : deepFreeze(schema.parse(schema.encode(state)));
       const key = `${name} ${id}`;
       const before = saved.get(key) ?? absent;
-      saved.set(key, next);
+      saved.set(key, { state: kept, version });
       unit.on('rollback', () => saved.set(key, before));
       return Promise.resolve();
     },

@@ -6,8 +6,8 @@ import {
   type CommandPorts,
 } from '#commands';
 import type { Model } from '#event-store';
-import { chore, correlate, FrameworkError } from '#messaging';
-import type { Command, NewEvent, Query, UnitOfWork } from '#messaging';
+import { caller, chore, correlate, FrameworkError } from '#messaging';
+import type { Command, NewEvent, Principal, Query, UnitOfWork } from '#messaging';
 import { silentTelemetry } from '#telemetry';
 import { Calendar, inUnit } from './calendar.ts';
 import { repositoryOver } from './given-state.ts';
@@ -15,6 +15,7 @@ import { repositoryOver } from './given-state.ts';
 /** What a command is tried with, besides the past. */
 export interface WhenOptions {
   readonly expectedVersion?: number;
+  readonly principal?: Principal;
   /** The id of the entity that a deadline is for. */
   readonly target?: string;
   /** Answers the queries that the handler asks. */
@@ -38,6 +39,7 @@ export class World {
 
   run(command: Command, options: WhenOptions): Promise<unknown> {
     return inUnit(correlate(command), (unit) => {
+      if (options.principal) unit.set(caller, options.principal);
       unit.on('afterCommit', () => this.events.push(...unit.events));
       return this.#handle(unit, options);
     });
@@ -46,8 +48,9 @@ export class World {
   #handle(unit: UnitOfWork, options: WhenOptions): Promise<unknown> {
     const command = unit.message as Command;
     const handler = this.#handlers.find((one) => one.command.name === command.name);
-    if (!handler)
+    if (!handler) {
       throw new FrameworkError('no-handler', `The command ${command.name} has no handler.`);
+    }
     const { answer = unanswered } = options;
     const ports: CommandPorts = {
       repository: this.#repository,
