@@ -1,7 +1,6 @@
 import type { ColumnType } from 'kysely';
 
 /** The bank's tables as the migrations leave them, for Kysely. */
-
 export type BankTables = {
   account_summaries: {
     account_id: string;

@@ -24,7 +24,7 @@ const AccountState = z.discriminatedUnion('kind', [
 
 export type AccountState = z.infer<typeof AccountState>;
 
-const moved = (account: AccountState, balance: number, held = 0): AccountState => ({
+const add = (account: AccountState, { balance = 0, held = 0 }): AccountState => ({
   ...account,
   balance: account.balance + balance,
   held: account.held + held,
@@ -39,11 +39,13 @@ export const Account = defineEntity('Account', {
     const opened = { customerId, balance: 0, held: 0, cards: [] };
     return kind === 'checking' ? { ...opened, kind, overdraftLimit: 0 } : { ...opened, kind };
   })
-  .on(events.MoneyIn, (account, { amount }) => moved(account, amount))
-  .on(events.MoneyOut, (account, { amount }) => moved(account, -amount))
-  .on(events.MoneyHeld, (account, { amount }) => moved(account, -amount, amount))
-  .on(events.HeldMoneyRefunded, (account, { amount }) => moved(account, amount, -amount))
-  .on(events.HeldMoneyPaidOut, (account, { amount }) => moved(account, 0, -amount))
+  .on(events.MoneyIn, (account, { amount }) => add(account, { balance: amount }))
+  .on(events.MoneyOut, (account, { amount }) => add(account, { balance: -amount }))
+  .on(events.MoneyHeld, (account, { amount }) => add(account, { balance: -amount, held: amount }))
+  .on(events.HeldMoneyRefunded, (account, { amount }) =>
+    add(account, { balance: amount, held: -amount }),
+  )
+  .on(events.HeldMoneyPaidOut, (account, { amount }) => add(account, { held: -amount }))
   .onVariant({ kind: 'checking' }, events.OverdraftLimitSet, (account, { limit }) => ({
     ...account,
     overdraftLimit: limit,

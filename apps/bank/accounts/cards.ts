@@ -4,7 +4,7 @@ import { z } from 'zod';
 import { Balance, Cents, Id, Limit, NewId } from '../values.ts';
 import { Account, Card, CardState } from './account.ts';
 import { CardCharged, CardIssued } from './events.ts';
-import { balanceWithout, InsufficientFunds } from './funds.ts';
+import { InsufficientFunds, requireFunds } from './funds.ts';
 
 export const IssueCard = defineCommand('IssueCard', {
   description: 'The limit is the most that can be paid with the card, in all.',
@@ -12,13 +12,9 @@ export const IssueCard = defineCommand('IssueCard', {
   result: z.object({ cardId: Id }),
 });
 
-export const issueCard = Account.handle(IssueCard, ({ cards }, command, { append }) => {
-  const { cardId } = command;
-  if (cards.some((card) => card.cardId === cardId)) {
-    throw new FrameworkError('already-exists', `The account has a card ${cardId}.`);
-  }
+export const issueCard = Account.child(Card).create(IssueCard, (_, command, { append }) => {
   append(CardIssued(command));
-  return { cardId };
+  return { cardId: command.cardId };
 });
 
 export const CardLimitExceeded = defineRejection('card-limit-exceeded', {
@@ -37,9 +33,9 @@ export const payByCard = Account.child(Card).handle(
   ({ child: { limit, spent }, parent: account }, command, { append }) => {
     const requested = command.amount;
     if (requested > limit - spent) throw CardLimitExceeded({ limit, spent, requested });
-    const balance = balanceWithout(account, requested);
+    requireFunds(account, requested);
     append(CardCharged(command));
-    return { balance };
+    return { balance: account.balance - requested };
   },
 );
 

@@ -3,7 +3,7 @@ import { z } from 'zod';
 import { Balance, Cents, Id, Note } from '../values.ts';
 import { Account } from './account.ts';
 import { MoneyDeposited, MoneyWithdrawn } from './events.ts';
-import { BalanceTooHigh, balanceWith, balanceWithout, InsufficientFunds } from './funds.ts';
+import { BalanceTooHigh, InsufficientFunds, requireFunds, requireRoom } from './funds.ts';
 
 const schema = z.object({ accountId: Id, amount: Cents, note: Note.optional() });
 const result = z.object({ balance: Balance });
@@ -11,15 +11,15 @@ const result = z.object({ balance: Balance });
 export const Deposit = defineCommand('Deposit', { schema, result, rejects: [BalanceTooHigh] });
 
 export const deposit = Account.handle(Deposit, (account, command, { append }) => {
-  const balance = balanceWith(account, command.amount);
+  requireRoom(account, command.amount);
   append(MoneyDeposited(command));
-  return { balance };
+  return { balance: account.balance + command.amount };
 });
 
 export const Withdraw = defineCommand('Withdraw', { schema, result, rejects: [InsufficientFunds] });
 
 export const withdraw = Account.handle(Withdraw, (account, command, { append }) => {
-  const balance = balanceWithout(account, command.amount);
+  requireFunds(account, command.amount);
   append(MoneyWithdrawn(command));
-  return { balance };
+  return { balance: account.balance - command.amount };
 });

@@ -13,18 +13,16 @@ export const BalanceTooHigh = defineRejection('balance-too-high', {
   details: z.object({ balance: Balance, requested: Cents }),
 });
 
-/** The balance after money has gone out. Only a checking account may be overdrawn. */
-export function balanceWithout(account: AccountState, amount: number): number {
+/** Refuses to take out more than there is. Only a checking account may be overdrawn. */
+export function requireFunds(account: AccountState, amount: number): void {
   const { balance } = account;
   const floor = account.kind === 'checking' ? -account.overdraftLimit : 0;
   if (balance - amount < floor) throw InsufficientFunds({ balance, requested: amount });
-  return balance - amount;
 }
 
-/** The balance after money has come in. Room is kept for held money, so a refund always fits. */
-export function balanceWith({ balance, held }: AccountState, amount: number): number {
+/** Refuses to put in more than fits. Room is kept for held money, so a refund always does. */
+export function requireRoom({ balance, held }: AccountState, amount: number): void {
   if (!Number.isSafeInteger(balance + held + amount)) {
     throw BalanceTooHigh({ balance, requested: amount });
   }
-  return balance + amount;
 }

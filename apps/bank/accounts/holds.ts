@@ -2,7 +2,7 @@ import { defineCommand } from '#messaging';
 import { Account } from './account.ts';
 import { HeldMoneyPaidOut, HeldMoneyRefunded, MoneyHeld, MoneyReceived } from './events.ts';
 import { TransferLeg as schema } from './events.ts';
-import { BalanceTooHigh, balanceWith, balanceWithout, InsufficientFunds } from './funds.ts';
+import { BalanceTooHigh, InsufficientFunds, requireFunds, requireRoom } from './funds.ts';
 
 // Only the transfer saga sends these. They have no routes.
 
@@ -16,14 +16,14 @@ export const RefundHeldMoney = defineCommand('RefundHeldMoney', { schema });
 
 export const holdHandlers = [
   Account.handle(HoldMoney, (account, leg, { append }) => {
-    balanceWithout(account, leg.amount);
+    requireFunds(account, leg.amount);
     if (!Number.isSafeInteger(account.held + leg.amount)) {
       throw BalanceTooHigh({ balance: account.balance, requested: leg.amount });
     }
     append(MoneyHeld(leg));
   }),
   Account.handle(ReceiveMoney, (account, leg, { append }) => {
-    balanceWith(account, leg.amount);
+    requireRoom(account, leg.amount);
     append(MoneyReceived(leg));
   }),
   Account.handle(PayOutHeldMoney, (_, leg, { append }) => append(HeldMoneyPaidOut(leg))),
