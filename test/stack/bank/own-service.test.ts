@@ -1,0 +1,38 @@
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect, it, onTestFinished } from 'vitest';
+import { clientOf } from '../../support/http.ts';
+import { startProcess } from '../../support/process.ts';
+import { scratchCopy, shell, succeed } from '../../support/scratch.ts';
+
+it('becomes a team’s own service, with no bank left', { timeout: 1_800_000 }, async () => {
+  const cwd = await scratchCopy();
+  await succeed('npm run remove-bank && npm run build', { cwd });
+  expect(await shell('npm start --silent', { cwd })).toEqual({
+    code: 1,
+    output: expect.stringContaining('npm run new'),
+  });
+
+  await succeed('npm run new -- orders', { cwd });
+  await succeed('npm run new:feature -- orders customer-delivery-addresses', { cwd });
+  await succeed('git init --quiet', { cwd });
+  for (const check of ['lint', 'typecheck', 'format:check', 'layers', 'build']) {
+    await succeed(`npm run ${check}`, { cwd });
+  }
+  expect(await succeed('npm test -- --reporter=verbose', { cwd, env: { CI: 'true' } })).toMatch(
+    /✓ apps\/orders\/customer-delivery-addresses\/routes\.test\.ts/,
+  );
+  expect(existsSync(join(cwd, 'dist/apps/bank/main.js'))).toBe(false);
+
+  const service = await startProcess(join(cwd, 'scripts/start.js'), { cwd });
+  onTestFinished(async () => void (await service.stop()));
+  const api = clientOf(service.url);
+  const created = await api.post('/orders', { orderId: 'first', name: 'Tea' });
+  const position = { 'min-event-position': created.headers['event-position'] };
+  expect((await api.get('/orders/first', position)).body).toEqual({
+    orderId: 'first',
+    name: 'Tea',
+    version: 1,
+  });
+  expect((await clientOf(service.adminUrl).get('/metrics')).body).toContain('service="orders"');
+});
