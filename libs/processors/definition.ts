@@ -1,4 +1,5 @@
 import { checkName, FrameworkError } from '#messaging';
+import { checkWhole } from './check-whole.ts';
 import { componentOf, type Component, type ComponentLike } from './components/component.ts';
 import type { Handlers } from './components/handlers.ts';
 import type { Place, SourceFactory } from './sources/source.ts';
@@ -34,14 +35,12 @@ export function streamingProcessor(
   components: readonly ComponentLike[],
   options: ProcessorOptions = {},
 ): ProcessorDefinition {
-  const { segments = 1, batchSize = 1, source } = options;
+  const { segments = 1, batchSize = 1, handlerTimeoutMs = 1, source } = options;
   const most = source ? 1 : FINEST_MASK + 1;
   if (!Number.isInteger(segments) || segments < 1 || segments > most) {
     throw new FrameworkError('invalid-definition', `${name} can have 1 to ${most} segments.`);
   }
-  if (!Number.isInteger(batchSize) || batchSize < 1) {
-    throw new FrameworkError('invalid-definition', `The batch size of ${name} must be 1 or more.`);
-  }
+  checkWhole(name, { batchSize, handlerTimeoutMs });
   const all = components.map(componentOf);
   return { ...options, name: checkName(name), mode: 'streaming', components: all };
 }

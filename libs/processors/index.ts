@@ -27,10 +27,13 @@ export {
   type ProcessorLike,
   type ProcessorOptions,
 } from './definition.ts';
-export type { ProcessorControl, Reset } from './operations/processor-control.ts';
+export type { ProcessorControl } from './operations/processor-control.ts';
+export type { Reset } from './operations/reset.ts';
 export type { ProcessorStatus, SegmentStatus } from './operations/status.ts';
 export { Processors } from './processors.ts';
+export { followSerialColumn } from './sources/serial-column.ts';
 export type { Place } from './sources/source.ts';
-export { followSerialColumn, followTimeColumn } from './sources/table-source.ts';
+export { followTimeColumn } from './sources/time-column.ts';
 export type { BatchReport } from './streaming/worker.ts';
 export type { Segment } from './tokens/segment.ts';
+export { covers, lowerBound, upperBound, type Token } from './tokens/token.ts';

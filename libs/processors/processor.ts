@@ -30,6 +30,10 @@ export class Processor {
       const message = `${this.name} has two components named ${component.name}.`;
       throw new FrameworkError('duplicate-handler', message);
     }
+    if (component.deadLetters && this.definition.mode === 'subscribing') {
+      const message = `${component.name} has dead letters, which need a streaming processor.`;
+      throw new FrameworkError('invalid-definition', message);
+    }
     if (component.needsLog && (this.definition.source ?? this.definition.mode === 'subscribing')) {
       const message = `${component.name} needs a streaming processor that follows the event store.`;
       throw new FrameworkError('invalid-definition', message);

@@ -7,12 +7,12 @@ import type { EventContext, EventPorts } from './components/context.ts';
 import type { ProcessorDefinition } from './definition.ts';
 import { reportStatuses } from './operations/gauges.ts';
 import { ProcessorControl } from './operations/processor-control.ts';
+import { batchReporter, type Monitor } from './operations/reporter.ts';
 import type { ProcessorStatus } from './operations/status.ts';
 import { Processor } from './processor.ts';
 import { Coordinator } from './streaming/coordinator.ts';
-import { PROGRESS, ProgressWatch } from './streaming/progress.ts';
+import { ProgressWatch } from './streaming/progress.ts';
 import { StreamingProcessor } from './streaming/streaming-processor.ts';
-import type { BatchReport } from './streaming/worker.ts';
 import { subscriberFor } from './subscribing.ts';
 import { TokenStore, type Progress } from './tokens/token-store.ts';
 
@@ -37,7 +37,7 @@ export class Processors {
   /** Run around the handlers of each event. */
   readonly handlerInterceptors = new Interceptors<StoredEvent, EventContext>();
   /** Hear of each batch that a segment on this node has committed or failed at. */
-  readonly monitors = new Registry<(batch: BatchReport) => void>();
+  readonly monitors = new Registry<Monitor>();
   readonly tokens: TokenStore;
   readonly progress: ProgressWatch;
   readonly #all = new Map<string, Processor>();
@@ -64,7 +64,7 @@ export class Processors {
         admission: () => () => true,
         serve: (all) => tokens.storeAll(database.pool.write, all),
       }),
-      report: this.#reporter(),
+      report: batchReporter(database, telemetry, this.monitors),
     };
     for (const definition of definitions) {
       const { name, mode } = definition;
@@ -91,12 +91,12 @@ export class Processors {
 
   /** A processor's part on this node: its components. Throws `not-found`. */
   get(name: string): Processor {
-    return this.#all.get(name) ?? missing(name);
+    return this.#all.get(name) ?? missing(`processor ${name}`);
   }
 
   /** The way to operate a streaming processor across the cluster. Throws `not-found`. */
   control(name: string): ProcessorControl {
-    return this.#controls.get(name) ?? missing(name);
+    return this.#controls.get(name) ?? missing(`streaming processor ${name}`);
   }
 
   statuses(): Promise<ProcessorStatus[]> {
@@ -147,29 +147,6 @@ export class Processors {
       .map(({ name }) => name);
   }
 
-  #reporter(): (batch: BatchReport) => void {
-    const { ports, telemetry } = this.#parts;
-    const { log, metrics } = telemetry;
-    const labels: ('processor' | 'outcome')[] = ['processor', 'outcome'];
-    const batches = metrics.counter('myelin_processor_batches', 'Batches, by outcome.', labels);
-    return (batch) => {
-      const { error: err, ...where } = batch;
-      batches.inc({
-        processor: batch.processor,
-        outcome: err === undefined ? 'success' : 'failed',
-      });
-      if (err === undefined) ports.database.signals.send(PROGRESS);
-      else log.error({ err, ...where }, 'A batch failed, and will be tried again.');
-      for (const monitor of this.monitors.items) {
-        try {
-          monitor(batch);
-        } catch (failure) {
-          log.error({ err: failure }, 'A monitor failed.');
-        }
-      }
-    };
-  }
-
   #reportGauges(): void {
     const { metrics } = this.#parts.telemetry;
     reportStatuses(metrics, () => this.statuses());
@@ -191,6 +168,6 @@ export class Processors {
   }
 }
 
-function missing(name: string): never {
-  throw new FrameworkError('not-found', `There is no processor ${name}.`);
+function missing(what: string): never {
+  throw new FrameworkError('not-found', `There is no ${what}.`);
 }

@@ -65,6 +65,6 @@ export const processors: Migration = {
         parked_at timestamptz not null default now(),
         tried_at timestamptz
       );
-      create index dead_letters_in_order on dead_letters (sequence_id, id);
+      create index dead_letters_in_order on dead_letters (sequence_id, position, id);
     `.execute(db),
 };

@@ -40,6 +40,7 @@ export async function postCloudEvent(
     redirect: 'manual',
     signal: AbortSignal.any([signal, timeout.signal]),
   }).finally(() => clearTimeout(timer));
-  await response.body?.cancel();
+  // The status is the answer: a body that breaks off must not make a delivered event fail.
+  await response.body?.cancel().catch(() => undefined);
   if (!response.ok) throw new Error(`The webhook answered ${response.status}.`);
 }

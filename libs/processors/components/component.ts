@@ -34,7 +34,7 @@ export interface Batch {
   /** The same object for as long as the claim lasts, so state can be cached by it. */
   readonly segment: Segment;
   /** Each delivery is to be handled in a nested unit, so that a failure can be pinned on it. */
-  careful: boolean;
+  readonly careful: boolean;
   readonly database: Database;
   readonly converter: Converter;
   readonly updates: UpdateEmitter;
@@ -77,6 +77,10 @@ export interface Component {
   readonly interest: Interest;
   /** Whether it handles replayed events, skips them, or refuses resets altogether. */
   readonly replay: 'handle' | 'skip' | 'refuse';
+  /** Some of its handlers skip replayed events, although the component takes them. */
+  readonly hasLiveOnlyHandlers?: boolean;
+  /** A replay with criteria only brings it the sequences whose tag they match as a whole. */
+  readonly replaysWholeSequences?: boolean;
   /** It is cheaper by the batch than by the event. */
   readonly batched: boolean;
   /** It must hear of every stored event, also those that it does not decode. */

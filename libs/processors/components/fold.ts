@@ -135,6 +135,9 @@ export function foldComponent(
     name,
     interest: rules,
     replay: 'handle',
+    // Some of a row's events, such as the one that makes it but not the one that removes it, would
+    // fold to a row that never was.
+    replaysWholeSequences: true,
     batched: true,
     seesAll: version !== undefined,
     needsLog: true,

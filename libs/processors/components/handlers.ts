@@ -13,12 +13,22 @@ export interface HandlersOptions {
   readonly replay?: Component['replay'];
 }
 
+/** What a single handler is declared with. */
+export interface HandlerOptions {
+  /** `skip` opts this handler out of replayed events, whatever the others of its set do. */
+  readonly replay?: 'handle' | 'skip';
+}
+
 type EachHandler = (payload: never, context: EventContext) => unknown;
 type BatchHandler = (events: never, context: { db: Db }) => unknown;
 
+interface Entry<Handler> extends HandlerOptions {
+  readonly handler: Handler;
+}
+
 interface Parts {
-  readonly each: EventTable<EachHandler>;
-  readonly together: EventTable<BatchHandler>;
+  readonly each: EventTable<Entry<EachHandler>>;
+  readonly together: EventTable<Entry<BatchHandler>>;
   readonly resets: readonly ((context: ResetContext) => unknown)[];
   readonly statuses: readonly ((context: ReplayStatusContext) => unknown)[];
 }
@@ -43,21 +53,29 @@ export class Handlers {
   on<Selector extends EventSelector>(
     selector: Selector,
     handler: (payload: PayloadOf<Selector>, context: EventContext) => unknown,
+    { replay }: HandlerOptions = {},
   ): Handlers {
-    return this.#with({ each: this.#parts.each.with(selector, handler, mayShareEvents) });
+    return this.#with({
+      each: this.#parts.each.with(selector, { handler, replay }, mayShareEvents),
+    });
   }
 
   /** A handler for every event. */
-  onAny(handler: (payload: unknown, context: EventContext) => unknown): Handlers {
-    return this.#with({ each: this.#parts.each.with('any', handler, mayShareEvents) });
+  onAny(
+    handler: (payload: unknown, context: EventContext) => unknown,
+    { replay }: HandlerOptions = {},
+  ): Handlers {
+    return this.#with({ each: this.#parts.each.with('any', { handler, replay }, mayShareEvents) });
   }
 
   /** A handler that gets a batch's matching events at once, in order, to write them in one go. */
   onBatch<Selector extends EventSelector>(
     selector: Selector,
     handler: (events: readonly StoredEvent<PayloadOf<Selector>>[], context: { db: Db }) => unknown,
+    { replay }: HandlerOptions = {},
   ): Handlers {
-    return this.#with({ together: this.#parts.together.with(selector, handler, mayShareEvents) });
+    const together = this.#parts.together.with(selector, { handler, replay }, mayShareEvents);
+    return this.#with({ together });
   }
 
   /** Prepares for a replay. If it fails, the reset changes nothing. */
@@ -90,9 +108,15 @@ function componentFrom(name: string, options: HandlersOptions, parts: Parts): Co
   const { sequencing: policy = sequencing.perEntity, replay = 'handle' } = options;
   const { each, together, resets, statuses } = parts;
   const types = new Map([...each.types, ...together.types]);
+  // No event has an empty name, so that finds the handlers for any event.
+  const entries = [...types.keys(), ''].flatMap((type) => [
+    ...each.lookUp(type),
+    ...together.lookUp(type),
+  ]);
   return {
     name,
     replay,
+    hasLiveOnlyHandlers: entries.some((entry) => entry.replay === 'skip'),
     interest: { types, hasCatchAll: each.hasCatchAll },
     batched: each.types.size === 0 && !each.hasCatchAll,
     route: (record, events, unreadable) => routesBy(policy, record, events, unreadable),
@@ -114,10 +138,10 @@ async function handleAll(
 ): Promise<void> {
   const gathered = new Map<BatchHandler, StoredEvent[]>();
   const handle = (event: StoredEvent, context: EventContext) => {
-    for (const handler of together.lookUp(event.name)) {
+    for (const { handler } of entriesFor(together, event, context)) {
       if (!gathered.get(handler)?.push(event)) gathered.set(handler, [event]);
     }
-    const handlers = each.lookUp(event.name);
+    const handlers = entriesFor(each, event, context);
     return handlers.length > 0 ? runInTurn(handlers, event, context) : undefined;
   };
   for (const delivery of deliveries) {
@@ -132,10 +156,19 @@ async function handleAll(
   }
 }
 
+function entriesFor<Handler>(
+  table: EventTable<Entry<Handler>>,
+  { name }: StoredEvent,
+  { replaying }: EventContext,
+): readonly Entry<Handler>[] {
+  const entries = table.lookUp(name);
+  return replaying ? entries.filter(({ replay }) => replay !== 'skip') : entries;
+}
+
 async function runInTurn(
-  handlers: readonly EachHandler[],
+  handlers: readonly Entry<EachHandler>[],
   { payload }: StoredEvent,
   context: EventContext,
 ): Promise<void> {
-  for (const handler of handlers) await handler(payload as never, context);
+  for (const { handler } of handlers) await handler(payload as never, context);
 }

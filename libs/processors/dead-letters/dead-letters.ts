@@ -1,13 +1,16 @@
 import type { Database } from '#database';
 import type { Units } from '#event-store';
 import { chore, FrameworkError, type UnitOfWork } from '#messaging';
+import type { Logger } from '#telemetry';
 import type { Batch, Component, Delivery } from '../components/component.ts';
 import { allRoutes, planFor } from '../components/plan.ts';
+import { isCircumstantial } from '../failures.ts';
 import type { StreamingProcessor } from '../streaming/streaming-processor.ts';
 import { wholeSegment } from '../tokens/segment.ts';
 import type { DeadLetter, DeadSequence } from './letter.ts';
-import { defaultDeadLetterOptions, isCircumstantial, judge } from './policy.ts';
+import { defaultDeadLetterOptions, judge } from './policy.ts';
 import { LetterQueue } from './queue.ts';
+import { vouchFor } from './vouch.ts';
 
 /** Which parked sequences to retry. All of them, unless narrowed. */
 export interface RetryChoice {
@@ -37,11 +40,13 @@ export class DeadLetters {
   readonly #processor: StreamingProcessor;
   readonly #database: Database;
   readonly #units: Units;
+  readonly #log: Logger;
 
-  constructor(processor: StreamingProcessor, database: Database, units: Units) {
+  constructor(processor: StreamingProcessor, database: Database, units: Units, log: Logger) {
     this.#processor = processor;
     this.#database = database;
     this.#units = units;
+    this.#log = log;
   }
 
   /** Parked sequences, oldest first, after the one with the id `after`. */
@@ -98,6 +103,7 @@ export class DeadLetters {
         const batch = invoker.batchIn(own, wholeSegment);
         const deliveries = await this.#deliveriesOf(letter, component, batch);
         if (deliveries.length > 0) await component.handle(deliveries, batch);
+        await vouchFor(batch);
       });
       await queue.remove(letter.id);
       return 'handled';
@@ -106,9 +112,14 @@ export class DeadLetters {
       const options = component?.deadLetters ?? defaultDeadLetterOptions;
       const { record, tries } = letter;
       const judgement = judge(options, { error, record, letter, tries: tries + 1 });
-      if (judgement.action !== 'evict') await queue.requeue(letter, options, judgement);
-      else await queue.remove(letter.id);
-      return judgement.action === 'evict' ? 'evicted' : 'failed';
+      if (judgement.action !== 'evict') {
+        await queue.requeue(parked.id, letter, judgement);
+        return 'failed';
+      }
+      await queue.remove(letter.id);
+      const where = { processor: name, sequence: letter.sequence, position: record.position };
+      this.#log.warn({ err: error, ...where }, 'A dead letter is evicted by its policy.');
+      return 'evicted';
     }
   }
 

@@ -1,6 +1,5 @@
-import { isOutage } from '#database';
 import type { EventRecord } from '#event-store';
-import { hasCode, isCancellation, type Backoff } from '#messaging';
+import { delayAfter, type Backoff } from '#messaging';
 import type { DeadLetter } from './letter.ts';
 
 /**
@@ -53,11 +52,13 @@ export interface Judgement {
   readonly error: unknown;
   readonly tries: number;
   readonly diagnostics: Record<string, unknown>;
+  /** Null if that is up to an operator. */
+  readonly retryInMs: number | null;
 }
 
-export function judge({ policy }: DeadLetterOptions, failure: Failure): Judgement {
+export function judge(options: DeadLetterOptions, failure: Failure): Judgement {
   const { error, tries, letter } = failure;
-  const decision = policy(failure);
+  const decision = options.policy(failure);
   const { action, diagnostics = {} } =
     typeof decision === 'string' ? { action: decision } : decision;
   const code = error instanceof Error && 'code' in error ? String(error.code) : undefined;
@@ -67,10 +68,11 @@ export function judge({ policy }: DeadLetterOptions, failure: Failure): Judgemen
     error,
     tries,
     diagnostics: { ...letter?.diagnostics, code, stack, ...diagnostics },
+    retryInMs: retryDelay(options, tries),
   };
 }
 
-/** Whether a failure says nothing against the event, which must then never be parked for it. */
-export function isCircumstantial(error: unknown): boolean {
-  return isOutage(error) || isCancellation(error) || hasCode(error, 'concurrency-conflict');
+function retryDelay({ autoRetry, tries: before }: DeadLetterOptions, tries: number): number | null {
+  if (!autoRetry || tries >= (autoRetry.maxTries ?? Infinity)) return null;
+  return delayAfter(tries - before + 1, autoRetry);
 }

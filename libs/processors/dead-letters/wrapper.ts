@@ -1,13 +1,13 @@
 import { delayAfter, pause } from '#messaging';
+import { checkWhole } from '../check-whole.ts';
 import { componentOf } from '../components/component.ts';
 import type { Batch, Component, ComponentLike, Delivery } from '../components/component.ts';
+import { isCircumstantial, NeedsCare } from '../failures.ts';
 import { hashOf, owns, type Segment } from '../tokens/segment.ts';
-import { defaultDeadLetterOptions, isCircumstantial, judge } from './policy.ts';
-import type { DeadLetterOptions } from './policy.ts';
+import { parkBehind, parkFirst } from './parking.ts';
+import { defaultDeadLetterOptions, judge, type DeadLetterOptions } from './policy.ts';
 import { LetterQueue } from './queue.ts';
-
-/** Tells a worker to run its batch again, carefully, so that the failure can be pinned down. */
-export class NeedsCare extends Error {}
+import { vouchFor } from './vouch.ts';
 
 /**
  * Wraps a component in a sequenced dead-letter queue. An event that it fails at is parked, later
@@ -19,13 +19,19 @@ export function withDeadLetters(
 ): Component {
   const inner = componentOf(given);
   const options = { ...defaultDeadLetterOptions, ...overrides };
+  const { tries, maxSequences, maxLength, autoRetry } = options;
+  checkWhole(inner.name, { tries, maxSequences, maxLength });
+  const lot = { component: inner.name, options };
   // Only a segment's owner parks its sequences, so each set holds all that are parked, and maybe
   // some that have been retried since. It goes when the claim does.
   const suspects = new WeakMap<Segment, Set<string>>();
+  // The batches in which the component has run SQL. Until then a nested unit for each event is
+  // free. After that it would cost a savepoint, so a failure has the batch run again instead.
+  const writing = new WeakSet<Batch>();
 
   async function suspectsOf({ segment, database, unit, processor }: Batch): Promise<Set<string>> {
     const known = suspects.get(segment);
-    if (known && known.size <= options.maxSequences * 2) return known;
+    if (known && known.size <= maxSequences * 2) return known;
     const parked = await new LetterQueue(database.readIn(unit), processor).parked(inner.name);
     const own = new Set(parked.filter((sequence) => owns(segment, hashOf(sequence))));
     suspects.set(segment, own);
@@ -36,62 +42,54 @@ export function withDeadLetters(
     // A letter that is being retried is in the queue already.
     if (deliveries[0]?.letter) return inner.handle(deliveries, batch);
     const parked = await suspectsOf(batch);
-    const { database, unit } = batch;
-    // A nested unit is free until there is a transaction. After that it costs a savepoint.
-    const free = !inner.batched && !database.openedBy(unit);
-    if (parked.size > 0 && !inner.batched) {
-      batch.careful ||= deliveries.some(({ sequence }) => parked.has(sequence));
-    }
-    const queue = new LetterQueue(database.executeIn(unit), batch.processor);
-    const healthy: Delivery[] = [];
+    const alone = batch.careful || !(inner.batched || writing.has(batch));
+    const together: Delivery[] = [];
     for (const delivery of deliveries) {
       const { sequence } = delivery;
-      const ahead = parked.has(sequence) ? await queue.lock(inner.name, sequence) : undefined;
-      if (ahead) {
-        await queue.park(inner.name, options, delivery, ahead);
-        continue;
-      }
+      if (parked.has(sequence) && (await parkBehind(lot, delivery, batch))) continue;
       parked.delete(sequence);
-      if (batch.careful || free) await handleAlone(delivery, batch, queue, parked);
-      else healthy.push(delivery);
+      if (alone) await handleOrPark(delivery, batch, parked);
+      else together.push(delivery);
     }
-    if (healthy.length === 0) return;
-    await inner.handle(healthy, batch).catch((error: unknown) => {
+    if (together.length === 0) return;
+    await inner.handle(together, batch).catch((error: unknown) => {
       throw isCircumstantial(error) ? error : new NeedsCare();
     });
   }
 
-  async function handleAlone(
-    delivery: Delivery,
-    batch: Batch,
-    queue: LetterQueue,
-    parked: Set<string>,
-  ) {
+  function handleAlone(delivery: Delivery, batch: Batch): Promise<void> {
+    const { unit, database } = batch;
+    const wasOpen = database.openedBy(unit) !== undefined;
+    return unit.nest(unit.message, async (own) => {
+      const nested = batch.within(own);
+      await inner.handle([delivery], nested);
+      if (batch.careful) await vouchFor(nested);
+      else if (!wasOpen && database.openedBy(own)) writing.add(batch);
+    });
+  }
+
+  async function handleOrPark(delivery: Delivery, batch: Batch, parked: Set<string>) {
     const { unit, telemetry, processor } = batch;
     const { record, sequence } = delivery;
-    for (let tries = 1; ; tries++) {
+    for (let tried = 1; ; tried++) {
       try {
-        return await unit.nest(unit.message, (own) => inner.handle([delivery], batch.within(own)));
+        return await handleAlone(delivery, batch);
       } catch (error) {
         if (isCircumstantial(error) || unit.failed) throw error;
-        if (tries < options.tries && !delivery.unreadable) {
-          await pause(delayAfter(tries, options.backoff), unit.signal);
+        if (tried < tries && !delivery.unreadable) {
+          await pause(delayAfter(tried, options.backoff), unit.signal);
           continue;
         }
-        const judgement = judge(options, { error, record, tries });
+        const judgement = judge(options, { error, record, tries: tried });
         const parks = judgement.action === 'enqueue' || judgement.action === 'requeue';
+        if (parks) await parkFirst(lot, delivery, judgement, batch);
+        if (parks) parked.add(sequence);
         const fields = { err: error, processor, sequence, position: record.position };
-        telemetry.log.warn(fields, parks ? 'An event is parked.' : 'An event is passed over.');
-        if (!parks) return;
-        parked.add(sequence);
-        // Parking opens the transaction, which must not make later failures repeat earlier calls.
-        batch.careful = true;
-        return queue.park(inner.name, options, delivery, judgement);
+        return telemetry.log.warn(fields, `An event is ${parks ? 'parked' : 'passed over'}.`);
       }
     }
   }
 
-  const { tries, maxSequences, maxLength, autoRetry } = options;
   const deadLetters = { tries, maxSequences, maxLength, autoRetry };
   return {
     ...inner,

@@ -1,13 +1,14 @@
 import type { Database, Execute } from '#database';
-import { pause } from '#messaging';
-import { CLAIMS } from '../streaming/streaming-processor.ts';
+import { bounded, pause, unavailable } from '#messaging';
+import { CLAIMS, HANDOVER_MS } from '../streaming/streaming-processor.ts';
 import type { SegmentState, TokenStore } from '../tokens/token-store.ts';
 
-/** How long owners get to finish their batches before their segments are taken. */
-const GRACE_MS = 2000;
 const CHECK_MS = 25;
 /** A reset handler may have a large table to clear. */
 const CHANGE_TIMEOUT_MS = 120_000;
+
+const CHOSEN = 'processor = $1 and ($2::integer[] is null or id = any ($2))';
+const TAKE = `owner = null, epoch = nextval('epochs')`;
 
 /** Which segments to take from their owners, and whether their batches may finish first. */
 export interface Hold {
@@ -16,44 +17,69 @@ export interface Hold {
   readonly graceful: boolean;
 }
 
+/** What is done to segments while nobody owns them. It gets all of the processor's. */
+export type Change = (segments: readonly SegmentState[], execute: Execute) => Promise<void>;
+
 /**
  * Takes segments from whichever nodes own them, and runs `change` on them in one transaction.
  * Taking them commits first: owners then roll their batches back, which frees the rows that the
  * change may need. If this node dies midway, the hold lapses and nothing has changed.
  */
 export async function holding(
-  database: Database,
+  { pool, control, signals }: Database,
   tokens: TokenStore,
   { processor, ids, graceful }: Hold,
-  change: (segments: readonly SegmentState[], execute: Execute) => Promise<void>,
+  change: Change,
 ): Promise<void> {
-  const { pool, signals } = database;
   const values = [processor, ids === 'all' ? null : ids];
-  const chosen = 'processor = $1 and ($2::integer[] is null or id = any ($2))';
-  const update = async (assignments: string) => {
-    await pool.write(`update segments set ${assignments} where ${chosen}`, values);
+  const holdMs = HANDOVER_MS + tokens.claimTimeoutMs;
+  const hold = `held_until = now() + ${holdMs} * interval '1 millisecond'`;
+
+  // Outside the pool, which the very batches to be stopped may have used up. Claims are renewed on
+  // that connection, so it never waits for a row: it comes back for those that were locked.
+  async function update(assignments: string): Promise<boolean> {
+    const { rows } = await control.write<{ complete: boolean }>(
+      `with updated as (
+         update segments set ${assignments} where processor = $1 and id in (
+           select id from segments where ${CHOSEN} for update skip locked)
+         returning id)
+       select (select count(*) from updated) = count(*) as complete from segments where ${CHOSEN}`,
+      values,
+    );
     signals.send(CLAIMS);
-  };
-  const isOwned = async () =>
-    (await tokens.segments([processor])).some(
-      ({ segment, owner }) => owner !== null && (ids === 'all' || ids.includes(segment.id)),
+    return rows[0]?.complete === true;
+  }
+  const isUnowned = async () =>
+    (await tokens.segments([processor], control.read)).every(
+      ({ segment, owner }) => owner === null || (ids !== 'all' && !ids.includes(segment.id)),
     );
 
-  const hold = `held_until = now() + ${GRACE_MS + tokens.claimTimeoutMs} * interval '1 millisecond'`;
   try {
-    if (graceful) {
-      await update(hold);
-      const deadline = Date.now() + GRACE_MS;
-      while (Date.now() < deadline && (await isOwned())) await pause(CHECK_MS);
+    if (graceful && (await within(holdMs, () => update(hold)))) {
+      await within(HANDOVER_MS, isUnowned);
     }
-    await update(`${hold}, owner = null, epoch = nextval('epochs')`);
+    if (!(await within(holdMs, () => update(`${hold}, ${TAKE}`)))) {
+      throw unavailable('timeout', `Another change to ${processor} is still in progress.`);
+    }
     await pool.transaction(async (execute) => {
-      // The processor's row makes changes follow each other; the segments' keep their tokens still.
+      // The processor's row makes changes follow each other. The one before may have ended the hold.
       await execute('select from processors where name = $1 for no key update', [processor]);
-      await execute(`select from segments where ${chosen} order by id for update`, values);
-      await change(await tokens.segments([processor], execute), execute);
+      await execute(`update segments set ${TAKE} where ${CHOSEN}`, values);
+      const segments = await tokens.segments([processor], execute);
+      const bounds = { timeoutMs: CHANGE_TIMEOUT_MS };
+      await bounded(() => change(segments, execute), `The change to ${processor}`, bounds);
     }, CHANGE_TIMEOUT_MS);
   } finally {
-    await update(`held_until = '-infinity'`).catch(() => undefined);
+    // If this fails, the hold lapses.
+    await within(HANDOVER_MS, () => update(`held_until = '-infinity'`)).catch(() => undefined);
   }
+}
+
+async function within(ms: number, check: () => Promise<boolean>): Promise<boolean> {
+  const deadline = performance.now() + ms;
+  while (!(await check())) {
+    if (performance.now() >= deadline) return false;
+    await pause(CHECK_MS);
+  }
+  return true;
 }

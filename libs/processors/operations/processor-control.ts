@@ -1,31 +1,17 @@
-import { kyselyOver, type Database, type Execute } from '#database';
-import { allEvents, type Criteria, type EventStore, type Units } from '#event-store';
-import { causeOf, FrameworkError, type Bounds } from '#messaging';
+import type { Database, Execute } from '#database';
+import type { EventStore, Units } from '#event-store';
+import { FrameworkError, type Bounds } from '#messaging';
+import type { Telemetry } from '#telemetry';
 import { DeadLetters } from '../dead-letters/dead-letters.ts';
-import { isCircumstantial } from '../dead-letters/policy.ts';
-import { LetterQueue } from '../dead-letters/queue.ts';
-import type { Place } from '../sources/source.ts';
 import type { ProgressWatch } from '../streaming/progress.ts';
 import { CLAIMS, type StreamingProcessor } from '../streaming/streaming-processor.ts';
 import { FINEST_MASK, halvesOf, parentOf } from '../tokens/segment.ts';
+import { putSegment } from '../tokens/segment-row.ts';
 import { join, narrow, positionOf, rewind } from '../tokens/token.ts';
-import { putSegment, type SegmentState, type TokenStore } from '../tokens/token-store.ts';
-import { holding, type Hold } from './holding.ts';
+import type { SegmentState, TokenStore } from '../tokens/token-store.ts';
+import { holding, type Change, type Hold } from './holding.ts';
+import { prepareReplay, refused, type Reset } from './reset.ts';
 import { statusOf, type ProcessorStatus } from './status.ts';
-
-/** How a processor is reset. */
-export interface Reset {
-  /** `tail`, unless given. */
-  readonly to?: Place;
-  /** Only the events that match are delivered again. */
-  readonly criteria?: Criteria;
-  /** For the reset handlers. */
-  readonly context?: unknown;
-  /** Events in each transaction of the replay, or `all` for one transaction per segment. */
-  readonly batchSize?: number | 'all';
-  /** Also removes the dead letters that the replay will not deliver again. */
-  readonly clearDeadLetters?: boolean;
-}
 
 /** What operations are carried out with. */
 export interface ControlParts {
@@ -34,10 +20,8 @@ export interface ControlParts {
   readonly units: Units;
   readonly tokens: TokenStore;
   readonly progress: ProgressWatch;
+  readonly telemetry: Telemetry;
 }
-
-const refused = (reason: string, cause?: unknown) =>
-  new FrameworkError('operation-refused', reason, { cause });
 
 /** Operates one streaming processor across the cluster. Each call resolves once it has taken effect. */
 export class ProcessorControl {
@@ -48,7 +32,7 @@ export class ProcessorControl {
 
   constructor(processor: StreamingProcessor, parts: ControlParts) {
     this.name = processor.name;
-    this.deadLetters = new DeadLetters(processor, parts.database, parts.units);
+    this.deadLetters = new DeadLetters(processor, parts.database, parts.units, parts.telemetry.log);
     this.#processor = processor;
     this.#parts = parts;
   }
@@ -69,31 +53,23 @@ export class ProcessorControl {
   }
 
   /** Moves every segment back, runs the reset handlers, and lets the replay begin. */
-  async reset({ to = 'tail', context, batchSize, ...reset }: Reset = {}): Promise<void> {
+  async reset(reset: Reset = {}): Promise<void> {
+    const { to = 'tail', batchSize } = reset;
     const { name, components, source } = this.#processor;
     const refuser = components.find(({ replay }) => replay === 'refuse');
     if (refuser) throw refused(`${refuser.name} refuses resets.`);
     this.#needLog('reset');
-    const criteria = reset.criteria && this.#parts.store.asStored(reset.criteria);
+    if (typeof batchSize === 'number' && !(Number.isSafeInteger(batchSize) && batchSize >= 1)) {
+      throw new FrameworkError('invalid-request', 'A batch size is a whole number, 1 or more.');
+    }
+    // Criteria that match everything are no criteria, and the reset is complete.
+    const narrows = reset.criteria?.every(({ types, tags }) => types.length + tags.length > 0);
+    const criteria = narrows ? this.#parts.store.asStored(reset.criteria ?? []) : undefined;
     let position = positionOf(await source.tokenAt(to));
     await this.#hold('all', false, async (segments, execute) => {
       // The segments may have passed the head that was read before they were stopped.
       if (to === 'head') position = await this.#parts.store.index.head(execute);
-      // A retry of a letter that is replayed as well would apply it twice.
-      const letters = new LetterQueue(execute, name);
-      const replayed = components
-        .filter(({ replay }) => replay === 'handle')
-        .map((one) => one.name);
-      if (reset.clearDeadLetters) await letters.removeAfter('all', -1, allEvents);
-      else await letters.removeAfter(replayed, position, criteria ?? allEvents);
-      const complete = position === 0 && !criteria;
-      for (const component of components) {
-        const given = { db: kyselyOver(execute), position, criteria, complete, context };
-        await component.reset?.(given).catch((error: unknown) => {
-          if (isCircumstantial(error)) throw error;
-          throw refused(`A reset handler of ${component.name} failed: ${causeOf(error)}`, error);
-        });
-      }
+      await prepareReplay(this.#processor, position, { ...reset, criteria }, execute);
       for (const { segment, token } of segments) {
         await putSegment(execute, name, segment, rewind(token, position, { criteria, batchSize }));
       }
@@ -164,10 +140,10 @@ export class ProcessorControl {
   }
 
   #segments(): Promise<SegmentState[]> {
-    return this.#parts.tokens.segments([this.name]);
+    return this.#parts.tokens.segments([this.name], this.#parts.database.control.read);
   }
 
-  #hold(ids: Hold['ids'], graceful: boolean, change: Parameters<typeof holding>[3]): Promise<void> {
+  #hold(ids: Hold['ids'], graceful: boolean, change: Change): Promise<void> {
     const { database, tokens } = this.#parts;
     return holding(database, tokens, { processor: this.name, ids, graceful }, change);
   }

@@ -1,4 +1,4 @@
-import type { Database } from '#database';
+import { isOutage, type Database } from '#database';
 import type { StreamingProcessor } from '../streaming/streaming-processor.ts';
 import { positionOf, replayOf } from '../tokens/token.ts';
 import type { TokenStore } from '../tokens/token-store.ts';
@@ -44,7 +44,7 @@ export async function statusOf(
     `select paused, coalesce(letters, 0) as letters, coalesce(seconds, 0) as seconds
      from processors, lateral (
        select sum(size) as letters, date_part('epoch', now() - min(
-         (select parked_at from dead_letters where sequence_id = s.id order by id limit 1))) as seconds
+         (select parked_at from dead_letters where sequence_id = s.id order by position, id limit 1))) as seconds
        from dead_sequences s where processor = name) parked
      where name = $1`,
     [name],
@@ -58,12 +58,16 @@ export async function statusOf(
     error,
   }));
   const positions = segments.map(({ position }) => position);
-  const lag = await source.lagOf(positions.length > 0 ? Math.min(...positions) : 0);
+  // One processor's missing table must not hide the state of all.
+  const lag = await source
+    .lagOf(positions.length > 0 ? Math.min(...positions) : 0)
+    .catch((error: Error) => (isOutage(error) ? Promise.reject(error) : undefined));
+  const failing = !lag || segments.some(({ error }) => error !== null);
   return {
     name,
-    state: paused ? 'paused' : segments.some(({ error }) => error) ? 'error' : 'running',
-    lag: lag.events,
-    lagSeconds: lag.seconds,
+    state: paused ? 'paused' : failing ? 'error' : 'running',
+    lag: lag?.events ?? 0,
+    lagSeconds: lag?.seconds ?? 0,
     replaying: segments.some(({ replayUntil }) => replayUntil !== null),
     deadLetters: letters,
     deadLetterSeconds: seconds,

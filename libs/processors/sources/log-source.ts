@@ -11,6 +11,8 @@ interface Window {
   readonly upTo: number;
   readonly records: readonly EventRecord[];
   readonly era: number | undefined;
+  /** It was not the head of the log that ended it. */
+  readonly more: boolean;
 }
 
 const WINDOWS_KEPT = 4;
@@ -84,7 +86,7 @@ export class LogSource implements Source {
     for (;;) {
       const window = this.#windowAt(after);
       if (window) {
-        const more = window.upTo - window.after === limits.pageSize && !this.#windowAt(window.upTo);
+        const more = window.more && !this.#windowAt(window.upTo);
         // Whoever needs the next window meets a failure of this read ahead by itself.
         if (more) this.#fetch(window.upTo).catch(() => undefined);
         return window;
@@ -111,7 +113,7 @@ export class LogSource implements Source {
     if (windows !== this.#windows) return;
     const size = window.upTo - after;
     if (size > 0 && windows.push(window) > WINDOWS_KEPT) windows.shift();
-    if (size === limits.pageSize) return;
+    if (window.more) return;
     // News during the read has replaced the head, and then this one is not to be trusted.
     head.position = window.upTo;
     head.trustedUntil = performance.now() + TRUST_HEAD_MS;
@@ -126,8 +128,9 @@ export class LogSource implements Source {
       after,
       upTo: after + limits.pageSize,
     };
-    const { records, marker } = await this.#store.read(read, unit);
-    return { after, upTo: marker.position, records, era: marker.era };
+    const { records, marker, full } = await this.#store.read(read, unit);
+    const upTo = (full ? records.at(-1)?.position : undefined) ?? marker.position;
+    return { after, upTo, records, era: marker.era, more: full || upTo === read.upTo };
   }
 }
 

@@ -70,7 +70,9 @@ function deliveriesOf(
 ): Delivery[] {
   const deliveries: Delivery[] = [];
   for (const { hash, sequence, events, unreadable } of routes) {
-    const need = needOf(token, hash, record);
+    const need = component.replaysWholeSequences
+      ? needOf(token, hash, { position: record.position, name: '', tags: [sequence] })
+      : needOf(token, hash, record);
     const replaying = need === 'replayed';
     if (!need || (replaying && component.replay === 'skip')) continue;
     deliveries.push({ record, sequence, events, unreadable, replaying });

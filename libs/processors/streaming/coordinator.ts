@@ -78,7 +78,7 @@ export class Coordinator {
            select id, processors from nodes where id <> $1 and expires_at > now()`,
           [node, names, claimTimeoutMs],
         ),
-        this.#tokens.extend(claims, execute),
+        this.#tokens.extendAll(claims, execute),
         this.#tokens.segments(names, execute),
       ]),
     );

@@ -16,7 +16,7 @@ import { SegmentWorker, type BatchReport, type Workshop } from './worker.ts';
 export const CLAIMS = 'claims';
 
 /** How long a batch may go on once its segment is to be handed over. */
-const HANDOVER_MS = 5000;
+export const HANDOVER_MS = 5000;
 
 /** What every streaming processor of a node works with. */
 export interface StreamingParts extends InvokerParts {

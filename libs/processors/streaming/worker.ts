@@ -2,7 +2,7 @@ import { isOutage, type Database } from '#database';
 import type { Units } from '#event-store';
 import { causeOf, chore, hasCode, Loop, unavailable, type UnitOfWork } from '#messaging';
 import type { Invoker } from '../components/invoker.ts';
-import { NeedsCare } from '../dead-letters/wrapper.ts';
+import { isStatementTimeout, NeedsCare } from '../failures.ts';
 import type { Source, Stretch } from '../sources/source.ts';
 import { positionOf, replayOf, type Token } from '../tokens/token.ts';
 import type { Claim, Progress, TokenStore } from '../tokens/token-store.ts';
@@ -45,7 +45,7 @@ export class SegmentWorker {
   readonly #shop: Workshop;
   readonly #loop: Loop;
   readonly #abort = new AbortController();
-  /** Up to this position, batches have one event each. */
+  /** Up to this position, batches have one event each, and are careful. */
   #troubleUntil = -1;
   /** Up to this position, each delivery has a nested unit. */
   #carefulUntil = -1;
@@ -84,7 +84,7 @@ export class SegmentWorker {
     let stretch: Stretch | undefined;
     try {
       // Handlers may call the outside world, so they run again only once the claim is confirmed.
-      if (this.#failed) await tokens.confirm(this.claim);
+      if (this.#failed) await tokens.extend(this.claim);
       const size = replayOf(token)?.batchSize ?? batchSize;
       const limit = positionOf(token) < this.#troubleUntil ? 1 : size === 'all' ? batchSize : size;
       stretch = await source.next(token, limit);
@@ -120,11 +120,8 @@ export class SegmentWorker {
     const { database, units, tokens, source, invoker, batchSize } = this.#shop;
     const { claim } = this;
     const replay = replayOf(claim.token);
-    const batch = invoker.batchIn(
-      unit,
-      claim.segment,
-      positionOf(claim.token) < this.#carefulUntil,
-    );
+    const careful = positionOf(claim.token) < Math.max(this.#carefulUntil, this.#troubleUntil);
+    const batch = invoker.batchIn(unit, claim.segment, careful);
     if (this.#racesLost >= RACES_BEFORE_LOCKING) await units.excludeOthers(unit);
     if (replay && !replay.started) await announce(planner, 'started', batch);
     let { token } = claim;
@@ -148,7 +145,9 @@ export class SegmentWorker {
     const until = Math.max(end, positionOf(token) + 1);
     if (error instanceof NeedsCare) return void (this.#carefulUntil = until);
     // One event at a time from here, so that those before the failing one are committed.
-    if (!isOutage(error)) this.#troubleUntil = Math.max(this.#troubleUntil, until);
+    if (!isOutage(error) || isStatementTimeout(error)) {
+      this.#troubleUntil = Math.max(this.#troubleUntil, until);
+    }
     if (hasCode(error, 'concurrency-conflict') && ++this.#racesLost <= RACES_BEFORE_LOCKING) return;
     this.#failed = true;
     await this.#shop.tokens.report(this.claim, causeOf(error)).catch(() => undefined);

@@ -1,7 +1,8 @@
 import type { Database, Execute } from '#database';
 import { FrameworkError } from '#messaging';
 import type { Segment } from './segment.ts';
-import { narrow, positionOf, replayOf, type Token } from './token.ts';
+import { columnsOf, putSegment } from './segment-row.ts';
+import { narrow, type Token } from './token.ts';
 
 /** One node's right to work on a segment. */
 export interface Claim {
@@ -61,11 +62,13 @@ export class TokenStore {
   /** Makes a processor's segments, unclaimed, at a token. False if it has them already. */
   initialise(processor: string, segments: readonly Segment[], token: Token): Promise<boolean> {
     return this.#database.pool.transaction(async (execute) => {
-      const { rowCount } = await execute(
-        'insert into processors (name) values ($1) on conflict do nothing',
+      // The update changes nothing, but makes those who come at once wait for each other.
+      await execute(
+        `insert into processors as p (name) values ($1)
+         on conflict (name) do update set paused = p.paused`,
         [processor],
       );
-      if (rowCount === 0) return false;
+      if ((await this.segments([processor], execute)).length > 0) return false;
       for (const segment of segments) {
         await putSegment(execute, processor, segment, { ...token, ...narrow(token, segment) });
       }
@@ -103,7 +106,7 @@ export class TokenStore {
   async claim(processor: string, segment: Segment): Promise<Claim> {
     const { control } = this.#database;
     const { rows } = await control.write<{ epoch: number; token: string }>(
-      `update segments set owner = $4, epoch = nextval('epochs'), renewed_at = now()
+      `update segments set owner = $4, epoch = nextval('epochs'), renewed_at = now(), error = null
        where (processor, id) = (
          select processor, id from segments s
          where processor = $1 and id = $2 and mask = $3 and not ${WITHHELD}
@@ -141,19 +144,19 @@ export class TokenStore {
     return all.map(({ claim }) => rows.some(({ epoch }) => epoch === claim.epoch));
   }
 
-  /** Renews claims. One whose token is being stored just now is renewed by that. */
-  async extend(claims: readonly Claim[], execute = this.#database.control.write): Promise<void> {
+  /** Renews a claim. Throws unless it holds, and its token is the stored one. */
+  async extend(claim: Claim): Promise<void> {
+    await this.#fenced(claim, 'update segments s set renewed_at = now() from');
+  }
+
+  /** Renews the claims that hold. One whose token is being stored just now is renewed by that. */
+  async extendAll(claims: readonly Claim[], execute: Execute): Promise<void> {
     await execute(
       `update segments set renewed_at = now() where (processor, id) in (
          select s.processor, s.id from segments s, ${CLAIMS} where ${FENCE}
          for update of s skip locked)`,
       [JSON.stringify(claims.map(keyOf))],
     );
-  }
-
-  /** Throws unless the claim holds, and its token is the stored one. */
-  async confirm(claim: Claim): Promise<void> {
-    await this.#fenced(claim, 'select from segments s,');
   }
 
   /** Notes why a segment is stuck, or that it no longer is. */
@@ -195,28 +198,6 @@ export class TokenStore {
   }
 }
 
-/** Writes a segment, unclaimed and at a new epoch, so that no batch in flight can commit. */
-export async function putSegment(
-  execute: Execute,
-  processor: string,
-  { id, mask }: Segment,
-  to: Token,
-): Promise<void> {
-  const { token, position, replaying } = columnsOf(to);
-  await execute(
-    `insert into segments (processor, id, mask, token, position, replaying)
-     values ($1, $2, $3, $4, $5, $6)
-     on conflict (processor, id) do update set mask = $3, token = $4, position = $5, replaying = $6,
-       owner = null, epoch = nextval('epochs'), error = null`,
-    [processor, id, mask, token, position, replaying],
-  );
-}
-
 function keyOf({ processor, segment, epoch, token }: Claim) {
   return { processor, id: segment.id, epoch, was: JSON.stringify(token) };
-}
-
-function columnsOf(token: Token) {
-  const replaying = replayOf(token) !== undefined;
-  return { token: JSON.stringify(token), position: positionOf(token), replaying };
 }

@@ -1,0 +1,98 @@
+import type { Execute } from '#database';
+import { causeOf, FrameworkError } from '#messaging';
+import type { Batch, Delivery } from '../components/component.ts';
+import { isStatementTimeout } from '../failures.ts';
+import type { DeadLetterOptions, Judgement } from './policy.ts';
+import { LetterQueue } from './queue.ts';
+
+/** The queue of one component. */
+export interface Lot {
+  readonly component: string;
+  readonly options: DeadLetterOptions;
+}
+
+/** Parks a failed delivery as the first letter of a new sequence. */
+export async function parkFirst(
+  { component, options: { maxSequences } }: Lot,
+  delivery: Delivery,
+  failure: Judgement,
+  { database, unit, processor }: Batch,
+): Promise<void> {
+  const execute = database.executeIn(unit);
+  const { rows } = await execute<{ id: number }>(
+    `insert into dead_sequences (processor, component, sequence, size, retry_at)
+     select $1, $2, $3, 1, now() + $4 * interval '1 millisecond'
+     where (select count(*) from dead_sequences where processor = $1 and component = $2) < $5
+     on conflict (processor, component, sequence) do update set size = dead_sequences.size + 1
+     returning id`,
+    [processor, component, delivery.sequence, failure.retryInMs, maxSequences],
+  );
+  if (!rows[0]) throw full(`${component} has ${maxSequences} parked sequences.`);
+  await insertLetter(execute, rows[0].id, delivery, failure);
+}
+
+/** Parks a delivery behind the letters of its sequence. False if there are none. */
+export async function parkBehind(lot: Lot, delivery: Delivery, batch: Batch): Promise<boolean> {
+  const { component, options } = lot;
+  const { sequence } = delivery;
+  const size = await lockPatiently(component, sequence, batch);
+  if (size === 0) return false;
+  if (size >= options.maxLength) {
+    throw full(`The sequence ${sequence} of ${component} has ${size} dead letters.`);
+  }
+  const execute = batch.database.executeIn(batch.unit);
+  const { rows } = await execute<{ id: number }>(
+    `update dead_sequences set size = size + 1
+     where processor = $1 and component = $2 and sequence = $3 returning id`,
+    [batch.processor, component, sequence],
+  );
+  for (const { id } of rows) await insertLetter(execute, id, delivery);
+  return true;
+}
+
+// A retry may hold the lock for longer than a statement may take. To fail the batch for that would
+// repeat the calls to the outside that it has made.
+async function lockPatiently(component: string, sequence: string, batch: Batch): Promise<number> {
+  const { database, unit, processor } = batch;
+  for (;;) {
+    try {
+      return await unit.nest(unit.message, (own) =>
+        new LetterQueue(database.executeIn(own), processor).lock(component, sequence),
+      );
+    } catch (error) {
+      if (!isStatementTimeout(error)) throw error;
+    }
+  }
+}
+
+async function insertLetter(
+  execute: Execute,
+  sequenceId: number,
+  { record, replaying, unreadable }: Delivery,
+  failure?: Judgement,
+): Promise<void> {
+  const { content } = record;
+  const text = typeof content === 'string' ? content : Buffer.from(content).toString('base64');
+  const letter = {
+    sequence_id: sequenceId,
+    position: record.position,
+    type: record.name,
+    tags: record.tags,
+    record: JSON.stringify({ ...record, content: text }),
+    replayed: replaying,
+    unreadable: unreadable !== undefined,
+    cause: failure && causeOf(failure.error),
+    tries: failure?.tries ?? 0,
+    diagnostics: JSON.stringify(failure?.diagnostics ?? {}),
+  };
+  const columns = Object.keys(letter);
+  await execute(
+    `insert into dead_letters (${columns.join()}, tried_at)
+     values (${columns.map((_, index) => `$${index + 1}`).join()}, ${failure ? 'now()' : 'null'})`,
+    Object.values(letter),
+  );
+}
+
+function full(fact: string): FrameworkError {
+  return new FrameworkError('dead-letter-queue-full', `${fact} Retry or evict some to go on.`);
+}

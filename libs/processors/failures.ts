@@ -1,0 +1,19 @@
+import { isOutage } from '#database';
+import { hasCode } from '#messaging';
+
+const QUERY_CANCELLED = '57014';
+
+/** Tells a worker to run its batch again, carefully, so that the failure can be pinned down. */
+export class NeedsCare extends Error {}
+
+/** Whether a failure says nothing against the event, which must then never be parked for it. */
+export function isCircumstantial(error: unknown): boolean {
+  if (isOutage(error) || hasCode(error, 'concurrency-conflict')) return true;
+  return hasCode(error, 'unavailable') && error.details?.reason !== 'timeout';
+}
+
+/** Whether the database is there, but a statement took longer than it may. */
+export function isStatementTimeout(error: unknown): boolean {
+  if (!(error instanceof Error)) return false;
+  return ('code' in error && error.code === QUERY_CANCELLED) || isStatementTimeout(error.cause);
+}

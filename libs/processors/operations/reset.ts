@@ -1,0 +1,66 @@
+import { kyselyOver, type Execute } from '#database';
+import { allEvents, type Criteria } from '#event-store';
+import { causeOf, FrameworkError } from '#messaging';
+import type { Component, ResetContext } from '../components/component.ts';
+import { LetterQueue } from '../dead-letters/queue.ts';
+import { isCircumstantial } from '../failures.ts';
+import type { Processor } from '../processor.ts';
+import type { Place } from '../sources/source.ts';
+
+/** How a processor is reset. */
+export interface Reset {
+  /** `tail`, unless given. */
+  readonly to?: Place;
+  /** Only the events that match are delivered again. */
+  readonly criteria?: Criteria;
+  /** For the reset handlers. */
+  readonly context?: unknown;
+  /** The most events in each transaction of the replay, or `all` for one per segment. */
+  readonly batchSize?: number | 'all';
+  /** Also removes the dead letters that the replay will not deliver again. */
+  readonly clearDeadLetters?: boolean;
+}
+
+/** The error of an operation that cannot be done. */
+export function refused(reason: string, cause?: unknown): FrameworkError {
+  return new FrameworkError('operation-refused', reason, { cause });
+}
+
+/** Readies a processor's dead letters and components for a replay from a position. */
+export async function prepareReplay(
+  { name, components }: Processor,
+  position: number,
+  { criteria, context, clearDeadLetters }: Reset,
+  execute: Execute,
+): Promise<void> {
+  const letters = new LetterQueue(execute, name);
+  if (clearDeadLetters) await letters.clear();
+  // A retry of a letter that is replayed as well would apply it twice.
+  for (const component of components.filter(({ replay }) => replay === 'handle')) {
+    const unhandled = await letters.removeReplayed(component, position, criteria ?? allEvents);
+    if (unhandled > 0 && component.hasLiveOnlyHandlers) {
+      throw refused(
+        `${component.name} has dead letters that its handlers which skip replays would never get. Retry or evict them, or reset with clearDeadLetters.`,
+      );
+    }
+  }
+  const complete = position === 0 && !criteria;
+  for (const component of components) {
+    await runHandlers(component, {
+      db: kyselyOver(execute),
+      position,
+      criteria,
+      complete,
+      context,
+    });
+  }
+}
+
+async function runHandlers(component: Component, context: ResetContext): Promise<void> {
+  try {
+    await component.reset?.(context);
+  } catch (error) {
+    if (isCircumstantial(error)) throw error;
+    throw refused(`A reset handler of ${component.name} failed: ${causeOf(error)}`, error);
+  }
+}
