@@ -50,6 +50,11 @@ export class UnitTransaction {
     };
   }
 
+  /** Whether this nested unit has run a statement. */
+  usedBy(unit: UnitOfWork): boolean {
+    return unit.get(savepoint) !== undefined;
+  }
+
   #begin(): Promise<Transaction> {
     let transaction: Transaction | undefined;
     this.#root.on('rollback', () => transaction?.rollBack());

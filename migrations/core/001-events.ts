@@ -22,8 +22,11 @@ export const events: Migration = {
         data bytea,
         check ((payload is null) <> (data is null))
       );
-      create index events_by_type on events (type, position);
-      create index events_by_correlation on events (correlation_id, position);
+      -- Partial, so that they cannot serve a search by position alone. While the table is small
+      -- the planner finds that as cheap as the primary key, and it would read the whole index.
+      create index events_by_type on events (type, position) where type is not null;
+      create index events_by_correlation on events (correlation_id, position)
+        where correlation_id is not null;
 
       create table event_tags (
         position bigint not null,

@@ -24,7 +24,8 @@ const matches = (name: string, order: 'asc' | 'desc') => `
     union all
     (select e.position from events e
      where _tag is null and _types is not null
-       and (e.type, e.position) > (_types[1], _after) and (e.type, e.position) <= (_types[1], _up_to)
+       -- With a plain "=", the primary key would give this order too, and might be chosen.
+       and e.type = any (array[_types[1]]) and e.position > _after and e.position <= _up_to
      order by e.type ${order}, e.position ${order} limit _limit)
     union all
     (select e.position from events e
