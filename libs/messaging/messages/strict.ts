@@ -30,6 +30,8 @@ function tighten(schema: z.core.$ZodTypes): Schema {
     case 'union':
       return changed({ options: def.options.map(strict) });
     case 'intersection':
+      // Zod pools the keys that its sides know, but not those inside a field that both have.
+      if (!areDisjoint(def.left, def.right)) return schema;
       return changed({ left: strict(def.left), right: strict(def.right) });
     case 'pipe':
       return changed({ in: strict(def.in) });
@@ -38,6 +40,11 @@ function tighten(schema: z.core.$ZodTypes): Schema {
     default:
       return 'innerType' in def ? changed({ innerType: strict(def.innerType) }) : schema;
   }
+}
+
+function areDisjoint(left: Schema, right: Schema): boolean {
+  if (!(left instanceof z.ZodObject && right instanceof z.ZodObject)) return false;
+  return Object.keys(left.shape).every((key) => !(key in right.shape));
 }
 
 // Getters, because a recursive schema holds itself.
