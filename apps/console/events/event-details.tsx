@@ -18,12 +18,16 @@ export function EventDetails({ event }: { event: StoredEvent }): VNode {
             <Json value={upcast} />
           </Fact>
         )}
+      </dl>
+      <dl class="facts">
         {tags.length > 0 && (
           <Fact label="Tags">
             <TagLinks tags={tags} />
           </Fact>
         )}
-        <Fact label="Time">{at}</Fact>
+        <Fact label="Time">
+          <code>{at}</code>
+        </Fact>
         <Fact label="Id">
           <code>{id}</code>
         </Fact>

@@ -3,7 +3,7 @@ import { useState } from 'preact/hooks';
 import { useSession } from '../api/session.ts';
 import type { EventPage, StoredEvent } from '../api/types.ts';
 import { usePoll } from '../api/use-poll.ts';
-import { formatCount } from '../ui/format.ts';
+import { formatCount, plural } from '../ui/format.ts';
 import { hrefOf } from '../ui/route.ts';
 import { Empty, Loaded } from '../ui/states.tsx';
 import { ExpandingRow, Table } from '../ui/table.tsx';
@@ -15,20 +15,26 @@ import { FlowLink, TagLinks } from './links.tsx';
 const PAGE_SIZE = 50;
 const COLUMNS = ['Type', 'Position', 'Tags', 'Payload', 'Time', 'Actions'];
 
-/** One page of the log. Give it another `key` for another page or filter. */
+/** One page of the log, which holds still once a row is opened. Key it by filter and page. */
 export function EventList({ filter, before }: { filter: Filter; before?: string }): VNode {
   const { api } = useSession();
-  const [openRows, setOpenRows] = useState(0);
+  const [held, setHeld] = useState(false);
   // The one too many tells whether there is an older page.
   const query = { ...filter, before, order: 'newest-first', limit: PAGE_SIZE + 1 };
-  const page = usePoll('events', () => api.get<EventPage>('/events', query), {
-    held: openRows > 0,
-  });
+  const page = usePoll('events', () => api.get<EventPage>('/events', query), { held });
   const last = page.data?.items[PAGE_SIZE] && page.data.items[PAGE_SIZE - 1];
-  const onToggle = (open: boolean) => setOpenRows((count) => count + (open ? 1 : -1));
 
   return (
     <>
+      {page.data && !before && (
+        <div class="row">
+          <span class={`badge ${held ? 'warn' : 'good'}`}>{held ? 'held' : 'live'}</span>
+          <small class="grow">{plural(page.data.head, 'event')} in the log</small>
+          <button class="button small" onClick={() => setHeld(!held)}>
+            {held ? 'Follow the log' : 'Hold still'}
+          </button>
+        </div>
+      )}
       <Loaded from={page}>
         {({ items, head }) =>
           head === 0 ? (
@@ -38,7 +44,7 @@ export function EventList({ filter, before }: { filter: Filter; before?: string 
           ) : (
             <Table label="Events" columns={COLUMNS}>
               {items.slice(0, PAGE_SIZE).map((event) => (
-                <EventRow key={event.position} event={event} onToggle={onToggle} />
+                <EventRow key={event.position} event={event} onOpen={() => setHeld(true)} />
               ))}
             </Table>
           )
@@ -60,10 +66,9 @@ export function EventList({ filter, before }: { filter: Filter; before?: string 
   );
 }
 
-function EventRow(props: { event: StoredEvent; onToggle: (open: boolean) => void }): VNode {
-  const { event, onToggle } = props;
+function EventRow({ event, onOpen }: { event: StoredEvent; onOpen: () => void }): VNode {
   return (
-    <ExpandingRow title={event.type} details={<EventDetails event={event} />} onToggle={onToggle}>
+    <ExpandingRow title={event.type} details={<EventDetails event={event} />} onOpen={onOpen}>
       <td>{formatCount(event.position)}</td>
       <td>
         <TagLinks tags={event.tags} />

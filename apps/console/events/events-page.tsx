@@ -7,7 +7,7 @@ import { EventList } from './event-list.tsx';
 export function EventsPage({ query }: { query: URLSearchParams }): VNode {
   const filter = { type: query.getAll('type'), tag: query.getAll('tag') };
   return (
-    <Page title="Events" lead="The log, newest first. It stands still while a row is open.">
+    <Page title="Events" lead="The log, newest first.">
       <EventFilter filter={filter} />
       <EventList key={query.toString()} filter={filter} before={query.get('before') ?? undefined} />
     </Page>

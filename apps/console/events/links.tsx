@@ -41,7 +41,7 @@ export function TraceFact({ metadata }: { metadata: Metadata }): VNode | null {
             Open in Jaeger ↗
           </a>
         ) : (
-          <small>Not sampled: it is in the logs, but not in Jaeger.</small>
+          <small>Not sampled, so not in Jaeger.</small>
         )}
       </p>
     </Fact>

@@ -44,7 +44,7 @@ export function ProcessorRow({ processor, colour }: Props): VNode {
         </div>
       </td>
       <td class="behind">
-        {formatCount(lag)} {lagSeconds >= 1 && <small>{formatDuration(lagSeconds * 1000)}</small>}
+        {formatCount(lag)} {lagSeconds >= 1 && <small>({formatDuration(lagSeconds * 1000)})</small>}
       </td>
       <td>
         <SegmentBar segments={segments} />

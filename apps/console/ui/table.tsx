@@ -33,17 +33,17 @@ interface RowProps {
   /** The first cell, which opens and closes the row. */
   readonly title: ComponentChildren;
   readonly details: ComponentChildren;
-  readonly onToggle?: (open: boolean) => void;
+  readonly onOpen?: () => void;
   /** The other cells. */
   readonly children: readonly VNode[];
 }
 
 /** A row with more to show beneath it. */
-export function ExpandingRow({ title, details, onToggle, children }: RowProps): VNode {
+export function ExpandingRow({ title, details, onOpen, children }: RowProps): VNode {
   const [open, setOpen] = useState(false);
   const toggle = () => {
     setOpen(!open);
-    onToggle?.(!open);
+    if (!open) onOpen?.();
   };
   return (
     <>
