@@ -1,0 +1,47 @@
+import { readFileSync } from 'node:fs';
+import { expect, it } from 'vitest';
+import { freshDatabase, startTestService } from '../../support/service.ts';
+import { expectWorking, runJars } from './fixtures/checks.ts';
+import { jars } from './fixtures/jars.ts';
+
+async function run(args, env) {
+  const child = await runJars({ args, env, waitUntilReady: false });
+  return [(await child.exited).code, child.output];
+}
+
+it('gives its version and its help without reading a setting', async () => {
+  const { version } = JSON.parse(readFileSync('package.json', 'utf8'));
+  const env = { PORT: 'wrong' };
+  expect(
+    await Promise.all([run(['--version'], env), run(['--help'], env), run(['migrat'], env)]),
+  ).toEqual([
+    [0, `${version}\n`],
+    [0, expect.stringMatching(/^Runs the jars service\.[^]*migrate/)],
+    [2, expect.stringMatching(/^Unknown arguments: migrat\n/)],
+  ]);
+});
+
+it('migrates and exits, for a service that may not', async () => {
+  const env = { DATABASE_URL: await freshDatabase(), MIGRATE_ON_START: 'false' };
+  const production = { ...env, NODE_ENV: 'production', ADMIN_TOKEN: undefined };
+  expect(await run(['migrate'], production)).toEqual([
+    0,
+    expect.stringMatching(/^Applied core\/001.* jars\/001-jars\.\n$/),
+  ]);
+  expect(await run(['migrate'], production)).toEqual([0, 'The database is up to date.\n']);
+  await expectWorking(await startTestService(jars, { env }), 1);
+});
+
+it('lists all that production lacks, and does not start', async () => {
+  const [code, output] = await run([], { NODE_ENV: 'production', ADMIN_TOKEN: undefined });
+  expect(code).toBe(1);
+  expect(output).toMatch(/DATABASE_URL: must be set[^]*ADMIN_TOKEN: must be set[^]*AUTH=none/);
+});
+
+it('prints one line, without the password, when Postgres refuses it', async () => {
+  const DATABASE_URL = Object.assign(new URL(await freshDatabase()), { password: 'hush' }).href;
+  expect(await run([], { DATABASE_URL })).toEqual([
+    1,
+    expect.stringMatching(/^(?!.*hush).*Correct them in DATABASE_URL\.\n$/),
+  ]);
+});
