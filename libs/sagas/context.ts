@@ -33,6 +33,8 @@ export interface SagaInstance {
   readonly origin: string;
   readonly state: unknown;
   readonly associations: readonly string[];
+  /** Of its first step, which later steps link to. */
+  readonly traceparent?: string;
 }
 
 /** A saga that has yet to take its first step. */
@@ -66,7 +68,7 @@ export async function runStep(
   const scope: Scope = { kind: 'saga', type: saga, id };
   const associated = new Set(associations);
   const outgoing = <M extends Message>(sent: M) =>
-    withMetadata(correlate(sent, message), { saga, sagaStep: message.name });
+    withMetadata(correlate(sent, message), { saga, sagaId: id, sagaStep: message.name });
   const fate = { ended: false };
   const next: unknown = await step(state, {
     sagaId: id,

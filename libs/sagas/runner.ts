@@ -54,13 +54,14 @@ export class SagaRunner {
     const definition = this.#saga;
     const span = telemetry.spans.internal(`Saga.handle ${definition.name}`, cause.metadata, {
       attributes: () => ({ 'myelin.saga.id': instance.id, 'myelin.saga.step': cause.name }),
+      links: instance.traceparent ? [{ traceparent: instance.traceparent }] : undefined,
     });
     const message = span.propagate(cause);
     const setting = { definition, message, unit: this.#unit, timetable, log: telemetry.log };
     return span.around(async () => {
       const next = await runStep(step, instance, setting);
       if (!next) await this.table.delete(instance.id);
-      else await this.table.save(next, cause.metadata.correlationId);
+      else await this.table.save(next, message.metadata);
     });
   }
 

@@ -1,10 +1,11 @@
 import type { Converter } from '#conversion';
 import type { Execute } from '#database';
-import { deepFreeze } from '#messaging';
+import { deepFreeze, type Metadata } from '#messaging';
 import type { SagaInstance } from './context.ts';
 import type { SagaDefinition } from './saga.ts';
 
-interface Row extends SagaInstance {
+interface Row extends Omit<SagaInstance, 'id' | 'traceparent'> {
+  readonly traceparent: string | null;
   readonly version: number;
 }
 
@@ -55,31 +56,38 @@ export class SagaTable {
     const [, { rows }] = await Promise.all([
       this.#execute('select from sagas where id = $1 for no key update', [id]),
       this.#execute<Row>(
-        `select id, origin, version, state, ${ASSOCIATIONS} from sagas s where id = $1`,
+        `select origin, version, state, traceparent, ${ASSOCIATIONS} from sagas s where id = $1`,
         [id],
       ),
     ]);
     const [row] = rows;
     if (!row) return undefined;
-    return { id, origin: row.origin, associations: row.associations, state: this.#stateOf(row) };
+    const { origin, associations, traceparent } = row;
+    return {
+      id,
+      origin,
+      associations,
+      traceparent: traceparent ?? undefined,
+      state: this.#stateOf(row),
+    };
   }
 
-  /** Stores a saga. Its correlation id is kept from when it was new. */
-  async save(instance: SagaInstance, correlationId: string | undefined): Promise<void> {
+  /** Stores a saga. Its correlation id and trace are kept from when it was new. */
+  async save(instance: SagaInstance, { correlationId, traceparent }: Metadata): Promise<void> {
     const { id, origin, state, associations } = instance;
     const { name, options } = this.#saga;
     const text = this.#converter.convert(state, 'payload', 'text', options.state);
     await this.#execute(
       `with saved as (
-         insert into sagas (id, type, version, state, origin, correlation_id)
-         values ($1, $2, $3, $4, $6, $7)
+         insert into sagas (id, type, version, state, origin, correlation_id, traceparent)
+         values ($1, $2, $3, $4, $6, $7, $8)
          on conflict (id) do update set version = $3, state = $4, updated_at = now()
        ), dropped as (
          delete from saga_associations where saga_id = $1 and association <> all ($5)
        )
        insert into saga_associations (association, type, saga_id)
        select unnest($5::text[]), $2, $1 on conflict do nothing`,
-      [id, name, options.version ?? 1, text, associations, origin, correlationId],
+      [id, name, options.version ?? 1, text, associations, origin, correlationId, traceparent],
     );
   }
 

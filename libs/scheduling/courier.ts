@@ -59,7 +59,9 @@ export class Courier {
 
   async deliver(row: ScheduledMessage): Promise<void> {
     const stored = this.#messageOf(row);
-    const linked = !isFresh({ ...stored, time: row.scheduledAt.toISOString() });
+    // A message that keeps scheduling itself would otherwise make a trace without end.
+    const recurs = stored.metadata.causedBy === stored.name;
+    const linked = recurs || !isFresh({ ...stored, time: row.scheduledAt.toISOString() });
     const span = this.#parts.telemetry.spans.handler('Scheduler.deliver', stored, { linked });
     const message = span.propagate(stored);
     await span.around(() => {

@@ -3,6 +3,7 @@ import type { Converter } from '#conversion';
 import type { Database, Execute } from '#database';
 import { correlate, FrameworkError, newId, Outbox } from '#messaging';
 import type { Command, NewEvent, UnitOfWork } from '#messaging';
+import { checkSchedule } from './check.ts';
 import { advanceQueues, lockEntityScope } from './ordering.ts';
 import { SCHEDULED, type ScheduledMessage } from './scheduled-message.ts';
 
@@ -22,7 +23,6 @@ type CanDeliver = (kind: Kind, name: string, scope: Scope | undefined) => boolea
 
 const UUID = /^[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}$/i;
 const IN_SCOPE = 'scope_id = $1 and scope_type = $2 and scope_kind = $3';
-const LATEST = Date.UTC(9999, 0);
 
 /** Writes scheduled messages in the transaction of the unit of work that schedules them. */
 export class StoredTimetable implements SagaTimetable {
@@ -38,12 +38,8 @@ export class StoredTimetable implements SagaTimetable {
   }
 
   schedule(unit: UnitOfWork, message: Command | NewEvent, due: Due, scope?: Scope): string {
+    checkSchedule(message, due, scope);
     const isDeadline = message.kind === 'command' && message.type.isDeadline;
-    if (isDeadline && !scope) throw new Error(`Load an entity before scheduling ${message.name}.`);
-    const ms = 'at' in due ? due.at.getTime() : Date.now() + due.afterMs;
-    if (!(ms >= 0 && ms < LATEST)) {
-      throw new FrameworkError('invalid-request', `${message.name} is due at no valid time.`);
-    }
     return this.#add(unit, isDeadline ? 'deadline' : message.kind, message, due, scope);
   }
 

@@ -1,7 +1,7 @@
 import type { Due, Scope } from '#commands';
 import { newId, UnitOfWork } from '#messaging';
 import type { Command, Message, NewEvent, Storage } from '#messaging';
-import type { SagaTimetable } from '#scheduling';
+import { checkSchedule, type SagaTimetable } from '#scheduling';
 
 /** A message that waits in a fixture. */
 export interface Appointment {
@@ -35,6 +35,7 @@ export class Calendar implements SagaTimetable {
   readonly sent: { command: Command; scope: Scope }[] = [];
 
   schedule(unit: UnitOfWork, message: Command | NewEvent, due: Due, scope?: Scope): string {
+    checkSchedule(message, due, scope);
     const atMs = 'at' in due ? due.at.getTime() : this.nowMs + due.afterMs;
     const id = newId();
     unit.on('afterCommit', () => {
@@ -54,11 +55,12 @@ export class Calendar implements SagaTimetable {
   }
 
   cancelAll(unit: UnitOfWork, name: string, owner?: Scope): void {
-    this.#remove(unit, ({ message, scope }) => message.name === name && scope?.id === owner?.id);
+    if (!owner) throw new Error(`Load an entity before cancelling its ${name}.`);
+    this.#remove(unit, ({ message, scope }) => message.name === name && isSame(scope, owner));
   }
 
   cancelDeadlines(unit: UnitOfWork, owner: Scope): void {
-    this.#remove(unit, ({ message, scope }) => isDeadline(message) && scope?.id === owner.id);
+    this.#remove(unit, ({ message, scope }) => isDeadline(message) && isSame(scope, owner));
   }
 
   #remove(unit: UnitOfWork, which: (appointment: Appointment) => boolean): void {
@@ -67,6 +69,10 @@ export class Calendar implements SagaTimetable {
       () => (this.appointments = this.appointments.filter((one) => !which(one))),
     );
   }
+}
+
+function isSame(one: Scope | undefined, other: Scope | undefined): boolean {
+  return one?.type === other?.type && one?.id === other?.id;
 }
 
 export function isDeadline(message: Command | NewEvent): message is Command {

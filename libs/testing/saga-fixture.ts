@@ -107,6 +107,10 @@ export class SagaFixture<State> {
     const message = correlate(cause);
     const setting = { definition, message, timetable: this.#calendar, log: silentTelemetry().log };
     const next = await inUnit(message, (unit) => runStep(step, instance, { ...setting, unit }));
+    for (const { message: waiting } of this.#calendar.appointments) {
+      if (!isDeadline(waiting) || definition.rules.deadline(waiting.name)) continue;
+      throw new Error(`${waiting.name} cannot be scheduled: it has no handler.`);
+    }
     if (!next) this.#running.delete(instance.id);
     else {
       // There and back, as the database would take it.

@@ -40,6 +40,7 @@ export const sagas: Migration = {
         version integer not null,
         state json not null,
         correlation_id text,
+        traceparent text,
         started_at timestamptz not null default now(),
         updated_at timestamptz not null default now()
       );
