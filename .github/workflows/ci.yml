@@ -11,18 +11,26 @@ permissions:
 jobs:
   check:
     runs-on: ubuntu-latest
-    timeout-minutes: 60
+    # Debian, whose packages .ci/install-stack installs.
+    container:
+      image: node:${{ matrix.node }}-bookworm
+      options: --init
+    timeout-minutes: 90
     strategy:
       fail-fast: false
       matrix:
         node: [20, 24]
     steps:
       - uses: actions/checkout@v5
-      - uses: actions/setup-node@v5
+      # Jaeger is built with Go, unless the cache has it.
+      - uses: actions/setup-go@v6
         with:
-          node-version: ${{ matrix.node }}
-          check-latest: true
-          cache: npm
+          go-version: '1.26'
+          cache: false
+      - uses: actions/cache@v4
+        with:
+          path: ~/.cache/myelin
+          key: stack-${{ hashFiles('.ci/install-stack') }}
       - run: bash .ci/run
 
   image:
