@@ -62,7 +62,7 @@ export function observeRequests(app: FastifyInstance, observation: Observation):
     const exchange: Exchange = { metadata, traceId: traceIdOf(metadata), response: reply.raw };
     request.exchange = exchange;
     if (exchange.traceId) reply.header('trace-id', exchange.traceId);
-    reply.raw.on('close', () => {
+    reply.raw.once('close', () => {
       const status = reply.raw.headersSent ? reply.statusCode : CLIENT_LEFT;
       const seconds = secondsSince(start);
       const streamed = String(reply.raw.chunkedEncoding);

@@ -74,7 +74,7 @@ export function explain(err: unknown, request: FastifyRequest, log: Logger): Pro
   const problem = problemOf(err, exchange.traceId);
   if (err instanceof Rejection) {
     try {
-      return { ...problem, details: request.routeOptions.config.detailsOf?.(err) };
+      return { ...problem, details: request.routeOptions.config.detailsOf?.(err as Rejection) };
     } catch (unconvertible) {
       return explain(unconvertible, request, log);
     }
