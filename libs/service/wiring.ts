@@ -52,7 +52,14 @@ export function wire(
   const readPorts: ReadPorts = { database, repository, queries, log };
 
   const scheduler: Scheduler = new Scheduler(
-    { ...base, events: catalogue.events, timeoutMs, commands: () => commands, sagas: () => sagas },
+    {
+      ...base,
+      events: catalogue.events,
+      entities: catalogue.entities,
+      timeoutMs,
+      commands: () => commands,
+      sagas: () => sagas,
+    },
     { ...scheduling, claimTimeoutMs },
   );
   const { timetable } = scheduler;
