@@ -74,6 +74,10 @@ describe('accounts over HTTP', () => {
 
   it('pages the statement, and keeps any note exactly', async () => {
     const { api } = await bankWithAccount();
+    for (const accountId of ['a0', 'a2']) {
+      await api.post('/accounts', { accountId, customerId: 'c1', kind: 'savings' });
+      await api.post(`/accounts/${accountId}/deposits`, { amount: 1, note: 'Of a neighbour' });
+    }
     const notes = ['\0', '\ud83d', "'); --", '', '😀'.repeat(500)];
     for (const note of notes)
       expect(verdict(await api.post(deposits, { amount: 2, note }))).toBe('200');

@@ -26,3 +26,8 @@ export function requireRoom({ balance, held }: AccountState, amount: number): vo
     throw BalanceTooHigh({ balance, requested: amount });
   }
 }
+
+/** Refuses to hold more than can be counted, which only a vast overdraft makes possible. */
+export function requireRoomToHold({ balance, held }: AccountState, amount: number): void {
+  if (!Number.isSafeInteger(held + amount)) throw BalanceTooHigh({ balance, requested: amount });
+}

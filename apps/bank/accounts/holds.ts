@@ -2,7 +2,8 @@ import { defineCommand } from '#messaging';
 import { Account } from './account.ts';
 import { HeldMoneyPaidOut, HeldMoneyRefunded, MoneyHeld, MoneyReceived } from './events.ts';
 import { TransferLeg as schema } from './events.ts';
-import { BalanceTooHigh, InsufficientFunds, requireFunds, requireRoom } from './funds.ts';
+import { BalanceTooHigh, InsufficientFunds } from './funds.ts';
+import { requireFunds, requireRoom, requireRoomToHold } from './funds.ts';
 
 // Only the transfer saga sends these. They have no routes.
 
@@ -17,9 +18,7 @@ export const RefundHeldMoney = defineCommand('RefundHeldMoney', { schema });
 export const holdHandlers = [
   Account.handle(HoldMoney, (account, leg, { append }) => {
     requireFunds(account, leg.amount);
-    if (!Number.isSafeInteger(account.held + leg.amount)) {
-      throw BalanceTooHigh({ balance: account.balance, requested: leg.amount });
-    }
+    requireRoomToHold(account, leg.amount);
     append(MoneyHeld(leg));
   }),
   Account.handle(ReceiveMoney, (account, leg, { append }) => {

@@ -47,8 +47,13 @@ export const getStatement = answerPaged(
       .withTables<BankTables>()
       .selectFrom('statement_lines')
       .select(['position', 'type', 'amount', 'note', 'at'])
-      .where('account_id', '=', accountId)
-      .where('position', '>', after)
+      // A range of the key is read from the index however stale the statistics are. With `=`, a
+      // page of a fast-growing account may sort all of its later lines.
+      .where(({ eb, refTuple, tuple }) =>
+        eb(refTuple('account_id', 'position'), '>', tuple(accountId, after)),
+      )
+      .where('account_id', '<=', accountId)
+      .orderBy('account_id')
       .orderBy('position')
       .limit(limit)
       .execute();

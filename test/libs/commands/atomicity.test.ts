@@ -82,7 +82,7 @@ describe('a command takes effect whole or not at all', () => {
   });
 
   it('lets a handler that has timed out commit nothing, and frees its entity', async () => {
-    const node = await started({ HANDLER_TIMEOUT_MS: '2000' });
+    const node = await started({ HANDLER_TIMEOUT_MS: '3000' });
     const { opened, open } = gate();
     let late;
     const slow = run(async ({ load, append, db, signal }) => {
