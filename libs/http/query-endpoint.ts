@@ -48,7 +48,15 @@ export function queryEndpoint(
     return `{"items":[${items.map((item) => textOf(item)).join()}]${rest}}`;
   }
 
-  async function subscribe(query: Query, options: AskOptions, reply: FastifyReply) {
+  async function read(request: FastifyRequest): Promise<{ query: Query; options: AskOptions }> {
+    const parse = () => type.parse(inputOf(request), request.exchange.metadata);
+    const { message: query, principal } = await guard(request, route, parse);
+    return { query, options: { principal, minPosition: minPositionOf(request) } };
+  }
+
+  // It reads the request itself, since an outage must not end an EventSource in a policy either.
+  async function subscribe(request: FastifyRequest, reply: FastifyReply) {
+    const { query, options } = await read(request);
     const stream = streams.admit(reply);
     const { signal } = stream;
     endWithToken(stream, options.principal, reply);
@@ -61,14 +69,12 @@ export function queryEndpoint(
   }
 
   return async (request, reply) => {
-    const parse = () => type.parse(inputOf(request), request.exchange.metadata);
-    const { message: query, principal } = await guard(request, route, parse);
-    const options = { principal, minPosition: minPositionOf(request) };
     const problemFor = (error: unknown) => explain(error, request, log);
     reply.header('vary', [reply.getHeader('vary') ?? [], 'Accept'].flat().join(', '));
     if (route.kind === 'query' && route.live && accepts(request, EVENT_STREAM)) {
-      return sendEvents(reply, () => subscribe(query, options, reply), problemFor);
+      return sendEvents(reply, () => subscribe(request, reply), problemFor);
     }
+    const { query, options } = await read(request);
     if (route.kind !== 'query' && accepts(request, NDJSON)) {
       const { signal } = streams.admit(reply);
       const lines = queries.stream(query, { ...options, signal }).map((row) => textOf(row));

@@ -1,13 +1,20 @@
 import { route } from '#http';
 import { defineQuery, FrameworkError } from '#messaging';
 import { answerMany } from '#queries';
-import { describe, expect, it, onTestFinished, vi } from 'vitest';
+import { describe, expect, it } from 'vitest';
 import { z } from 'zod';
 import { startTestService } from '../../support/service.ts';
 import { openEvents, openLines } from '../../support/streams.ts';
 import { until } from '../../support/until.ts';
 import { counterService, GetCounter } from '../queries/fixtures/counters.ts';
-import { after, emitting, latch, range, subscribersOf } from '../queries/fixtures/helpers.ts';
+import {
+  after,
+  emitting,
+  latch,
+  range,
+  retime,
+  subscribersOf,
+} from '../queries/fixtures/helpers.ts';
 
 const Rows = defineQuery('Rows', { schema: z.object({}), result: z.string() });
 
@@ -28,14 +35,6 @@ function endless() {
     }
   }
   return { state, rows };
-}
-
-/** Makes one long timer, known by its length, fire sooner. */
-function shorten(timer, fromMs, toMs) {
-  const real = globalThis[timer];
-  const spy = vi.spyOn(globalThis, timer);
-  spy.mockImplementation((run, ms, ...rest) => real(run, ms === fromMs ? toMs : ms, ...rest));
-  onTestFinished(() => spy.mockRestore());
 }
 
 describe('NDJSON', () => {
@@ -84,7 +83,7 @@ describe('NDJSON', () => {
   it('makes no more than the sockets hold for a client that has stopped reading, then drops it', async () => {
     const { state, rows } = endless();
     const { url } = await start(rows);
-    shorten('setTimeout', 15_000, 300);
+    retime('setTimeout', 15_000, 300);
     const client = await openLines(`${url}/rows`);
     client.response.pause();
     await until(() => state.freed === 1 || state.made > 5000);
@@ -97,7 +96,7 @@ describe('NDJSON', () => {
 describe('server-sent events', () => {
   it('are the initial result, updates, heartbeats and a completion', async () => {
     const { url, api } = await start();
-    shorten('setInterval', 10_000, 20);
+    retime('setInterval', 10_000, 20);
     const client = await openEvents(`${url}/counters/a`);
     await until(() => client.text.endsWith('\n\n:\n\n'));
     await api.post('/counters/a/counts', {});
@@ -124,7 +123,7 @@ describe('server-sent events', () => {
 
   it('drop a client that has stopped reading when its buffer overflows, not when it times out', async () => {
     const service = await start(undefined, { MAX_SUBSCRIBERS: '1' });
-    shorten('setTimeout', 15_000, 600_000);
+    retime('setTimeout', 15_000, 600_000);
     const stalled = await openEvents(`${service.url}/counters/a`);
     stalled.response.pause();
     await emitting(service, (updates) => {
@@ -145,7 +144,7 @@ describe('server-sent events', () => {
 it('ends every stream when the service stops, those of stalled clients too', async () => {
   const { state, rows } = endless();
   const { url, stop } = await start(rows);
-  shorten('setTimeout', 15_000, 600_000);
+  retime('setTimeout', 15_000, 600_000);
   const [events, lines] = [await openEvents(`${url}/counters/a`), await openLines(`${url}/rows`)];
   lines.response.pause();
   let before;
