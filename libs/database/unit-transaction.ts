@@ -2,7 +2,7 @@ import { defineResource, type UnitOfWork } from '#messaging';
 import type { Pool } from './pool.ts';
 import type { Execute, Rows, Transaction } from './transaction.ts';
 
-const savepoint = defineResource<Promise<unknown>>('savepoint', { inherited: false });
+const savepoint = defineResource<{ release(): void }>('savepoint', { inherited: false });
 
 /** The transaction of an outermost unit of work and all units in it. It opens when first used. */
 export class UnitTransaction {
@@ -45,14 +45,20 @@ export class UnitTransaction {
       // A statement that ran during a nested unit would be undone with it.
       while (unit.nestedWork) await unit.nestedWork;
       unit.assertOpen();
-      if (unit.parent && !unit.get(savepoint)) this.#setSavepoint(unit, transaction);
+      this.#setSavepoint(unit, transaction);
       return transaction.query<Row>(text, values);
     };
   }
 
-  /** Whether this nested unit has run a statement. */
+  /** Whether this nested unit, or one in it, has run a statement. */
   usedBy(unit: UnitOfWork): boolean {
     return unit.get(savepoint) !== undefined;
+  }
+
+  /** Makes the writes of a nested unit that has succeeded its parent's. */
+  absorb(unit: UnitOfWork): void {
+    // An open savepoint holds a lock, and the server has only some thousands.
+    unit.get(savepoint)?.release();
   }
 
   #begin(): Promise<Transaction> {
@@ -70,13 +76,18 @@ export class UnitTransaction {
     });
   }
 
-  // Not awaited: statements run in order, and if this one fails so does the next.
   #setSavepoint(unit: UnitOfWork, transaction: Transaction): void {
+    const { parent } = unit;
+    if (!parent || unit.get(savepoint)) return;
+    this.#setSavepoint(parent, transaction);
     const name = `nested_${++this.#savepoints}`;
-    const setting = transaction.query(`savepoint ${name}`).catch(() => undefined);
-    void unit.set(savepoint, setting);
+    // Not awaited: statements run in order, and if one of these fails so does the next.
+    const send = (text: string) => void transaction.query(text).catch(() => undefined);
+    send(`savepoint ${name}`);
+    unit.set(savepoint, { release: () => send(`release ${name}`) });
     unit.on('rollback', async () => {
-      if (!this.#root.failed) await transaction.query(`rollback to savepoint ${name}`);
+      // Otherwise the unit around it, which has failed, undoes this one too.
+      if (!parent.failed) await transaction.query(`rollback to ${name}; release ${name}`);
     });
   }
 }

@@ -85,6 +85,10 @@ export class Units implements Storage {
     })();
   }
 
+  absorb(nested: UnitOfWork): void {
+    if (this.#database.openedBy(nested)) this.#database.transactionOf(nested).absorb(nested);
+  }
+
   commit(unit: UnitOfWork): Promise<void> | undefined {
     const opened = this.#database.openedBy(unit);
     const decision = Decision.find(unit);

@@ -9,6 +9,8 @@ import type { Resource } from './resource.ts';
 export interface Storage {
   /** The last step that may publish. Called again while it returns a promise. */
   prepare(unit: UnitOfWork): Promise<void> | undefined;
+  /** Hears that a nested unit has succeeded, before its parent goes on. */
+  absorb?(nested: UnitOfWork): void;
   /** Makes the events and the transaction durable, all or nothing. */
   commit(unit: UnitOfWork): Promise<void> | undefined;
   /** Hears of a listener that failed when the outcome was already settled. */
@@ -163,6 +165,7 @@ export class UnitOfWork {
       unit.#state = 'ended';
       this.#events = this.#events.concat(unit.#events.splice(0));
       unit.#listeners.moveTo(this.#listeners);
+      this.#storage.absorb?.(unit);
       return result;
     } catch (error) {
       await unit.#rollBack(error);

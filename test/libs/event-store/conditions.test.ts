@@ -7,6 +7,15 @@ const conflict = { code: 'concurrency-conflict' };
 const ofA = matching({ tags: { key: 'a' } });
 
 describe('a conditional append', () => {
+  it('succeeds once on the marker of a read', async () => {
+    const { store } = await openStore();
+    const criteria = matching({ types: [Red], tags: { key: 'a' } });
+    const { records, marker } = await store.read({ criteria });
+    if (records.length === 0) await store.append([Red({ keys: ['a'] })], [{ criteria, marker }]);
+    expect(await store.index.head()).toBe(1);
+    await expect(store.append([Red({})], [{ criteria, marker }])).rejects.toMatchObject(conflict);
+  });
+
   it('fails as a whole, and names the first match after its marker', async () => {
     const { store, decideOn } = await openStore();
     await store.append([Red({ keys: ['a'] })]);

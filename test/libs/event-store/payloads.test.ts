@@ -71,13 +71,11 @@ describe('what cannot be stored', () => {
     ['too many tags', () => [Red({ keys: keys(33) })], /33 tags/],
     ['too many in all', () => upTo(126).map(() => Red({ keys: keys(32) })), /4032 tags/],
     ['too many bytes', () => [Anything('é'.repeat(limits.eventBytes / 2))], /bytes; the limit/],
-    ['too many events', () => upTo(1001).map(() => Red({})), /1001 events/],
+    ['too many events', () => upTo(1000).map(() => Red({})), /1001 events/],
   ])('is refused without harm to its neighbours: %s', async (_, make, message) => {
     const { store, events } = await openStore();
     const neighbour = store.append([Green({})]);
-    await expect(async () => store.append([Red({}), ...make()].slice(-1001))).rejects.toThrow(
-      message,
-    );
+    await expect(async () => store.append([Red({}), ...make()])).rejects.toThrow(message);
     await neighbour;
     expect(await events()).toMatchObject([{ name: 'Green' }]);
   });

@@ -1,40 +1,9 @@
-import { allEvents, Decision, matching } from '#event-store';
+import { allEvents, matching } from '#event-store';
 import { chore } from '#messaging';
 import { describe, expect, it } from 'vitest';
-import { until } from '../../support/until.ts';
-import { notesIn } from '../database/fixtures/database.ts';
 import { failureOf, gate } from '../messaging/fixtures/gate.ts';
-import { Green, openStore, Red, upTo } from './fixtures/store.ts';
-
-const boom = new Error('Boom.');
-const fail = () => Promise.reject(boom);
-const nest = (unit, work) => unit.nest(chore('Inner'), work);
-
-async function setUp(options?) {
-  const node = await openStore(options);
-  const { database, units, store } = node;
-  const notes = await notesIn(database);
-  const note = (unit, text) => database.executeIn(unit)('insert into notes values ($1)', [text]);
-  return {
-    ...node,
-    note,
-    run: (work, bounds?) => units.run(chore('Outer'), work, bounds),
-    /** Writes both a row and an event. */
-    write: async (unit, text) => {
-      await note(unit, text);
-      unit.publish(Red({ note: text }));
-    },
-    decide: async (unit, criteria) => {
-      const { marker } = await store.read({ criteria }, unit);
-      Decision.of(unit).restOn({ criteria, marker }, 0, false);
-    },
-    expectStored: async (...texts) => {
-      expect(await notes()).toEqual(texts);
-      expect((await node.events()).flatMap(({ payload }) => payload.note ?? [])).toEqual(texts);
-      await until(() => database.pool.usage.busy === 0);
-    },
-  };
-}
+import { Green, Red, upTo } from './fixtures/store.ts';
+import { boom, fail, nest, setUp } from './fixtures/units.ts';
 
 describe('a unit of work on Postgres', () => {
   it('holds no connection until its first statement, and commits rows with events', async () => {
@@ -156,77 +125,4 @@ describe('a unit of work on Postgres', () => {
     await Promise.all(upTo(20).map((id) => run(work(id))));
     expect(await events()).toHaveLength(20);
   });
-});
-
-describe('a nested unit on Postgres', () => {
-  it('rolls back to its savepoint, after an error of its own or of SQL', async () => {
-    const { run, write, expectStored } = await setUp();
-    await run(async (unit) => {
-      await failureOf(nest(unit, (inner) => write(inner, 'x').then(fail)));
-      await write(unit, 'a');
-      await failureOf(nest(unit, (inner) => write(inner, 'y').then(() => write(inner, 'a'))));
-      await nest(unit, (inner) => write(inner, 'b'));
-    });
-    await expectStored('a', 'b');
-  });
-
-  it('takes those inside it along, whichever wrote first', async () => {
-    const { run, write, expectStored } = await setUp();
-    await run(async (unit) => {
-      await write(unit, 'a');
-      const middle = async (inner) => {
-        await nest(inner, (innermost) => write(innermost, 'x'));
-        await write(inner, 'y');
-        await nest(inner, (innermost) => write(innermost, 'z'));
-        await fail();
-      };
-      await failureOf(nest(unit, middle));
-    });
-    await expectStored('a');
-  });
-
-  it('does not take along what its parent writes meanwhile', async () => {
-    const { run, write, expectStored } = await setUp();
-    const written = gate();
-    await run((unit) =>
-      Promise.all([
-        failureOf(
-          nest(unit, (inner) =>
-            write(inner, 'x')
-              .then(written.open)
-              .then(() => write(inner, 'x')),
-          ),
-        ),
-        written.then(() => write(unit, 'a')),
-      ]),
-    );
-    await expectStored('a');
-  });
-
-  it.each(['before', 'after'])(
-    'takes along one that still runs in it, and ends %s the commit',
-    async (when) => {
-      const { run, write, expectStored } = await setUp();
-      const [written, slow] = [gate(), gate()];
-      let straggler;
-      await run(async (unit) => {
-        const middle = (inner) => {
-          const work = (innermost) =>
-            write(innermost, 'x')
-              .then(written.open)
-              .then(() => slow);
-          straggler = failureOf(nest(inner, work));
-          return written.then(fail);
-        };
-        await failureOf(nest(unit, middle));
-        await write(unit, 'a');
-        if (when === 'after') return;
-        slow.open();
-        await straggler;
-      });
-      slow.open();
-      await straggler;
-      await expectStored('a');
-    },
-  );
 });
