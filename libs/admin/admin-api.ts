@@ -54,6 +54,10 @@ export async function createAdminApi(options: AdminApiOptions): Promise<FastifyI
       add(api, options);
     const schema = { tags: ['node'], summary: 'Every component and its settings' };
     api.get('/describe', { schema }, () => options.describe());
+    // Its own, so that the token is asked for first.
+    api.setNotFoundHandler(({ method }) => {
+      throw new FrameworkError('not-found', `The admin API has no such ${method} route.`);
+    });
     done();
   };
   await app.register(routes, { prefix: '/admin' });

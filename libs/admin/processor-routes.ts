@@ -6,7 +6,7 @@ import { Text, Whole, type AdminParts, type Api } from './parts.ts';
 const Criterion = z.strictObject({
   types: z.array(Text).default([]).describe('Any of these.'),
   tags: z
-    .union([z.array(Text.regex(/:/, 'Expected key:value')), z.record(Text, Text)])
+    .union([z.array(Text.regex(/:/, 'Expected key:value')), z.record(Text.regex(/^[^:]*$/), Text)])
     .default([])
     .describe('All of these, each `key:value`.'),
 });

@@ -7,10 +7,10 @@ import { allRoutes, planFor } from '../components/plan.ts';
 import { isCircumstantial } from '../failures.ts';
 import type { StreamingProcessor } from '../streaming/streaming-processor.ts';
 import { wholeSegment } from '../tokens/segment.ts';
+import { carefully } from './carefully.ts';
 import type { DeadLetter, DeadSequence } from './letter.ts';
 import { defaultDeadLetterOptions, judge } from './policy.ts';
 import { LetterQueue } from './queue.ts';
-import { vouchFor } from './vouch.ts';
 
 /** Which parked sequences to retry. All of them, unless narrowed. */
 export interface RetryChoice {
@@ -99,11 +99,9 @@ export class DeadLetters {
     const component = components.find((one) => one.name === letter.component);
     try {
       if (!component) throw new Error(`${name} has no component ${letter.component} any more.`);
-      await unit.nest(unit.message, async (own) => {
-        const batch = invoker.batchIn(own, wholeSegment);
+      await carefully(invoker.batchIn(unit, wholeSegment), async (batch) => {
         const deliveries = await this.#deliveriesOf(letter, component, batch);
         if (deliveries.length > 0) await component.handle(deliveries, batch);
-        await vouchFor(batch);
       });
       await queue.remove(letter.id);
       return 'handled';

@@ -35,12 +35,14 @@ export async function parkFirst(
 export async function parkBehind(lot: Lot, delivery: Delivery, batch: Batch): Promise<boolean> {
   const { component, options } = lot;
   const { sequence } = delivery;
-  const size = await lockPatiently(component, sequence, batch);
+  const execute = batch.database.executeIn(batch.unit);
+  const size =
+    (await new LetterQueue(execute, batch.processor).lock(component, sequence, { wait: false })) ||
+    (await lockPatiently(component, sequence, batch));
   if (size === 0) return false;
   if (size >= options.maxLength) {
     throw full(`The sequence ${sequence} of ${component} has ${size} dead letters.`);
   }
-  const execute = batch.database.executeIn(batch.unit);
   const { rows } = await execute<{ id: number }>(
     `update dead_sequences set size = size + 1
      where processor = $1 and component = $2 and sequence = $3 returning id`,

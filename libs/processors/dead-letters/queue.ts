@@ -51,11 +51,12 @@ export class LetterQueue {
     return rows.map(({ sequence }) => sequence);
   }
 
-  /** Locks a sequence, and says how many letters it has: 0 if it is not parked. */
-  async lock(component: string, sequence: string): Promise<number> {
+  /** Locks a sequence, and counts its letters: 0 if it is not parked, or busy and not waited for. */
+  async lock(component: string, sequence: string, { wait = true } = {}): Promise<number> {
     const { rows } = await this.#execute<{ size: number }>(
       `select size from dead_sequences
-       where processor = $1 and component = $2 and sequence = $3 for update`,
+       where processor = $1 and component = $2 and sequence = $3
+       for update ${wait ? '' : 'skip locked'}`,
       [this.#processor, component, sequence],
     );
     return rows[0]?.size ?? 0;

@@ -4,10 +4,10 @@ import { componentOf } from '../components/component.ts';
 import type { Batch, Component, ComponentLike, Delivery } from '../components/component.ts';
 import { isCircumstantial, NeedsCare } from '../failures.ts';
 import { hashOf, owns, type Segment } from '../tokens/segment.ts';
+import { carefully } from './carefully.ts';
 import { parkBehind, parkFirst } from './parking.ts';
 import { defaultDeadLetterOptions, judge, type DeadLetterOptions } from './policy.ts';
 import { LetterQueue } from './queue.ts';
-import { vouchFor } from './vouch.ts';
 
 /**
  * Wraps a component in a sequenced dead-letter queue. An event that it fails at is parked, later
@@ -59,12 +59,10 @@ export function withDeadLetters(
 
   function handleAlone(delivery: Delivery, batch: Batch): Promise<void> {
     const { unit, database } = batch;
-    const wasOpen = database.openedBy(unit) !== undefined;
+    if (batch.careful) return carefully(batch, (nested) => inner.handle([delivery], nested));
     return unit.nest(unit.message, async (own) => {
-      const nested = batch.within(own);
-      await inner.handle([delivery], nested);
-      if (batch.careful) await vouchFor(nested);
-      else if (!wasOpen && database.openedBy(own)) writing.add(batch);
+      await inner.handle([delivery], batch.within(own));
+      if (database.transactionOf(own).usedBy(own)) writing.add(batch);
     });
   }
 

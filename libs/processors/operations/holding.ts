@@ -1,6 +1,6 @@
 import type { Database, Execute } from '#database';
 import { bounded, pause, unavailable } from '#messaging';
-import { CLAIMS, HANDOVER_MS } from '../streaming/streaming-processor.ts';
+import { CLAIMS } from '../streaming/streaming-processor.ts';
 import type { SegmentState, TokenStore } from '../tokens/token-store.ts';
 
 const CHECK_MS = 25;
@@ -10,11 +10,11 @@ const CHANGE_TIMEOUT_MS = 120_000;
 const CHOSEN = 'processor = $1 and ($2::integer[] is null or id = any ($2))';
 const TAKE = `owner = null, epoch = nextval('epochs')`;
 
-/** Which segments to take from their owners, and whether their batches may finish first. */
+/** Which segments to take from their owners, and how long their batches get to finish first. */
 export interface Hold {
   readonly processor: string;
   readonly ids: readonly number[] | 'all';
-  readonly graceful: boolean;
+  readonly graceMs: number;
 }
 
 /** What is done to segments while nobody owns them. It gets all of the processor's. */
@@ -28,11 +28,11 @@ export type Change = (segments: readonly SegmentState[], execute: Execute) => Pr
 export async function holding(
   { pool, control, signals }: Database,
   tokens: TokenStore,
-  { processor, ids, graceful }: Hold,
+  { processor, ids, graceMs }: Hold,
   change: Change,
 ): Promise<void> {
   const values = [processor, ids === 'all' ? null : ids];
-  const holdMs = HANDOVER_MS + tokens.claimTimeoutMs;
+  const holdMs = graceMs + tokens.claimTimeoutMs;
   const hold = `held_until = now() + ${holdMs} * interval '1 millisecond'`;
 
   // Outside the pool, which the very batches to be stopped may have used up. Claims are renewed on
@@ -55,8 +55,8 @@ export async function holding(
     );
 
   try {
-    if (graceful && (await within(holdMs, () => update(hold)))) {
-      await within(HANDOVER_MS, isUnowned);
+    if (graceMs > 0 && (await within(holdMs, () => update(hold)))) {
+      await within(graceMs, isUnowned);
     }
     if (!(await within(holdMs, () => update(`${hold}, ${TAKE}`)))) {
       throw unavailable('timeout', `Another change to ${processor} is still in progress.`);
@@ -71,7 +71,7 @@ export async function holding(
     }, CHANGE_TIMEOUT_MS);
   } finally {
     // If this fails, the hold lapses.
-    await within(HANDOVER_MS, () => update(`held_until = '-infinity'`)).catch(() => undefined);
+    await within(holdMs, () => update(`held_until = '-infinity'`)).catch(() => undefined);
   }
 }
 

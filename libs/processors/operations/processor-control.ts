@@ -4,7 +4,7 @@ import { FrameworkError, type Bounds } from '#messaging';
 import type { Telemetry } from '#telemetry';
 import { DeadLetters } from '../dead-letters/dead-letters.ts';
 import type { ProgressWatch } from '../streaming/progress.ts';
-import { CLAIMS, type StreamingProcessor } from '../streaming/streaming-processor.ts';
+import { CLAIMS, HANDOVER_MS, type StreamingProcessor } from '../streaming/streaming-processor.ts';
 import { FINEST_MASK, halvesOf, parentOf } from '../tokens/segment.ts';
 import { putSegment } from '../tokens/segment-row.ts';
 import { join, narrow, positionOf, rewind } from '../tokens/token.ts';
@@ -12,6 +12,8 @@ import type { SegmentState, TokenStore } from '../tokens/token-store.ts';
 import { holding, type Change, type Hold } from './holding.ts';
 import { prepareReplay, refused, type Reset } from './reset.ts';
 import { statusOf, type ProcessorStatus } from './status.ts';
+
+const RESET_GRACE_MS = 1000;
 
 /** What operations are carried out with. */
 export interface ControlParts {
@@ -43,7 +45,7 @@ export class ProcessorControl {
 
   /** Stops it on every node until `resume`, through restarts too. */
   pause(): Promise<void> {
-    return this.#hold('all', true, (_, execute) => this.#setPaused(execute, true));
+    return this.#hold('all', HANDOVER_MS, (_, execute) => this.#setPaused(execute, true));
   }
 
   async resume(): Promise<void> {
@@ -66,7 +68,9 @@ export class ProcessorControl {
     const narrows = reset.criteria?.every(({ types, tags }) => types.length + tags.length > 0);
     const criteria = narrows ? this.#parts.store.asStored(reset.criteria ?? []) : undefined;
     let position = positionOf(await source.tokenAt(to));
-    await this.#hold('all', false, async (segments, execute) => {
+    // Handlers that skip replays usually call the outside, which an abandoned batch would repeat.
+    const callsOut = components.some((one) => one.replay === 'skip' || one.hasLiveOnlyHandlers);
+    await this.#hold('all', callsOut ? RESET_GRACE_MS : 0, async (segments, execute) => {
       // The segments may have passed the head that was read before they were stopped.
       if (to === 'head') position = await this.#parts.store.index.head(execute);
       await prepareReplay(this.#processor, position, { ...reset, criteria }, execute);
@@ -90,7 +94,7 @@ export class ProcessorControl {
       throw refused(`Segment ${id} is as small as a segment can be.`);
     };
     splittable(await this.#segments());
-    await this.#hold([id], true, async (segments, execute) => {
+    await this.#hold([id], HANDOVER_MS, async (segments, execute) => {
       const { segment, token } = splittable(segments);
       for (const half of halvesOf(segment)) {
         await putSegment(execute, this.name, half, narrow(token, half));
@@ -101,7 +105,7 @@ export class ProcessorControl {
   /** Makes one segment of this and its other half. Each half goes on from where it is. */
   async merge(id: number): Promise<void> {
     const ids = this.#halves(await this.#segments(), id).map(({ segment }) => segment.id);
-    await this.#hold(ids, true, async (segments, execute) => {
+    await this.#hold(ids, HANDOVER_MS, async (segments, execute) => {
       const [lower, upper] = this.#halves(segments, id);
       if (!ids.includes(lower.segment.id) || !ids.includes(upper.segment.id)) {
         throw refused(`Segment ${id} was split or merged meanwhile.`);
@@ -115,7 +119,7 @@ export class ProcessorControl {
   /** Takes a segment from its owner. It goes to a node that is below its quota. */
   async release(id: number): Promise<void> {
     this.#find(await this.#segments(), id);
-    await this.#hold([id], true, () => Promise.resolve());
+    await this.#hold([id], HANDOVER_MS, () => Promise.resolve());
   }
 
   #halves(segments: readonly SegmentState[], id: number): [SegmentState, SegmentState] {
@@ -143,9 +147,9 @@ export class ProcessorControl {
     return this.#parts.tokens.segments([this.name], this.#parts.database.control.read);
   }
 
-  #hold(ids: Hold['ids'], graceful: boolean, change: Change): Promise<void> {
+  #hold(ids: Hold['ids'], graceMs: number, change: Change): Promise<void> {
     const { database, tokens } = this.#parts;
-    return holding(database, tokens, { processor: this.name, ids, graceful }, change);
+    return holding(database, tokens, { processor: this.name, ids, graceMs }, change);
   }
 
   async #setPaused(execute: Execute, paused: boolean): Promise<void> {

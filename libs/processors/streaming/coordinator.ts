@@ -88,7 +88,7 @@ export class Coordinator {
       const own = segments.filter((state) => state.processor === processor.name);
       const rivals = others.filter(({ processors }) => processors.includes(processor.name));
       const quota = this.#leaving ? 0 : quotaOf(node, rivals, processor.name, own.length);
-      await processor.balance(own, quota);
+      await processor.balance(own, quota, claims);
     }
   }
 }

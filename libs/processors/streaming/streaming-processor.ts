@@ -9,6 +9,7 @@ import { Processor } from '../processor.ts';
 import { LogSource } from '../sources/log-source.ts';
 import type { Source } from '../sources/source.ts';
 import { evenSegments } from '../tokens/segment.ts';
+import { positionOf } from '../tokens/token.ts';
 import type { Claim, Progress, SegmentState, TokenStore } from '../tokens/token-store.ts';
 import { SegmentWorker, type BatchReport, type Workshop } from './worker.ts';
 
@@ -72,12 +73,17 @@ export class StreamingProcessor extends Processor {
     await tokens.initialise(this.name, evenSegments(segments), await this.source.tokenAt(startAt));
   }
 
-  /** Takes and gives up segments until this node has its quota. */
-  async balance(segments: readonly SegmentState[], quota: number): Promise<void> {
+  /** Takes and gives up segments until this node has its quota. `before` predates `segments`. */
+  async balance(
+    segments: readonly SegmentState[],
+    quota: number,
+    before: readonly Claim[],
+  ): Promise<void> {
     const kept: SegmentWorker[] = [];
     for (const worker of this.#workers) {
       const state = segments.find(({ epoch }) => epoch === worker.claim.epoch);
-      if (!state || worker.gone) void worker.abort().then(() => this.#workers.delete(worker));
+      if (!state || worker.gone || hasMovedBack(state, before))
+        void worker.abort().then(() => this.#workers.delete(worker));
       else if (state.withheld || kept.length >= quota) void this.#handOver(worker);
       else if (!this.#leaving.has(worker)) kept.push(worker);
     }
@@ -137,4 +143,12 @@ export class StreamingProcessor extends Processor {
     if (!plan) plans.set(component, (plan = planFor(component, record, this.source.decode)));
     return plan;
   };
+}
+
+// Within an epoch, only a restore or a failover does that. A worker would not find out by itself,
+// because it has nothing to store until the log has grown past its old position.
+function hasMovedBack({ epoch, token }: SegmentState, before: readonly Claim[]): boolean {
+  return before.some(
+    (claim) => claim.epoch === epoch && positionOf(claim.token) > positionOf(token),
+  );
 }
