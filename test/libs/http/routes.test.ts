@@ -128,6 +128,7 @@ it('answers unknown paths with a problem, whatever their body', async () => {
   expect(answers.map(({ body }) => [body.status, body.code])).toEqual(
     Array(4).fill([404, 'not-found']),
   );
+  expect((await admin.get('/admin/nothing', { authorization: '' })).status).toBe(401);
   expect((await api.get('/notes/%E9')).body).toMatchObject({
     status: 400,
     code: 'invalid-request',
