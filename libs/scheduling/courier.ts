@@ -29,6 +29,7 @@ export interface CourierParts {
   readonly commands: () => CommandBus;
   readonly sagas: () => SagaInbox;
   readonly events: readonly EventType[];
+  readonly entities: readonly { name: string; instanceCommands: readonly CommandType[] }[];
   readonly telemetry: Telemetry;
   readonly timeoutMs: number;
 }
@@ -51,10 +52,13 @@ export class Courier {
     name: string,
     scope?: Scope | null,
   ): CommandType | EventType | undefined {
-    const { events, sagas, commands } = this.#parts;
+    const { events, entities, sagas, commands } = this.#parts;
     if (kind === 'event') return events.find((type) => type.name === name);
-    if (kind === 'deadline' && scope?.kind === 'saga') return sagas().deadlineOf(scope.type, name);
-    return commands().typeOf(name);
+    if (kind !== 'deadline') return commands().typeOf(name);
+    if (scope?.kind === 'saga') return sagas().deadlineOf(scope.type, name);
+    // Another kind of entity would take the scope's id for one of its own.
+    const owner = entities.find((one) => one.instanceCommands.some((type) => type.name === name));
+    return owner && owner.name !== scope?.type ? undefined : commands().typeOf(name);
   }
 
   async deliver(row: ScheduledMessage): Promise<void> {

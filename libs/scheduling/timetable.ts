@@ -65,7 +65,8 @@ export class StoredTimetable implements SagaTimetable {
   #add(unit: UnitOfWork, kind: Kind, message: Command | NewEvent, due: Due, scope?: Scope): string {
     const { name, version, payload, type } = message;
     if (!this.#canDeliver(kind, name, scope)) {
-      const lack = kind === 'event' ? 'is in no feature’s events' : 'has no handler';
+      const where = kind === 'deadline' ? ` in ${scope?.type}` : '';
+      const lack = kind === 'event' ? 'is in no feature’s events' : `has no handler${where}`;
       const verb = kind === 'saga-command' ? 'sent' : 'scheduled';
       throw new FrameworkError('no-handler', `${name} cannot be ${verb}: it ${lack}.`);
     }

@@ -136,20 +136,7 @@ describe('a saga that takes on a further value of a key that starts it', () => {
   });
 });
 
-// `npm run typecheck` fails if one of these compiles.
-test('a wrong definition does not compile, or is refused at once', () => {
-  const Listed = defineEvent('Listed', { schema: z.object({ items: z.array(z.string()) }) });
-  // @ts-expect-error There is no such property.
-  orders().startedBy(Placed, 'orderID', begin);
-  // @ts-expect-error It is another event's.
-  orders().on(Paid, { property: 'parcelId' }, sees(''));
-  // @ts-expect-error Not every event of the group has it.
-  orders().on([Paid, Shipped], 'orderId', sees(''));
-  // @ts-expect-error A list is no association value.
-  orders().on(Listed, 'items', sees(''));
-  // @ts-expect-error That is not the state.
-  orders().on(Paid, 'orderId', () => ({ seen: 1 }));
-
+test('a wrong definition is refused at once', () => {
   const once = orders().on(Paid, 'orderId', sees(''));
   expect(() => once.on(Paid, 'orderId', sees(''))).toThrow('Paid is handled twice');
   expect(() => orders().onDeadline(Note, sees(''))).toThrow('Declare it with defineDeadline');

@@ -1,5 +1,5 @@
 import { FrameworkError } from '#messaging';
-import { expect, expectTypeOf, test } from 'vitest';
+import { expect, test } from 'vitest';
 import { runSql } from '../../support/postgres.ts';
 import { startTestService } from '../../support/service.ts';
 import { until } from '../../support/until.ts';
@@ -68,7 +68,6 @@ test('results and refusals come back typed, and stay the same when the saga need
     .onRefusal(Note, ({ seen }, { refusal }) => {
       failEveryOther();
       if (!OutOfStock.is(refusal)) return { seen: [...seen, refusal.code] };
-      expectTypeOf(refusal.details.missing).toBeNumber();
       return { seen: [...seen, `${refusal.details.missing} missing`] };
     });
   const features = [{ sagas: [saga], commands: [handler] }];

@@ -1,8 +1,10 @@
+import { defineEntity } from '#entities';
 import { expect, test } from 'vitest';
+import { z } from 'zod';
 import { startTestService } from '../../support/service.ts';
 import { blocked, delivered, gate, publish } from '../sagas/fixtures/orders.ts';
 import { daysPass, Lend, Loan, loans, Reminded, Return } from './fixtures/loans.ts';
-import { ReturnDue, stored, WrittenOff } from './fixtures/loans.ts';
+import { Lent, ReturnDue, Run, stored, WrittenOff } from './fixtures/loans.ts';
 
 test('a deadline reaches the entity that scheduled it, unless cancelled or deleted', async () => {
   const service = await startTestService(loans().feature);
@@ -67,4 +69,19 @@ test('cancelling by name also catches the successor of a deadline that is firing
   held.open();
   await returning;
   expect(await service.scheduler.list()).toEqual([]);
+});
+
+test('an entity cannot schedule the deadline of another kind', async () => {
+  const Shelf = defineEntity('Shelf', { tag: 'loan', state: z.object({}) }).createdBy(
+    Lent,
+    () => ({}),
+  );
+  const { feature, script } = loans();
+  const service = await startTestService(feature);
+  await publish(service, Lent({ loanId: 'a' }));
+  script.run = async ({ load, schedule }) => {
+    await load(Shelf, 'a');
+    schedule(ReturnDue({ text: '' }), { afterMs: 0 });
+  };
+  await expect(service.commands.send(Run({}))).rejects.toThrow('it has no handler in Shelf');
 });

@@ -1,4 +1,5 @@
-import type { CommandContext } from '#commands';
+import { handle, type CommandContext } from '#commands';
+import { defineUpcaster } from '#conversion';
 import { defineCommand, defineEvent } from '#messaging';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { z } from 'zod';
@@ -88,6 +89,24 @@ test('a message that no handler takes any more is kept, and says why', async () 
     const [stuck] = await service.scheduler.list({ stuck: true });
     expect(stuck?.error).toContain('Nothing here takes Lend v1');
   });
+});
+
+test('a command that was scheduled under an older version is upcast', async () => {
+  const before = await start({}, { PROCESSORS: 'none' });
+  await before.run(({ schedule }) => schedule(Lend({ loanId: 'a' }), NOW));
+  const LendV2 = defineCommand('Lend', { version: 2, schema: z.object({ text: z.string() }) });
+  const upcaster = defineUpcaster({
+    from: Lend,
+    to: LendV2,
+    upcast: ({ loanId }) => ({ text: `loan ${loanId}` }),
+  });
+  const handler = handle(LendV2, (payload, { append }) => append(Reminded(payload)));
+  const service = await startTestService(
+    { commands: [handler], upcasters: [upcaster] },
+    { env: { DATABASE_URL: before.databaseUrl } },
+  );
+  await delivered(service);
+  expect(await stored(service, Reminded)).toMatchObject([{ payload: { text: 'loan a' } }]);
 });
 
 test('what could never be delivered is refused when it is scheduled', async () => {
