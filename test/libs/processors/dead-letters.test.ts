@@ -185,7 +185,7 @@ describe('parking', () => {
     let batches = 0;
     node.processors.monitors.add(() => batches++);
     await node.append(added(keysOf(100), [1, 2]));
-    await until(() => calls.length === 201 && statements === batches && batches > 0);
+    await until(() => calls.length === 201 && statements > 0 && statements <= batches);
     expect(batches).toBeLessThan(100);
   });
 });

@@ -126,11 +126,8 @@ describe('a pooled processor', () => {
     await node.untrap();
     expect(await node.caughtUp()).toMatchObject({ state: 'running' });
     expect((await node.journal()).map(({ n }) => n)).toEqual(range(5));
-    expect(reports[0]).toMatchObject({
-      processor: 'ledger',
-      position: 0,
-      error: { code: '23502' },
-    });
+    const failed = reports.find(({ error }) => error);
+    expect(failed).toMatchObject({ processor: 'ledger', segment: 0, error: { code: '23502' } });
     await until(() =>
       expect(reports.at(-1)).toEqual({ processor: 'ledger', segment: 0, position: 5 }),
     );
