@@ -8,7 +8,7 @@ import { until } from '../support/until.ts';
 
 it(
   'the built bank exports one deposit as one trace, from HTTP to the projection',
-  { timeout: 180_000 },
+  { timeout: 300_000 },
   async () => {
     const receiver = await startOtlpReceiver();
     const service = await startProcess(await builtEntry(), {

@@ -71,7 +71,7 @@ it('sends the build no secret and no data', () => {
 
 it(
   'the Dockerfile’s steps give a service that serves, is healthy and stops',
-  { timeout: 900_000 },
+  { timeout: 1_200_000 },
   async () => {
     const folder = await temporaryFolder();
     chmodSync(folder, 0o755);

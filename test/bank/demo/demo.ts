@@ -36,9 +36,8 @@ export async function runDemo(options: DemoOptions): Promise<ReadonlyMap<string,
   setMaxListeners(MOST_AT_ONCE, signal);
   const running = new Set<Promise<unknown>>();
   const start = performance.now();
-  const elapsed = () => (performance.now() - start) / 1000;
   let deck: Visit[] = [];
-  while (elapsed() < options.seconds && !options.signal.aborted) {
+  for (let second = 0; second < options.seconds && !options.signal.aborted;) {
     // Dealt rather than drawn, so that even a short run has every kind.
     if (deck.length === 0) deck = visits.flatMap(([share, visit]) => Array(share).fill(visit));
     const [visit] = deck.splice(randomInt(deck.length), 1);
@@ -49,8 +48,9 @@ export async function runDemo(options: DemoOptions): Promise<ReadonlyMap<string,
       running.add(visiting);
       void visiting.finally(() => running.delete(visiting));
     }
-    const swell = 1 + 0.5 * Math.sin((2 * Math.PI * elapsed()) / 60);
-    await pause(1000 / (options.rate * swell), options.signal);
+    const swell = 1 + 0.5 * Math.sin((2 * Math.PI * second) / 60);
+    second += 1 / (options.rate * swell);
+    await pause(Math.max(0, start + second * 1000 - performance.now()), options.signal);
   }
   ending.abort();
   await Promise.all(running);

@@ -72,6 +72,11 @@ const openAndClose: Visit = async (bank, { customer: { customerId } }) => {
 const watch: Visit = (bank, { customer, signal }) =>
   bank.watch(customer.account, AbortSignal.any([signal, AbortSignal.timeout(20_000)]));
 
+const join: Visit = (bank) => enrol(bank);
+
+const askForTakenName: Visit = (bank, { customer }) =>
+  bank.post('/customers', { username: customer.customerId });
+
 const post =
   (path: string, body: () => object): Visit =>
   (bank, { customer }) =>
@@ -98,11 +103,11 @@ export const visits: readonly (readonly [share: number, visit: Visit])[] = [
   [3, rush],
   [2, openAndClose],
   [2, watch],
-  [2, (bank) => enrol(bank)],
+  [2, join],
   // These are refused.
   [4, post('withdrawals', () => ({ amount: 5_000_000_000 }))],
   [2, post('cards/debit/payments', () => ({ amount: 300_000 }))],
   [1, post('deposits', () => ({ amount: -5 }))],
-  [2, (bank, { customer }) => bank.post('/customers', { username: customer.customerId })],
+  [2, askForTakenName],
   [1, get(() => `/accounts/${idOf('unknown')}`)],
 ];
