@@ -1,4 +1,4 @@
-import { isRefusal, type Command, type CommandType } from '#messaging';
+import { encode, isRefusal, type Command, type CommandType } from '#messaging';
 import type { CommandContext } from './context.ts';
 import type { Handling } from './handling.ts';
 
@@ -37,7 +37,7 @@ export async function runHandler(
   handling.checkSubject(command.name);
   handling.checkVersion();
   // Found out after the commit, this would report a failure for a command that took effect.
-  const { error } = command.type.result.safeEncode(result);
+  const { error } = encode(command.type.result, result);
   if (error) throw new TypeError(`The result of ${command.name} is not valid. ${error.message}`);
   return result;
 }

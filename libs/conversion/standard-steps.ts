@@ -1,4 +1,4 @@
-import { FrameworkError, inputErrorsOf, invalidInput } from '#messaging';
+import { encode, FrameworkError, inputErrorsOf, invalidInput } from '#messaging';
 import type { z } from 'zod';
 import type { ConversionStep } from './step.ts';
 
@@ -27,7 +27,7 @@ function findNonJson(value: unknown): string | undefined {
 }
 
 function toJson(payload: unknown, schema: z.ZodType): unknown {
-  const json = valid(schema.safeEncode(payload));
+  const json = valid(encode(schema, payload));
   const found = json === undefined ? undefined : findNonJson(json);
   if (!found) return json;
   throw new FrameworkError(

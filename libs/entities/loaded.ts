@@ -1,5 +1,5 @@
 import { matches, type Subject } from '#event-store';
-import { deepFreeze, type NewEvent, type UnitOfWork } from '#messaging';
+import { deepFreeze, type Event, type NewEvent, type UnitOfWork } from '#messaging';
 import type { Instance, Past } from './history.ts';
 import { DELETED, type Folded } from './model.ts';
 
@@ -57,10 +57,17 @@ export class Loaded {
       id: id as string,
       version,
       currentVersion: () => this.in(unit).version,
-      async *eventsSince(seen) {
-        if (seen < past.version) yield* past.lastEvents(past.version - seen, unit);
-        yield* waiting.slice(Math.max(0, seen - past.version));
-      },
+      eventsSince: (seen) => eventsSince(seen, past, waiting, unit),
     };
   }
+}
+
+async function* eventsSince(
+  seen: number,
+  past: Past,
+  waiting: readonly NewEvent[],
+  unit: UnitOfWork,
+): AsyncGenerator<Event> {
+  if (seen < past.version) yield* past.lastEvents(past.version - seen, unit);
+  yield* waiting.slice(Math.max(0, seen - past.version));
 }

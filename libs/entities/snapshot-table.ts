@@ -9,7 +9,7 @@ export interface SnapshotRow {
   readonly version: number;
   /** JSON text; null for a deleted entity. */
   readonly state: string | null;
-  readonly takenAt: Date;
+  readonly takenAtMs: number;
   readonly era: number | undefined;
 }
 
@@ -22,26 +22,33 @@ export async function findSnapshots(
     `select wanted.n, s.*, (select store_era()) as era
      from unnest($1::text[], $2::text[]) with ordinality as wanted(entity, id, n)
      cross join lateral (
-       select revision, checksum, position, version, state, taken_at as "takenAt" from snapshots
-       where entity = wanted.entity and id = wanted.id offset 0) s`,
+       select revision, checksum, position, version, state,
+              date_part('epoch', taken_at) * 1000 as "takenAtMs"
+       from snapshots where entity = wanted.entity and id = wanted.id offset 0) s`,
     [instances.map(({ model }) => model.name), instances.map(({ id }) => id)],
   );
   const found = new Map(rows.map((row) => [row.n - 1, row]));
   return instances.map((_, index) => found.get(index));
 }
 
-/** Stores a snapshot in place of the last, unless the log may have moved back since it was made. */
-export async function replaceSnapshot(
-  execute: Execute,
-  { model, id }: Instance,
-  { revision, checksum, position, version, state, era }: Omit<SnapshotRow, 'takenAt'>,
-): Promise<void> {
+/** A snapshot to store. */
+export interface NewSnapshot extends Omit<SnapshotRow, 'takenAtMs'> {
+  readonly entity: string;
+  readonly id: string;
+}
+
+/** Stores snapshots in place of the last, unless the log may have moved back since they were made. */
+export async function replaceSnapshots(execute: Execute, all: readonly NewSnapshot[]): Promise<void> {
+  // In order, so that two nodes cannot deadlock.
   await execute(
     `insert into snapshots (entity, id, revision, checksum, position, version, state)
-     select $1, $2, $3, $4, $5, $6, $7 where store_era() = $8
+     select entity, id, revision, checksum, position, version, state
+     from json_to_recordset($1) as s(entity text, id text, revision text, checksum text,
+       position bigint, version bigint, state text, era integer)
+     where era = (select store_era()) order by entity, id
      on conflict (entity, id) do update set
        revision = excluded.revision, checksum = excluded.checksum, position = excluded.position,
        version = excluded.version, state = excluded.state, taken_at = now()`,
-    [model.name, id, revision, checksum, position, version, state, era],
+    [JSON.stringify(all)],
   );
 }

@@ -1,21 +1,23 @@
-import { createHash } from 'node:crypto';
+import { hash } from 'node:crypto';
 import type { Converter } from '#conversion';
 import { isOutage, type Database } from '#database';
 import { ConsistencyMarker } from '#event-store';
-import { Batcher, canonical, deepFreeze, type UnitOfWork } from '#messaging';
+import { Batcher, canonical, deepFreeze, pause, type UnitOfWork } from '#messaging';
 import type { Telemetry } from '#telemetry';
 import { z } from 'zod';
 import type { Checkpoint } from './checkpoint.ts';
 import type { Instance } from './history.ts';
 import { DELETED, type SourcedModel } from './model.ts';
-import { findSnapshots, replaceSnapshot, type SnapshotRow } from './snapshot-table.ts';
+import { findSnapshots, replaceSnapshots, type NewSnapshot, type SnapshotRow } from './snapshot-table.ts';
 
 type Policy = NonNullable<SourcedModel['snapshots']>;
 
 const MOST_WAITING = 1000;
+/** How long snapshots are gathered, to be stored in one statement. */
+const GATHER_MS = 50;
 
 const digest = (...parts: unknown[]): string =>
-  createHash('sha256').update(JSON.stringify(parts)).digest('base64url');
+  hash('sha256', JSON.stringify(parts), 'base64url');
 
 /** Saves and finds snapshots. They are only ever a short cut: a doubtful one is passed over. */
 export class Snapshots {
@@ -23,6 +25,7 @@ export class Snapshots {
   readonly #converter: Converter;
   readonly #telemetry: Telemetry;
   readonly #lookups: Batcher<Instance, SnapshotRow | undefined>;
+  readonly #writes: Batcher<NewSnapshot, undefined>;
   readonly #revisions = new WeakMap<SourcedModel, string>();
   readonly #waiting = new Map<string, () => Promise<void>>();
   #saving: Promise<void> | undefined;
@@ -35,6 +38,10 @@ export class Snapshots {
       admission: () => () => true,
       serve: (instances) => findSnapshots(database.pool.read, instances),
       shed: (error) => (isOutage(error) ? (error as Error) : undefined),
+    });
+    this.#writes = new Batcher({
+      admission: () => () => true,
+      serve: (all) => replaceSnapshots(database.pool.write, all).then(() => []),
     });
   }
 
@@ -49,7 +56,8 @@ export class Snapshots {
       : [await this.#lookups.submit(instance)];
     if (row?.revision !== this.#revisionOf(model, policy)) return undefined;
     try {
-      const { position, version, takenAt, era } = row;
+      const { position, version, era } = row;
+      const takenAt = new Date(row.takenAtMs);
       if (row.checksum !== digest(instance.key, position, version, row.state)) {
         throw new Error('Its checksum is wrong.');
       }
@@ -90,14 +98,14 @@ export class Snapshots {
     await this.#saving;
   }
 
-  // One at a time, so that snapshots never take more than one connection from requests.
+  // One statement at a time, so that snapshots never take more than one connection from requests.
   async #saveAll(): Promise<void> {
-    await new Promise((resolve) => setImmediate(resolve));
-    for (const [key, save] of this.#waiting) {
-      this.#waiting.delete(key);
-      await save().catch((err: unknown) => {
-        this.#telemetry.log.warn({ err }, 'A snapshot could not be taken.');
-      });
+    const warn = (err: unknown) => this.#telemetry.log.warn({ err }, 'A snapshot could not be taken.');
+    while (this.#waiting.size > 0) {
+      await pause(GATHER_MS);
+      const saves = [...this.#waiting.values()];
+      this.#waiting.clear();
+      await Promise.all(saves.map((save) => save().catch(warn)));
     }
     this.#saving = undefined;
   }
@@ -109,7 +117,9 @@ export class Snapshots {
     if (text !== null && canonical(this.#parse(text, policy)) !== canonical(state)) {
       throw new Error(`The state schema of ${model.name} does not describe all of its state.`);
     }
-    await replaceSnapshot(this.#database.pool.write, instance, {
+    await this.#writes.submit({
+      entity: model.name,
+      id: instance.id as string,
       revision: this.#revisionOf(model, policy),
       checksum: digest(instance.key, position, version, text),
       state: text,

@@ -40,6 +40,7 @@ export {
   type NewEvent,
 } from './messages/event.ts';
 export { EventTable, typesOf, type EventSelector, type PayloadOf } from './messages/event-table.ts';
+export { encode } from './messages/encode.ts';
 export { deepFreeze } from './messages/freeze.ts';
 export {
   chore,

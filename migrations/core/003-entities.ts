@@ -17,7 +17,7 @@ export const entities: Migration = {
         state text,
         taken_at timestamptz not null default now(),
         primary key (entity, id)
-      );
+      ) with (fillfactor = 70);
 
       create table entity_states (
         entity text collate "C",
