@@ -131,6 +131,7 @@ export class Transaction {
       const giveUp = () => this.#lose(new Error(`No answer in ${answerTimeoutMs} ms.`));
       this.#deadline = setTimeout(giveUp, answerTimeoutMs);
     }
+    this.#gather();
     try {
       return await this.#client.query(text, values as unknown[] | undefined);
     } catch (error) {
@@ -141,6 +142,14 @@ export class Transaction {
       if (--this.#unanswered === 0) clearTimeout(this.#deadline);
       else this.#deadline?.refresh();
     }
+  }
+
+  // Statements that are sent together leave in one packet, and wake the server once.
+  #gather(): void {
+    const { stream } = this.#client.connection;
+    if (stream.writableCorked) return;
+    stream.cork();
+    process.nextTick(() => stream.uncork());
   }
 
   readonly #lose = (error: Error): void => {

@@ -14,6 +14,8 @@ export interface Contestant {
   /** The table of its summary projection. */
   readonly summaries: string;
   readonly needsCustomers?: boolean;
+  /** It waits before it tries a command again. */
+  readonly retriesLater?: boolean;
   readonly answersWithBalance: boolean;
 }
 
@@ -45,6 +47,7 @@ export function emmett(projection?: 'per-event' | 'batched'): Contestant {
     balances: `select message_data->>'accountId' as account, sum((message_data->>'amount')::int) as balance
                from emt_messages where message_type = 'MoneyDeposited' group by 1`,
     summaries: 'account_summaries',
+    retriesLater: true,
     answersWithBalance: true,
   };
 }

@@ -1,5 +1,6 @@
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
+import { setTimeout as pause } from 'node:timers/promises';
 import { runSql } from '../support/postgres.ts';
 import { post, type Contestant } from './contestants.ts';
 import { PEERS } from './stage.ts';
@@ -74,6 +75,15 @@ export async function storedTotal(contestant: Contestant, databaseUrl: string): 
   return (await runSql<{ total: number }>(databaseUrl, total))[0].total;
 }
 
+// Requests that the end of a load cut off may still be at work, or waiting to try again.
+async function settledTotal(contestant: Contestant, databaseUrl: string): Promise<number> {
+  for (let last = -1; ; await pause(contestant.retriesLater ? 1000 : 100)) {
+    const total = await storedTotal(contestant, databaseUrl);
+    if (total === last) return total;
+    last = total;
+  }
+}
+
 /** Throws unless what is stored is what was acknowledged, and the server's balances agree with it. */
 export async function checkBalances(
   contestant: Contestant,
@@ -81,7 +91,7 @@ export async function checkBalances(
   tallies: readonly Tally[],
 ): Promise<void> {
   const sum = (field: keyof Tally) => tallies.reduce((total, tally) => total + tally[field], 0);
-  const stored = (await storedTotal(contestant, databaseUrl)) - before;
+  const stored = (await settledTotal(contestant, databaseUrl)) - before;
   if (
     stored < sum('successes') ||
     stored > sum('successes') + sum('unanswered') + sum('failures')
