@@ -1,3 +1,4 @@
+import { availableParallelism } from 'node:os';
 import { defineConfig } from 'vitest/config';
 
 export default defineConfig({
@@ -7,6 +8,8 @@ export default defineConfig({
     include: ['test/**/*.test.ts', 'apps/**/*.test.ts'],
     exclude: ['**/node_modules/**', 'test/stack/**', 'test/bench/**'],
     globalSetup: ['test/support/global-setup.ts'],
+    // Tests mostly wait, for Postgres or for processes. More than this would run out of connections.
+    maxWorkers: Math.min(6, Math.max(2, availableParallelism() - 1)),
     testTimeout: 60_000,
     hookTimeout: 60_000,
     teardownTimeout: 60_000,

@@ -1,10 +1,12 @@
 import { Decision, KeyTaken, type EventStore, type Units } from '#event-store';
-import { caller, FrameworkError, hasCode, isRefusal, kindOfError } from '#messaging';
+import { caller, FrameworkError, hasCode, isRefusal, kindOfError, pause } from '#messaging';
 import type { Command, Principal, UnitOfWork } from '#messaging';
 import { Handling, type Addressing } from './handling.ts';
 import type { Idempotency } from './idempotency.ts';
 import type { Reply } from './reply.ts';
 import { turn, Turn, type Queues } from './turns.ts';
+
+const YIELD_MS = 8;
 
 /** What every execution of one bus shares. */
 export interface Stage {
@@ -43,6 +45,8 @@ export async function execute(stage: Stage, job: Job): Promise<Reply> {
         if (!hasCode(error, 'concurrency-conflict')) throw error;
         stage.onConflict(command, place.attempt < stage.attempts);
         if (place.attempt >= stage.attempts) throw error;
+        // Twice in a row means a rival with a queue of its own. Taking turns beats racing it.
+        if (place.attempt > 1) await pause(place.attempt * YIELD_MS * (0.5 + Math.random()));
       }
     }
   } finally {

@@ -2,6 +2,8 @@
 export interface SnapshotPolicy<State> {
   /** Once this many events have followed the last snapshot. */
   readonly everyEvents?: number;
+  /** Once a load has had to read this many events. It costs nothing while the entity is cached. */
+  readonly whenLoadReads?: number;
   /** Once a load has taken longer than this. */
   readonly whenLoadExceedsMs?: number;
   /** Change it when an evolver's meaning changes. A change of the state's schema is noticed. */

@@ -19,12 +19,7 @@ export async function findSnapshots(
   instances: readonly Instance[],
 ): Promise<(SnapshotRow | undefined)[]> {
   const { rows } = await execute<SnapshotRow & { n: number }>(
-    `select wanted.n, s.*, (select store_era()) as era
-     from unnest($1::text[], $2::text[]) with ordinality as wanted(entity, id, n)
-     cross join lateral (
-       select revision, checksum, position, version, state,
-              date_part('epoch', taken_at) * 1000 as "takenAtMs"
-       from snapshots where entity = wanted.entity and id = wanted.id offset 0) s`,
+    'select * from find_snapshots($1, $2)',
     [instances.map(({ model }) => model.name), instances.map(({ id }) => id)],
   );
   const found = new Map(rows.map((row) => [row.n - 1, row]));

@@ -12,6 +12,12 @@ import { findSnapshots, replaceSnapshots, type NewSnapshot, type SnapshotRow } f
 
 type Policy = NonNullable<SourcedModel['snapshots']>;
 
+/** What it took to load an instance. */
+export interface Effort {
+  readonly events: number;
+  readonly ms: number;
+}
+
 const MOST_WAITING = 1000;
 /** How long snapshots are gathered, to be stored in one statement. */
 const GATHER_MS = 50;
@@ -75,13 +81,14 @@ export class Snapshots {
   }
 
   /** Takes a snapshot in the background if the policy asks for one, and says whether it does. */
-  consider(instance: Instance, checkpoint: Checkpoint, unit: UnitOfWork, loadMs = 0): boolean {
+  consider(instance: Instance, checkpoint: Checkpoint, unit: UnitOfWork, load?: Effort): boolean {
     const { model, key } = instance;
     const policy = model.snapshots;
     const since = checkpoint.version - checkpoint.snapshotVersion;
     if (!policy || since === 0 || checkpoint.state === undefined) return false;
-    const { everyEvents = Infinity, whenLoadExceedsMs = Infinity } = policy;
-    if (since < everyEvents && loadMs <= whenLoadExceedsMs) return false;
+    const { everyEvents = Infinity, whenLoadReads = Infinity, whenLoadExceedsMs = Infinity } = policy;
+    const wasHard = load && (load.events >= whenLoadReads || load.ms > whenLoadExceedsMs);
+    if (since < everyEvents && !wasHard) return false;
     if (this.#waiting.size >= MOST_WAITING && !this.#waiting.has(key)) return false;
     const links = [unit.message.metadata];
     this.#waiting.set(key, () =>

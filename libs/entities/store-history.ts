@@ -7,7 +7,7 @@ import { LRUCache } from 'lru-cache';
 import type { Checkpoint } from './checkpoint.ts';
 import type { History, Instance, Past } from './history.ts';
 import type { Folded } from './model.ts';
-import { Snapshots } from './snapshots.ts';
+import { Snapshots, type Effort } from './snapshots.ts';
 
 /** Finds state by the shortest way: the cache, else a snapshot, and then the events after it. */
 export class StoreHistory implements History {
@@ -61,12 +61,15 @@ export class StoreHistory implements History {
     };
     // A command's first try takes the cache on trust: the store checks it before any answer.
     if (cached && purpose === 'decide' && unit.get(turn)?.attempt === 1) {
-      return span.around(() => finish(cached, 'cache', true));
+      const past = finish(cached, 'cache', true);
+      span.end();
+      return past;
     }
     return span.around(async () => {
       const base = cached ?? (await this.snapshots.find(instance, unit));
       const checkpoint = await this.#catchUp(instance, base, unit);
-      const kept = this.#keep(instance, checkpoint, unit, performance.now() - start);
+      const events = checkpoint.version - (base?.version ?? 0);
+      const kept = this.#keep(instance, checkpoint, unit, { events, ms: performance.now() - start });
       return finish(kept, cached ? 'cache' : base ? 'snapshot' : 'events', false);
     });
   }
@@ -91,11 +94,12 @@ export class StoreHistory implements History {
       }
       for (const record of page.records) {
         for (const event of this.#store.decoder.decode(record, model.interest)) {
-          if (matches(criteria, event)) state = deepFreeze(model.evolve(state, event));
+          if (matches(criteria, event)) state = model.evolve(state, event);
         }
         version++;
         position = record.position;
       }
+      deepFreeze(state);
       if (!page.full) continue;
       // If this load times out, the next goes on from here. Else a long history might never load.
       const soFar = new ConsistencyMarker(position, marker.era);
@@ -104,8 +108,8 @@ export class StoreHistory implements History {
     return { model, state, version, position, marker, snapshotVersion };
   }
 
-  #keep(instance: Instance, reached: Checkpoint, unit: UnitOfWork, loadMs?: number): Checkpoint {
-    const taken = this.snapshots.consider(instance, reached, unit, loadMs);
+  #keep(instance: Instance, reached: Checkpoint, unit: UnitOfWork, load?: Effort): Checkpoint {
+    const taken = this.snapshots.consider(instance, reached, unit, load);
     const checkpoint = taken ? { ...reached, snapshotVersion: reached.version } : reached;
     this.#remember(instance, checkpoint);
     return checkpoint;

@@ -77,7 +77,7 @@ export class EventDecoder {
 
 /** A record's metadata, parsed. */
 export function metadataOf(record: EventRecord): Metadata {
-  return Object.freeze({ ...(JSON.parse(record.metadata) as Metadata) });
+  return Object.freeze((JSON.parse(record.metadata) ?? {}) as Metadata);
 }
 
 /** An event with the identity of a record, and this payload. */

@@ -81,26 +81,24 @@ export async function readPage(execute: Execute, read: Read): Promise<Page> {
 
 // The reads must all go the same way.
 async function readPages(execute: Execute, reads: readonly Read[]): Promise<Page[]> {
-  const requests = reads.map(({ criteria, after = 0, upTo, limit = limits.pageSize }, read) => ({
-    read,
-    probes: probesOf(criteria),
-    after,
-    up_to: upTo,
-    limit,
-  }));
+  const probes = reads.flatMap(({ criteria, after = 0, upTo, limit = limits.pageSize }, read) =>
+    probesOf(criteria).map((probe) => ({ read, after, up_to: upTo, limit, ...probe })),
+  );
   const backwards = reads[0]?.backwards;
   const { rows } = await execute<Row>(
     backwards ? 'select * from read_events_backwards($1)' : 'select * from read_events($1)',
-    [JSON.stringify(requests)],
+    [JSON.stringify(probes)],
   );
   const { position: head, version: era } = rows.shift() as Row;
   const found = reads.map((): EventRecord[] => []);
   for (const row of rows) found[row.read]?.push(recordOf(row));
-  return requests.map(({ up_to = head, limit, read }) => {
-    const records = found[read] ?? [];
-    // They arrive in order, but SQL promises that only with a sort of all the payloads.
-    records.sort((a, b) => (backwards ? b.position - a.position : a.position - b.position));
-    const marker = new ConsistencyMarker(Math.min(head, up_to), era);
+  return reads.map(({ upTo = head, limit = limits.pageSize }, read) => {
+    // Each probe has found up to a page of its own, and two may have found the same event.
+    const records = (found[read] ?? [])
+      .sort((a, b) => (backwards ? b.position - a.position : a.position - b.position))
+      .filter(({ position }, index, sorted) => position !== sorted[index + 1]?.position)
+      .slice(0, limit);
+    const marker = new ConsistencyMarker(Math.min(head, upTo), era);
     return { records, marker, full: records.length === limit };
   });
 }

@@ -34,8 +34,9 @@ const matches = (name: string, order: 'asc' | 'desc') => `
   $$;`;
 
 // Stable, so the head and all the reads of a batch come from one snapshot.
-const read = (name: string, matching: string, order: 'asc' | 'desc') => `
-  create function ${name}(_reads json) returns table (
+// The caller merges what the probes of one read have found.
+const read = (name: string, matching: string) => `
+  create function ${name}(_probes json) returns table (
     read integer, "position" bigint, id uuid, type text, version integer, "time" bigint,
     tags text, metadata text, payload text, format text, data bytea
   ) language plpgsql stable ${PLANNING} as $$
@@ -47,19 +48,14 @@ const read = (name: string, matching: string, order: 'asc' | 'desc') => `
     version := store_era();
     return next;
     return query
-      select r.read, e.position, e.id, e.type, e.version,
+      select p.read, e.position, e.id, e.type, e.version,
              (date_part('epoch', e.time) * 1000)::bigint,
              array_to_string(e.tags, chr(10)), e.metadata::text, e.payload::text, e.format, e.data
-      from json_to_recordset(_reads)
-        as r(read integer, probes json, after bigint, up_to bigint, "limit" integer)
-      cross join lateral (
-        select distinct m.position
-        from json_to_recordset(r.probes) as p(tag text, more_tags text[], types text[])
-        cross join lateral ${matching}(
-          p.tag, p.more_tags, p.types, r.after, coalesce(r.up_to, _head), r."limit") m
-        order by m.position ${order} limit r."limit"
-      ) found
-      cross join lateral (select * from events where events.position = found.position offset 0) e;
+      from json_to_recordset(_probes) as p(read integer, tag text, more_tags text[], types text[],
+        after bigint, up_to bigint, "limit" integer)
+      cross join lateral ${matching}(
+        p.tag, p.more_tags, p.types, p.after, coalesce(p.up_to, _head), p."limit") m
+      cross join lateral (select * from events where events.position = m.position offset 0) e;
   end $$;`;
 
 const positions = `
@@ -172,8 +168,8 @@ export const eventFunctions: Migration = {
           lock,
           matches('first_matches', 'asc'),
           matches('last_matches', 'desc'),
-          read('read_events', 'first_matches', 'asc'),
-          read('read_events_backwards', 'last_matches', 'desc'),
+          read('read_events', 'first_matches'),
+          read('read_events_backwards', 'last_matches'),
           positions,
           append,
         ].join('\n'),
