@@ -33,7 +33,10 @@ export interface NewSnapshot extends Omit<SnapshotRow, 'takenAtMs'> {
 }
 
 /** Stores snapshots in place of the last, unless the log may have moved back since they were made. */
-export async function replaceSnapshots(execute: Execute, all: readonly NewSnapshot[]): Promise<void> {
+export async function replaceSnapshots(
+  execute: Execute,
+  all: readonly NewSnapshot[],
+): Promise<void> {
   // In order, so that two nodes cannot deadlock.
   await execute(
     `insert into snapshots (entity, id, revision, checksum, position, version, state)

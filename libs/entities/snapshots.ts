@@ -8,7 +8,12 @@ import { z } from 'zod';
 import type { Checkpoint } from './checkpoint.ts';
 import type { Instance } from './history.ts';
 import { DELETED, type SourcedModel } from './model.ts';
-import { findSnapshots, replaceSnapshots, type NewSnapshot, type SnapshotRow } from './snapshot-table.ts';
+import {
+  findSnapshots,
+  replaceSnapshots,
+  type NewSnapshot,
+  type SnapshotRow,
+} from './snapshot-table.ts';
 
 type Policy = NonNullable<SourcedModel['snapshots']>;
 
@@ -22,8 +27,7 @@ const MOST_WAITING = 1000;
 /** How long snapshots are gathered, to be stored in one statement. */
 const GATHER_MS = 50;
 
-const digest = (...parts: unknown[]): string =>
-  hash('sha256', JSON.stringify(parts), 'base64url');
+const digest = (...parts: unknown[]): string => hash('sha256', JSON.stringify(parts), 'base64url');
 
 /** Saves and finds snapshots. They are only ever a short cut: a doubtful one is passed over. */
 export class Snapshots {
@@ -86,7 +90,11 @@ export class Snapshots {
     const policy = model.snapshots;
     const since = checkpoint.version - checkpoint.snapshotVersion;
     if (!policy || since === 0 || checkpoint.state === undefined) return false;
-    const { everyEvents = Infinity, whenLoadReads = Infinity, whenLoadExceedsMs = Infinity } = policy;
+    const {
+      everyEvents = Infinity,
+      whenLoadReads = Infinity,
+      whenLoadExceedsMs = Infinity,
+    } = policy;
     const wasHard = load && (load.events >= whenLoadReads || load.ms > whenLoadExceedsMs);
     if (since < everyEvents && !wasHard) return false;
     if (this.#waiting.size >= MOST_WAITING && !this.#waiting.has(key)) return false;
@@ -107,7 +115,8 @@ export class Snapshots {
 
   // One statement at a time, so that snapshots never take more than one connection from requests.
   async #saveAll(): Promise<void> {
-    const warn = (err: unknown) => this.#telemetry.log.warn({ err }, 'A snapshot could not be taken.');
+    const warn = (err: unknown) =>
+      this.#telemetry.log.warn({ err }, 'A snapshot could not be taken.');
     while (this.#waiting.size > 0) {
       await pause(GATHER_MS);
       const saves = [...this.#waiting.values()];

@@ -69,7 +69,10 @@ export class StoreHistory implements History {
       const base = cached ?? (await this.snapshots.find(instance, unit));
       const checkpoint = await this.#catchUp(instance, base, unit);
       const events = checkpoint.version - (base?.version ?? 0);
-      const kept = this.#keep(instance, checkpoint, unit, { events, ms: performance.now() - start });
+      const kept = this.#keep(instance, checkpoint, unit, {
+        events,
+        ms: performance.now() - start,
+      });
       return finish(kept, cached ? 'cache' : base ? 'snapshot' : 'events', false);
     });
   }

@@ -11,7 +11,7 @@ export interface ProcessorOptions {
   readonly segments?: number;
   /** Where it starts when it is new: `tail`, the first event, unless given. */
   readonly startAt?: Place;
-  /** The most events in one transaction: 1,000, unless given. */
+  /** The most events in one transaction: 1,000, or 5,000 for projections alone, unless given. */
   readonly batchSize?: number;
   /** For one event: a minute, unless given. */
   readonly handlerTimeoutMs?: number;

@@ -2,17 +2,18 @@ import { runSql } from '../support/postgres.ts';
 import { emmett, myelin, withNodes } from './contestants.ts';
 import type { Stage } from './stage.ts';
 
-// Long histories are written by SQL, as the services would have written them: first every account
-// is opened, and then they get a cent each in turn.
+// Long histories are written by SQL, as the services would have written them. In each 200,000
+// events, a new group of accounts is opened, and then these get a cent each in turn.
 const EVENTS = `(
-  select n as position, gen_random_uuid() as id, 'a' || (n - 1) % $2 as account, n <= $2 as opens,
-    case when n <= $2
-      then json_build_object('accountId', 'a' || n - 1, 'customerId', 'c' || n - 1, 'kind', 'checking')
-      else json_build_object('accountId', 'a' || (n - 1) % $2, 'amount', 1) end as payload,
-    case when n <= $2 then 'AccountOpened' else 'MoneyDeposited' end as type
-  from generate_series(1, $1::int) n) e`;
+  select n + 1 as position, gen_random_uuid() as id, account, opens,
+    case when opens
+      then json_build_object('accountId', account, 'customerId', account, 'kind', 'checking')
+      else json_build_object('accountId', account, 'amount', 1) end as payload,
+    case when opens then 'AccountOpened' else 'MoneyDeposited' end as type
+  from generate_series(0, $1::int - 1) n,
+    lateral (select 'a' || n / 200000 * $2 + n % $2 as account, n % 200000 < $2 as opens) a) e`;
 
-/** The name of a template that holds the bank with this many events over this many accounts. */
+/** The name of a template that holds the bank with this many events, in groups of this many accounts. */
 export function myelinHistory(stage: Stage, events: number, accounts: number): Promise<string> {
   return stage.template(`myelin_${events}_${accounts}`, async (url) => {
     await withNodes(stage, url, [myelin()], async () => undefined);

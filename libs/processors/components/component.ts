@@ -83,6 +83,8 @@ export interface Component {
   readonly replaysWholeSequences?: boolean;
   /** It is cheaper by the batch than by the event. */
   readonly batched: boolean;
+  /** The most events in a batch that suits it, if not 1,000. */
+  readonly batchSize?: number;
   /** It must hear of every stored event, also those that it does not decode. */
   readonly seesAll?: boolean;
   /** It relies on the log's order of positions. */

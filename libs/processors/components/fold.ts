@@ -139,6 +139,8 @@ export function foldComponent(
     // fold to a row that never was.
     replaysWholeSequences: true,
     batched: true,
+    // The larger the batch, the more often one write of a row serves several events.
+    batchSize: 5000,
     seesAll: version !== undefined,
     needsLog: true,
     queries: answers ? [answering(answers)] : [],

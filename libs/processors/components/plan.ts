@@ -8,8 +8,24 @@ export type Decode = (record: EventRecord, interest: Interest) => readonly Store
 
 /** What one record means to one component. It is worked out once, for all segments. */
 export interface Plan {
+  readonly component: Component;
   readonly events: readonly StoredEvent[];
   readonly routes: readonly (Route & { readonly hash: number })[];
+}
+
+// Kept on the record, to go when it does. A WeakMap of this many would slow every collection.
+const PLANS = Symbol('plans');
+
+/** The same plan for every segment that shares the record, so that it is decoded once. */
+export function sharedPlan(
+  component: Component,
+  record: EventRecord & { [PLANS]?: Plan[] },
+  decode: Decode,
+): Plan {
+  const plans = (record[PLANS] ??= []);
+  let plan = plans.find((one) => one.component === component);
+  if (!plan) plans.push((plan = planFor(component, record, decode)));
+  return plan;
 }
 
 export function planFor(component: Component, record: EventRecord, decode: Decode): Plan {
@@ -28,7 +44,7 @@ export function planFor(component: Component, record: EventRecord, decode: Decod
     const failure = new Error(`No sequence was found for ${record.name}.`, { cause });
     routes = [{ sequence: entityOf(record), events: (events = []), unreadable: failure }];
   }
-  return { events, routes: routes.map(withHash) };
+  return { component, events, routes: routes.map(withHash) };
 }
 
 export function withHash({ sequence, events, unreadable }: Route): Plan['routes'][number] {

@@ -1,24 +1,18 @@
-import { allEvents, type Criteria, type EventRecord, type EventStore } from '#event-store';
-import { FrameworkError, limits, pause, type UnitOfWork } from '#messaging';
+import { allEvents, type EventStore } from '#event-store';
+import { FrameworkError, limits, pause, Wakeup, type UnitOfWork } from '#messaging';
 import type { Component } from '../components/component.ts';
 import type { Decode } from '../components/plan.ts';
 import { advance, positionOf, replayOf, tokenAt, type Token } from '../tokens/token.ts';
+import { readWindow, type Window } from './log-window.ts';
 import type { Place, Source, Stretch } from './source.ts';
-
-/** The records of interest in a range of positions. */
-interface Window {
-  readonly after: number;
-  readonly upTo: number;
-  readonly records: readonly EventRecord[];
-  readonly era: number | undefined;
-  /** It was not the head of the log that ended it. */
-  readonly more: boolean;
-}
 
 const WINDOWS_KEPT = 4;
 /** How long the head is taken to be unchanged when no signal says otherwise. */
 const TRUST_HEAD_MS = 200;
-const LONGEST_GATHER_MS = 50;
+const GATHER_MS_PER_EVENT = 6;
+const LONGEST_GATHER_MS = 60;
+/** How long a read waits for a segment that still needs the window which it would push out. */
+const PATIENCE_MS = 100;
 
 /**
  * The one reader of the log for a processor's segments on this node. They take from a few shared
@@ -28,12 +22,18 @@ export class LogSource implements Source {
   readonly decode: Decode;
   readonly #store: EventStore;
   readonly #components: () => readonly Component[];
+  readonly #span: number;
+  /** Where each segment last asked from, by its id. */
+  readonly #places = new Map<number | undefined, number>();
+  readonly #moved = new Wakeup();
   #windows: Window[] = [];
   #reading: Promise<void> | undefined;
   #head = { position: 0, trustedUntil: 0 };
   #gatherUntil = 0;
 
-  constructor(store: EventStore, components: () => readonly Component[]) {
+  /** A window is as many pages as it takes to fill a batch. */
+  constructor(store: EventStore, components: () => readonly Component[], batchSize: number) {
+    this.#span = Math.ceil(batchSize / limits.pageSize) * limits.pageSize;
     this.decode = (record, interest) => store.decoder.decode(record, interest);
     this.#store = store;
     this.#components = components;
@@ -58,6 +58,8 @@ export class LogSource implements Source {
 
   async next(token: Token, limit: number, unit?: UnitOfWork): Promise<Stretch | undefined> {
     const after = positionOf(token);
+    this.#places.set(token.shares[0]?.id, after);
+    this.#moved.wake();
     const window = unit ? await this.#read(after, unit) : await this.#shared(after);
     if (!window || window.upTo <= after) return undefined;
     // A batch ends where the replay does, so that status handlers run at that very point.
@@ -78,6 +80,7 @@ export class LogSource implements Source {
   }
 
   forget(): void {
+    this.#places.clear();
     this.#windows = [];
     this.#head = { position: 0, trustedUntil: 0 };
   }
@@ -108,6 +111,7 @@ export class LogSource implements Source {
   async #fill(after: number): Promise<void> {
     const gatherMs = this.#gatherUntil - performance.now();
     if (gatherMs >= 1) await pause(gatherMs);
+    await this.#waitForStragglers(after);
     const [windows, head] = [this.#windows, this.#head];
     const window = await this.#read(after);
     if (windows !== this.#windows) return;
@@ -118,24 +122,24 @@ export class LogSource implements Source {
     head.position = window.upTo;
     head.trustedUntil = performance.now() + TRUST_HEAD_MS;
     // Under load, fewer and larger batches cost the commands less. A lone event does not wait.
-    this.#gatherUntil = performance.now() + Math.min(LONGEST_GATHER_MS, (size - 1) * 2);
+    this.#gatherUntil =
+      performance.now() + Math.min(LONGEST_GATHER_MS, (size - 1) * GATHER_MS_PER_EVENT);
   }
 
-  // Positions have no holes, so a range of them bounds the work however rare the matches are.
-  async #read(after: number, unit?: UnitOfWork): Promise<Window> {
-    const read = {
-      criteria: criteriaFor(this.#components()),
-      after,
-      upTo: after + limits.pageSize,
-    };
-    const { records, marker, full } = await this.#store.read(read, unit);
-    const upTo = (full ? records.at(-1)?.position : undefined) ?? marker.position;
-    return { after, upTo, records, era: marker.era, more: full || upTo === read.upTo };
+  // Segments that keep together share every read. One that stays behind is not waited for again.
+  async #waitForStragglers(after: number): Promise<void> {
+    const isNeeded = (oldest: Window | undefined) =>
+      oldest !== undefined &&
+      oldest.after < after &&
+      oldest.after >= after - WINDOWS_KEPT * this.#span &&
+      [...this.#places.values()].some((place) => oldest.after <= place && place < oldest.upTo);
+    const deadline = performance.now() + PATIENCE_MS;
+    while (isNeeded(this.#windows.at(-WINDOWS_KEPT)) && performance.now() < deadline) {
+      await this.#moved.sleep(deadline - performance.now());
+    }
   }
-}
 
-function criteriaFor(components: readonly Component[]): Criteria {
-  if (components.some(({ seesAll, interest }) => seesAll || interest.hasCatchAll)) return allEvents;
-  const types = new Set(components.flatMap(({ interest }) => [...interest.types.keys()]));
-  return types.size > 0 ? [{ types: [...types], tags: [] }] : [];
+  #read(after: number, unit?: UnitOfWork): Promise<Window> {
+    return readWindow(this.#store, this.#components(), { after, span: this.#span }, unit);
+  }
 }

@@ -1,9 +1,8 @@
 import type { Database } from '#database';
-import type { EventRecord, EventStore, Units } from '#event-store';
+import type { EventStore, Units } from '#event-store';
 import { bounded, hasCode, type Batcher } from '#messaging';
-import type { Component } from '../components/component.ts';
 import type { InvokerParts } from '../components/invoker.ts';
-import { planFor, type Plan } from '../components/plan.ts';
+import { sharedPlan } from '../components/plan.ts';
 import type { ProcessorDefinition } from '../definition.ts';
 import { Processor } from '../processor.ts';
 import { LogSource } from '../sources/log-source.ts';
@@ -36,13 +35,14 @@ export class StreamingProcessor extends Processor {
   readonly #shop: Workshop;
   readonly #workers = new Set<SegmentWorker>();
   readonly #leaving = new Map<SegmentWorker, Promise<void>>();
-  // By record, so that the segments which share a window decode each event once between them.
-  readonly #plans = new WeakMap<EventRecord, Map<Component, Plan>>();
 
   constructor(definition: ProcessorDefinition, parts: StreamingParts) {
     super(definition, parts);
     const { database, store, units, tokens, passes } = parts;
-    this.source = definition.source?.open(database) ?? new LogSource(store, () => this.components);
+    const preferred = this.components.map((component) => component.batchSize ?? 1000);
+    const { batchSize = Math.min(...preferred, 5000) } = definition;
+    this.source =
+      definition.source?.open(database) ?? new LogSource(store, () => this.components, batchSize);
     this.source.onNews?.(() => this.#workers.forEach((worker) => worker.wake()));
     this.onChange(() => this.source.forget?.());
     this.#parts = parts;
@@ -52,8 +52,11 @@ export class StreamingProcessor extends Processor {
       tokens,
       source: this.source,
       invoker: this.invoker,
-      batchSize: definition.batchSize ?? 1000,
-      planner: () => ({ components: this.components, planOf: this.#planOf }),
+      batchSize,
+      planner: () => ({
+        components: this.components,
+        planOf: (component, record) => sharedPlan(component, record, this.source.decode),
+      }),
       pass: (progress) => passes.submit(progress),
       report: (batch) => parts.report(batch),
       lost: () => database.signals.send(CLAIMS),
@@ -135,14 +138,6 @@ export class StreamingProcessor extends Processor {
     await this.#parts.tokens.release(claim);
     this.#parts.database.signals.send(CLAIMS);
   }
-
-  readonly #planOf = (component: Component, record: EventRecord): Plan => {
-    let plans = this.#plans.get(record);
-    if (!plans) this.#plans.set(record, (plans = new Map<Component, Plan>()));
-    let plan = plans.get(component);
-    if (!plan) plans.set(component, (plan = planFor(component, record, this.source.decode)));
-    return plan;
-  };
 }
 
 // Within an epoch, only a restore or a failover does that. A worker would not find out by itself,
@@ -151,4 +146,3 @@ function hasMovedBack({ epoch, token }: SegmentState, before: readonly Claim[]):
   return before.some(
     (claim) => claim.epoch === epoch && positionOf(claim.token) > positionOf(token),
   );
-}

@@ -8,7 +8,7 @@ import type { Figures } from './deposits.ts';
 /** Commands and catching up in a store of this many events, 200 to an account. */
 export async function storeOf(stage: Stage, events: number): Promise<Figures> {
   const accounts = events / 200;
-  const template = await myelinHistory(stage, events, accounts);
+  const template = await myelinHistory(stage, events, 1000);
   const contestant = myelin();
   const measure = (databaseUrl: string) =>
     withNodes(stage, databaseUrl, [contestant], async (node) => {
