@@ -34,13 +34,13 @@ export default {
     forbid('no-cycles', 'Move what both sides need into a third file.', {}, { circular: true }),
     forbid(
       'past-index',
-      "Import another lib as '#name'.",
+      "Import another lib as '#name' or '#name/internal'.",
       { path: '^libs/([^/]+)/' },
-      { path: '^libs/', pathNot: '^libs/($1/|[^/]+/index\\.ts$)' },
+      { path: '^libs/', pathNot: '^libs/($1/|[^/]+/(index|internal)\\.ts$)' },
     ),
     forbid(
       'past-index',
-      "Import a lib as '#name'. Only tests may look inside one.",
+      "Import a lib as '#name'. Only libs and tests may use what it keeps internal.",
       { pathNot: '^(libs|test)/' },
       { path: '^libs/', pathNot: '^libs/[^/]+/index\\.ts$' },
     ),

@@ -1,7 +1,7 @@
 import { createHash, timingSafeEqual } from 'node:crypto';
 import { existsSync } from 'node:fs';
-import { bearerToken, createServer, serveOpenApi, type ServerOptions } from '#http';
-import { FrameworkError, inputErrorsOf, invalidInput } from '#messaging';
+import { bearerToken, createServer, serveOpenApi, type ServerOptions } from '#http/internal';
+import { FrameworkError, inputErrorsOf, invalidInput } from '#messaging/internal';
 import type { Logger } from '#telemetry';
 import fastifyStatic from '@fastify/static';
 import type { FastifyInstance, FastifyRequest } from 'fastify';

@@ -1,5 +1,5 @@
-import { metadataOf, type EventRecord, type EventStore } from '#event-store';
-import { messageOf, type Metadata } from '#messaging';
+import { metadataOf, type EventRecord, type EventStore } from '#event-store/internal';
+import { messageOf, type Metadata } from '#messaging/internal';
 
 /** An event as it is stored, for an operator. */
 export interface EventView {

@@ -1,5 +1,5 @@
 import type { EventStore } from '#event-store';
-import { isPlainText, limits } from '#messaging';
+import { isPlainText, limits } from '#messaging/internal';
 import type { Processors } from '#processors';
 import type { Sagas } from '#sagas';
 import type { Scheduler } from '#scheduling';

@@ -1,5 +1,5 @@
 import type { Criteria } from '#event-store';
-import { listTags } from '#messaging';
+import { listTags } from '#messaging/internal';
 import { z } from 'zod';
 import { Text, Whole, type AdminParts, type Api } from './parts.ts';
 

@@ -11,8 +11,8 @@ import {
   type CommandType,
   type UnitOfWork,
   type Unregister,
-} from '#messaging';
-import { outcomeOf, secondsSince, type Observe, type Telemetry } from '#telemetry';
+} from '#messaging/internal';
+import { outcomeOf, secondsSince, type Observe, type Telemetry } from '#telemetry/internal';
 import { CommandContext, type CommandPorts } from './context.ts';
 import { execute, type Stage } from './execution.ts';
 import type { CommandGateway, SendOptions } from './gateway.ts';

@@ -1,5 +1,5 @@
 import type { Db } from '#database';
-import type { Model, Repository, RowModel } from '#event-store';
+import type { Model, Repository, RowModel } from '#event-store/internal';
 import {
   caller,
   type Command,
@@ -9,8 +9,8 @@ import {
   type Principal,
   type Query,
   type UnitOfWork,
-} from '#messaging';
-import { logFor, type Logger } from '#telemetry';
+} from '#messaging/internal';
+import { logFor, type Logger } from '#telemetry/internal';
 import { Handling } from './handling.ts';
 
 /** When a scheduled message is due, by the database's clock. */

@@ -1,5 +1,12 @@
-import { Decision, KeyTaken, type EventStore, type Units } from '#event-store';
-import { caller, FrameworkError, hasCode, isRefusal, kindOfError, pause } from '#messaging';
+import { Decision, KeyTaken, type EventStore, type Units } from '#event-store/internal';
+import {
+  caller,
+  FrameworkError,
+  hasCode,
+  isRefusal,
+  kindOfError,
+  pause,
+} from '#messaging/internal';
 import type { Command, Principal, UnitOfWork } from '#messaging';
 import { Handling, type Addressing } from './handling.ts';
 import type { Idempotency } from './idempotency.ts';

@@ -1,4 +1,4 @@
-import { encode, isRefusal, type Command, type CommandType } from '#messaging';
+import { encode, isRefusal, type Command, type CommandType } from '#messaging/internal';
 import type { CommandContext } from './context.ts';
 import type { Handling } from './handling.ts';
 

@@ -1,4 +1,4 @@
-import type { Subject } from '#event-store';
+import type { Subject } from '#event-store/internal';
 import { defineResource, FrameworkError, type Event, type UnitOfWork } from '#messaging';
 
 const resource = defineResource<Handling>('command handling', { inherited: false });

@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
-import { decodeError, encodeError, type EncodedError } from '#conversion';
-import type { EventStore, NewOutcome } from '#event-store';
-import { canonical, FrameworkError, limits, type Command } from '#messaging';
+import { decodeError, encodeError, type EncodedError } from '#conversion/internal';
+import type { EventStore, NewOutcome } from '#event-store/internal';
+import { canonical, FrameworkError, limits, type Command } from '#messaging/internal';
 import type { Reply } from './reply.ts';
 
 interface Recorded {

@@ -1,14 +1,5 @@
-export { CommandBus, type CommandBusOptions } from './command-bus.ts';
-export {
-  CommandContext,
-  type CommandPorts,
-  type Due,
-  type Scope,
-  type Timetable,
-} from './context.ts';
+export type { CommandBus } from './command-bus.ts';
+export type { CommandContext, Due, Scope } from './context.ts';
 export type { CommandGateway, SendOptions } from './gateway.ts';
-export { handle, runHandler, type CommandHandler } from './handler.ts';
-export { Handling } from './handling.ts';
-export { outcomeKey } from './idempotency.ts';
-export { resultOf, type Receipt, type Reply } from './reply.ts';
-export { turn } from './turns.ts';
+export { handle, type CommandHandler } from './handler.ts';
+export type { Receipt, Reply } from './reply.ts';

@@ -1,4 +1,4 @@
-import { FrameworkError, messageOf } from '#messaging';
+import { FrameworkError, messageOf } from '#messaging/internal';
 import { z } from 'zod';
 import { standardSteps } from './standard-steps.ts';
 import type { ConversionPlugin, ConversionStep } from './step.ts';

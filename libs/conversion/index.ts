@@ -1,6 +1,4 @@
-export { decodeError, encodeError, type EncodedError } from './coded-errors.ts';
 export { Converter } from './converter.ts';
-export { decodeText } from './decode-text.ts';
 export { defineFormat, type ConversionPlugin, type ConversionStep } from './step.ts';
 export {
   defineUpcaster,
@@ -8,4 +6,3 @@ export {
   type Upcaster,
   type VersionedPayload,
 } from './upcaster.ts';
-export { UpcasterChain } from './upcaster-chain.ts';

@@ -1,4 +1,4 @@
-import { encode, FrameworkError, inputErrorsOf, invalidInput } from '#messaging';
+import { encode, FrameworkError, inputErrorsOf, invalidInput } from '#messaging/internal';
 import type { z } from 'zod';
 import type { ConversionStep } from './step.ts';
 

@@ -1,4 +1,4 @@
-import { FrameworkError, hasCode, unavailable } from '#messaging';
+import { FrameworkError, hasCode, unavailable } from '#messaging/internal';
 import pg from 'pg';
 
 // By SQLSTATE: connection, resources, operator intervention (with timeouts), system, a lock not

@@ -1,4 +1,4 @@
-import { FrameworkError, messageOf } from '#messaging';
+import { FrameworkError, messageOf } from '#messaging/internal';
 import pg from 'pg';
 import type { Database } from './database.ts';
 import { kyselyOver, type Db } from './kysely.ts';

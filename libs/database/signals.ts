@@ -1,5 +1,5 @@
 import { createHash, randomUUID } from 'node:crypto';
-import { bounded, Loop, Registry, type Unregister } from '#messaging';
+import { bounded, Loop, Registry, type Unregister } from '#messaging/internal';
 import type { Logger } from '#telemetry';
 import pg from 'pg';
 import type { DatabaseOptions } from './options.ts';

@@ -1,4 +1,4 @@
-import { checkName, type Event, type EventSelector, type PayloadOf } from '#messaging';
+import { checkName, type Event, type EventSelector, type PayloadOf } from '#messaging/internal';
 import type { z } from 'zod';
 import { Evolution, type Evolver } from './evolution.ts';
 

@@ -1,5 +1,5 @@
-import type { Criteria, Interest, Model } from '#event-store';
-import { checkName, deepFreeze, listTags } from '#messaging';
+import type { Criteria, Interest, Model } from '#event-store/internal';
+import { checkName, deepFreeze, listTags } from '#messaging/internal';
 import type { Event, EventSelector, PayloadOf, Tags } from '#messaging';
 import { Evolution, type Evolver } from './evolution.ts';
 import type { Life, SourcedModel } from './model.ts';

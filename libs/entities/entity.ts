@@ -1,5 +1,5 @@
-import type { Criteria, Interest } from '#event-store';
-import { checkName, FrameworkError, tagOf } from '#messaging';
+import type { Criteria, Interest } from '#event-store/internal';
+import { checkName, FrameworkError, tagOf } from '#messaging/internal';
 import type { Event, EventSelector, PayloadOf } from '#messaging';
 import type { z } from 'zod';
 import type { Child } from './child.ts';

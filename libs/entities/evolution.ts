@@ -1,4 +1,4 @@
-import { EventTable, type Event, type EventSelector } from '#messaging';
+import { EventTable, type Event, type EventSelector } from '#messaging/internal';
 import { DELETED, type Life } from './model.ts';
 
 /** Gives the state after an event. It never validates, and never changes the state it is given. */

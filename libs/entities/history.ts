@@ -1,4 +1,4 @@
-import type { Criteria, Purpose } from '#event-store';
+import type { Criteria, Purpose } from '#event-store/internal';
 import type { Event, UnitOfWork } from '#messaging';
 import type { Folded, SourcedModel } from './model.ts';
 import type { StoredEntity } from './stored-entity.ts';

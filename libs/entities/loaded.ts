@@ -1,5 +1,5 @@
-import { matches, type Subject } from '#event-store';
-import { deepFreeze, type Event, type NewEvent, type UnitOfWork } from '#messaging';
+import { matches, type Subject } from '#event-store/internal';
+import { deepFreeze, type Event, type NewEvent, type UnitOfWork } from '#messaging/internal';
 import type { Instance, Past } from './history.ts';
 import { DELETED, type Folded } from './model.ts';
 

@@ -1,4 +1,4 @@
-import type { Criteria, Interest } from '#event-store';
+import type { Criteria, Interest } from '#event-store/internal';
 import type { Event } from '#messaging';
 import type { z } from 'zod';
 import type { SnapshotPolicy } from './snapshot-policy.ts';

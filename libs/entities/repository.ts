@@ -1,6 +1,6 @@
-import { Handling } from '#commands';
-import type { Model, Purpose, Repository, RowModel } from '#event-store';
-import { deepFreeze, defineResource, FrameworkError, type UnitOfWork } from '#messaging';
+import { Handling } from '#commands/internal';
+import type { Model, Purpose, Repository, RowModel } from '#event-store/internal';
+import { deepFreeze, defineResource, FrameworkError, type UnitOfWork } from '#messaging/internal';
 import type { History, Instance, Rows } from './history.ts';
 import { Loaded } from './loaded.ts';
 import { DELETED, type Folded, type Life, type SourcedModel } from './model.ts';

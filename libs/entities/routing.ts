@@ -1,4 +1,4 @@
-import { Handling, type CommandContext, type CommandHandler } from '#commands';
+import { Handling, type CommandContext, type CommandHandler } from '#commands/internal';
 import type { Model } from '#event-store';
 import { FrameworkError, type CommandType } from '#messaging';
 import { childIn, type Member } from './members.ts';

@@ -1,4 +1,4 @@
-import type { Execute } from '#database';
+import type { Execute } from '#database/internal';
 import type { Instance } from './history.ts';
 
 /** A snapshot as it is stored. */

@@ -1,8 +1,8 @@
 import { hash } from 'node:crypto';
 import type { Converter } from '#conversion';
-import { isOutage, type Database } from '#database';
+import { isOutage, type Database } from '#database/internal';
 import { ConsistencyMarker } from '#event-store';
-import { Batcher, canonical, deepFreeze, pause, type UnitOfWork } from '#messaging';
+import { Batcher, canonical, deepFreeze, pause, type UnitOfWork } from '#messaging/internal';
 import type { Telemetry } from '#telemetry';
 import { z } from 'zod';
 import type { Checkpoint } from './checkpoint.ts';

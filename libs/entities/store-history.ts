@@ -1,8 +1,14 @@
-import { turn } from '#commands';
+import { turn } from '#commands/internal';
 import type { Database } from '#database';
-import { ConsistencyMarker, Decision, matches, type EventStore, type Purpose } from '#event-store';
-import { deepFreeze, type Event, type UnitOfWork } from '#messaging';
-import { secondsSince, type Observe, type Span, type Telemetry } from '#telemetry';
+import {
+  ConsistencyMarker,
+  Decision,
+  matches,
+  type EventStore,
+  type Purpose,
+} from '#event-store/internal';
+import { deepFreeze, type Event, type UnitOfWork } from '#messaging/internal';
+import { secondsSince, type Observe, type Span, type Telemetry } from '#telemetry/internal';
 import { LRUCache } from 'lru-cache';
 import type { Checkpoint } from './checkpoint.ts';
 import type { History, Instance, Past } from './history.ts';

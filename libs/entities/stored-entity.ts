@@ -1,5 +1,5 @@
 import type { RowModel } from '#event-store';
-import { checkName } from '#messaging';
+import { checkName } from '#messaging/internal';
 import type { z } from 'zod';
 import { Commandable } from './commandable.ts';
 import type { Hooks } from './model.ts';

@@ -1,7 +1,7 @@
 import type { Converter } from '#conversion';
 import type { Database } from '#database';
-import type { Purpose } from '#event-store';
-import { deepFreeze, defineResource, tagOf, type UnitOfWork } from '#messaging';
+import type { Purpose } from '#event-store/internal';
+import { deepFreeze, defineResource, tagOf, type UnitOfWork } from '#messaging/internal';
 import type { Rows } from './history.ts';
 import { DELETED, type Folded } from './model.ts';
 import type { StoredEntity } from './stored-entity.ts';

@@ -1,5 +1,5 @@
-import { isBadData, isOutage, type Execute } from '#database';
-import { Batcher, unavailable } from '#messaging';
+import { isBadData, isOutage, type Execute } from '#database/internal';
+import { Batcher, unavailable } from '#messaging/internal';
 import type { Metrics } from '#telemetry';
 import { probesOf, type Criterion } from './criteria.ts';
 import { ConsistencyMarker, type Condition } from './marker.ts';

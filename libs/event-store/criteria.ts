@@ -1,4 +1,4 @@
-import { listTags, type Tags } from '#messaging';
+import { listTags, type Tags } from '#messaging/internal';
 
 /** Matches an event that has any of the types and all of the tags. An empty list asks nothing. */
 export interface Criterion {

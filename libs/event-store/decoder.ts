@@ -1,5 +1,11 @@
-import type { Converter, UpcasterChain, VersionedPayload } from '#conversion';
-import { deepFreeze, FrameworkError, messageOf, type EventType, type Metadata } from '#messaging';
+import type { Converter, UpcasterChain, VersionedPayload } from '#conversion/internal';
+import {
+  deepFreeze,
+  FrameworkError,
+  messageOf,
+  type EventType,
+  type Metadata,
+} from '#messaging/internal';
 import type { EventRecord, StoredEvent } from './records.ts';
 
 /** Which events a reader wants. An `EventTable` is one. */

@@ -1,5 +1,5 @@
 import type { Converter } from '#conversion';
-import { FrameworkError, isPlainText, limits, messageOf, type NewEvent } from '#messaging';
+import { FrameworkError, isPlainText, limits, messageOf, type NewEvent } from '#messaging/internal';
 import type { EventRow } from './records.ts';
 
 /**

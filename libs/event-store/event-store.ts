@@ -1,5 +1,5 @@
-import { Converter, UpcasterChain, type Upcaster } from '#conversion';
-import { isBadData, type Database, type Execute } from '#database';
+import { Converter, UpcasterChain, type Upcaster } from '#conversion/internal';
+import { isBadData, type Database, type Execute } from '#database/internal';
 import {
   FrameworkError,
   hasCode,
@@ -10,7 +10,7 @@ import {
   type NewEvent,
   type UnitOfWork,
   type Unregister,
-} from '#messaging';
+} from '#messaging/internal';
 import type { Telemetry } from '#telemetry';
 import { appendAll, groupCommit, writes, type Append, type Verdict } from './appender.ts';
 import type { Criteria, Criterion } from './criteria.ts';

@@ -1,10 +1,8 @@
-export { allEvents, matches, matching, type Criteria, type Criterion } from './criteria.ts';
-export { Decision } from './decision.ts';
-export { anyEvent, eventOf, metadataOf, type Interest } from './decoder.ts';
-export { EventStore, type AppendOptions, type EventStoreOptions } from './event-store.ts';
+export { allEvents, matching, type Criteria, type Criterion } from './criteria.ts';
+export type { EventStore } from './event-store.ts';
+export type { LogIndex } from './log-index.ts';
 export { ConsistencyMarker, type Condition } from './marker.ts';
-export { KeyTaken, type NewOutcome, type Outcome } from './outcomes.ts';
 export type { Page, Read } from './reader.ts';
 export type { EventRecord, StoredEvent } from './records.ts';
-export { Units, type EventSubscriber } from './units.ts';
-export type { Model, Purpose, Repository, RowModel, Subject } from './repository.ts';
+export type { Units } from './units.ts';
+export type { Model, RowModel } from './repository.ts';

@@ -1,4 +1,4 @@
-import type { Database, Execute } from '#database';
+import type { Database, Execute } from '#database/internal';
 import { FrameworkError, type UnitOfWork } from '#messaging';
 import { probesOf, type Criteria } from './criteria.ts';
 

@@ -1,5 +1,5 @@
-import { isBadData, isOutage, type Database, type Execute } from '#database';
-import { Batcher, FrameworkError } from '#messaging';
+import { isBadData, isOutage, type Database, type Execute } from '#database/internal';
+import { Batcher, FrameworkError } from '#messaging/internal';
 
 /** What a command with an idempotency key came to. */
 export interface Outcome {

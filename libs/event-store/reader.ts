@@ -1,5 +1,5 @@
-import { isBadData, isOutage, type Execute } from '#database';
-import { Batcher, FrameworkError, isPlainText, limits } from '#messaging';
+import { isBadData, isOutage, type Execute } from '#database/internal';
+import { Batcher, FrameworkError, isPlainText, limits } from '#messaging/internal';
 import { probesOf, type Criteria, type Criterion } from './criteria.ts';
 import { ConsistencyMarker } from './marker.ts';
 import type { EventRecord } from './records.ts';

@@ -8,8 +8,8 @@ import {
   type Message,
   type NewEvent,
   type Storage,
-} from '#messaging';
-import { logFor, secondsSince, type Observe, type Telemetry } from '#telemetry';
+} from '#messaging/internal';
+import { logFor, secondsSince, type Observe, type Telemetry } from '#telemetry/internal';
 import { Decision } from './decision.ts';
 import type { AppendOptions, EventStore } from './event-store.ts';
 

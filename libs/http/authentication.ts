@@ -1,5 +1,5 @@
 import { unescape } from 'node:querystring';
-import { FrameworkError, messageOf, type Principal } from '#messaging';
+import { FrameworkError, messageOf, type Principal } from '#messaging/internal';
 import { createRemoteJWKSet, errors, jwtVerify, type JWTPayload } from 'jose';
 import { httpLimits } from './limits.ts';
 

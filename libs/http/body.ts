@@ -1,6 +1,6 @@
 import { finished, Readable } from 'node:stream';
-import { decodeText } from '#conversion';
-import { FrameworkError, unavailable } from '#messaging';
+import { decodeText } from '#conversion/internal';
+import { FrameworkError, unavailable } from '#messaging/internal';
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify';
 import { parseJson } from './json.ts';
 import { httpLimits } from './limits.ts';

@@ -1,6 +1,12 @@
 import type { ServerResponse } from 'node:http';
 import type { Metadata, Principal } from '#messaging';
-import { isTraceparent, noSpan, secondsSince, traceIdOf, unsampledTrace } from '#telemetry';
+import {
+  isTraceparent,
+  noSpan,
+  secondsSince,
+  traceIdOf,
+  unsampledTrace,
+} from '#telemetry/internal';
 import type { Span, Telemetry, Tracing } from '#telemetry';
 import type { FastifyInstance, FastifyRequest } from 'fastify';
 

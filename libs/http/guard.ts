@@ -1,4 +1,4 @@
-import { FrameworkError, unavailable, type Message, type Principal } from '#messaging';
+import { FrameworkError, unavailable, type Message, type Principal } from '#messaging/internal';
 import type { ReadContext } from '#queries';
 import type { FastifyRequest } from 'fastify';
 import type { Authenticate } from './authentication.ts';

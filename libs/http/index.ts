@@ -1,6 +1,3 @@
-export { bearerToken } from './authentication.ts';
-export { serveOpenApi } from './openapi.ts';
-export { createPublicApi } from './public-api.ts';
 export {
   route,
   type Access,
@@ -9,4 +6,3 @@ export {
   type QueryRouteOptions,
   type Route,
 } from './route.ts';
-export { createServer, type ServerOptions } from './server.ts';

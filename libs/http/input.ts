@@ -1,4 +1,4 @@
-import { FrameworkError, invalidInput } from '#messaging';
+import { FrameworkError, invalidInput } from '#messaging/internal';
 import type { FastifyRequest } from 'fastify';
 import { z } from 'zod';
 import { isMisread } from './json.ts';

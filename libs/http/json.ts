@@ -1,4 +1,4 @@
-import { FrameworkError, invalidInput, limits, messageOf } from '#messaging';
+import { FrameworkError, invalidInput, limits, messageOf } from '#messaging/internal';
 
 /** An object or a list that the scan is inside, and where in it. */
 interface Level {

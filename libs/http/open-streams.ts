@@ -1,4 +1,4 @@
-import { unavailable } from '#messaging';
+import { unavailable } from '#messaging/internal';
 import type { FastifyReply } from 'fastify';
 
 /** The streams that a server has open, so that it can bound them, and end them when it stops. */

@@ -1,6 +1,6 @@
 import type { OutgoingHttpHeaders, ServerResponse } from 'node:http';
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { bounded } from '#messaging';
+import { bounded } from '#messaging/internal';
 import type { FastifyReply } from 'fastify';
 
 /** A client that takes nothing for this long is dropped. */

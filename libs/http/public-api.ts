@@ -1,5 +1,5 @@
 import type { CommandGateway } from '#commands';
-import { encodeError, type Converter } from '#conversion';
+import { encodeError, type Converter } from '#conversion/internal';
 import { FrameworkError, type Rejection } from '#messaging';
 import type { QueryGateway } from '#queries';
 import cors from '@fastify/cors';

@@ -1,4 +1,4 @@
-import { isOutage } from '#database';
+import { isOutage } from '#database/internal';
 import { hasCode, type MessageStream } from '#messaging';
 import type { FastifyReply } from 'fastify';
 import { Outlet } from './outlet.ts';

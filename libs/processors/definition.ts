@@ -1,4 +1,4 @@
-import { checkName, FrameworkError } from '#messaging';
+import { checkName, FrameworkError } from '#messaging/internal';
 import { checkWhole } from './check-whole.ts';
 import { componentOf, type Component, type ComponentLike } from './components/component.ts';
 import type { Handlers } from './components/handlers.ts';

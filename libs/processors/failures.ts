@@ -1,4 +1,4 @@
-import { isOutage } from '#database';
+import { isOutage } from '#database/internal';
 import { hasCode } from '#messaging';
 
 const QUERY_CANCELLED = '57014';

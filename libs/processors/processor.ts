@@ -1,4 +1,4 @@
-import { FrameworkError, Registry, type Unregister } from '#messaging';
+import { FrameworkError, Registry, type Unregister } from '#messaging/internal';
 import { componentOf, type Component, type ComponentLike } from './components/component.ts';
 import { Invoker, type InvokerParts } from './components/invoker.ts';
 import type { ProcessorDefinition } from './definition.ts';

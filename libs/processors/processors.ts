@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { hostname } from 'node:os';
 import type { EventStore, StoredEvent, Units } from '#event-store';
-import { Batcher, FrameworkError, Interceptors, Loop, Registry } from '#messaging';
+import { Batcher, FrameworkError, Interceptors, Loop, Registry } from '#messaging/internal';
 import type { Telemetry } from '#telemetry';
 import type { EventContext, EventPorts } from './components/context.ts';
 import type { ProcessorDefinition } from './definition.ts';

@@ -1,4 +1,4 @@
-import type { EventRecord, EventSubscriber, StoredEvent } from '#event-store';
+import type { EventRecord, EventSubscriber, StoredEvent } from '#event-store/internal';
 import type { Delivery } from './components/component.ts';
 import { entityOf } from './components/sequencing.ts';
 import type { Processor } from './processor.ts';

@@ -1,5 +1,5 @@
-import { correlate, Interceptors, withMetadata, type Query } from '#messaging';
-import { outcomeOf, secondsSince, type Observe, type Telemetry } from '#telemetry';
+import { correlate, Interceptors, withMetadata, type Query } from '#messaging/internal';
+import { outcomeOf, secondsSince, type Observe, type Telemetry } from '#telemetry/internal';
 import type { QueryOptions } from './options.ts';
 
 /** The ways to ask a query. */

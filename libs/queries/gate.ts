@@ -1,4 +1,4 @@
-import { unavailable } from '#messaging';
+import { unavailable } from '#messaging/internal';
 
 interface Waiter {
   readonly priority: number;

@@ -1,4 +1,4 @@
-import { FrameworkError, Registry, type Query, type Unregister } from '#messaging';
+import { FrameworkError, Registry, type Query, type Unregister } from '#messaging/internal';
 import type { QueryHandler } from './handler.ts';
 
 /** The handlers of a bus, by the name of their query and the kind of their response. */

@@ -1,7 +1,13 @@
 import type { Database, Db } from '#database';
-import type { Repository } from '#event-store';
-import { caller, correlate, type Message, type Principal, type UnitOfWork } from '#messaging';
-import { logFor, type Logger } from '#telemetry';
+import type { Repository } from '#event-store/internal';
+import {
+  caller,
+  correlate,
+  type Message,
+  type Principal,
+  type UnitOfWork,
+} from '#messaging/internal';
+import { logFor, type Logger } from '#telemetry/internal';
 import type { ReadContext } from './context.ts';
 import type { QueryGateway } from './gateway.ts';
 import { readOnly } from './read-only.ts';

@@ -1,4 +1,4 @@
-import { MessageStream, unavailable } from '#messaging';
+import { MessageStream, unavailable } from '#messaging/internal';
 import { forwardAbort } from './abort.ts';
 
 /** Hands a stream over to the consumer. Resolves when that is done with it; rejects if it failed. */

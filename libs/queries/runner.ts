@@ -8,8 +8,8 @@ import {
   type MessageStream,
   type Query,
   type UnitOfWork,
-} from '#messaging';
-import { logFor, type Telemetry } from '#telemetry';
+} from '#messaging/internal';
+import { logFor, type Telemetry } from '#telemetry/internal';
 import type { ReadContext } from './context.ts';
 import type { Gate } from './gate.ts';
 import type { QueryOptions } from './options.ts';

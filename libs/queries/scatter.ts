@@ -1,6 +1,12 @@
 import { setMaxListeners } from 'node:events';
-import { isRefusal, MessageQueue, unavailable, type MessageStream, type Query } from '#messaging';
-import { logFor, type Logger } from '#telemetry';
+import {
+  isRefusal,
+  MessageQueue,
+  unavailable,
+  type MessageStream,
+  type Query,
+} from '#messaging/internal';
+import { logFor, type Logger } from '#telemetry/internal';
 import { forwardAbort } from './abort.ts';
 import type { QueryHandler } from './handler.ts';
 import type { ScatterOptions } from './options.ts';

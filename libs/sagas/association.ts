@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import { isPlainText, limits, type Event } from '#messaging';
+import { isPlainText, limits, type Event } from '#messaging/internal';
 
 /** What a saga can be associated by. */
 export type AssociationValue = string | number;

@@ -1,5 +1,5 @@
 import type { StoredEvent } from '#event-store';
-import { routesBy, type Batch, type Component, type Route } from '#processors';
+import { routesBy, type Batch, type Component, type Route } from '#processors/internal';
 import { SagaRunner, type SagaParts } from './runner.ts';
 import type { SagaDefinition } from './saga.ts';
 

@@ -1,8 +1,8 @@
 import type { Due, Scope } from '#commands';
-import { correlate, FrameworkError, newId, withMetadata } from '#messaging';
+import { correlate, FrameworkError, newId, withMetadata } from '#messaging/internal';
 import type { Command, Message, MessageType, NewEvent, UnitOfWork } from '#messaging';
-import type { SagaTimetable } from '#scheduling';
-import { logFor, type Logger } from '#telemetry';
+import type { SagaTimetable } from '#scheduling/internal';
+import { logFor, type Logger } from '#telemetry/internal';
 import { associationOf, type AssociationValue } from './association.ts';
 
 /** What a saga's handler can do. All of it commits with the saga's new state, or none of it. */

@@ -1,5 +1,5 @@
 import type { Reply } from '#commands';
-import type { Command, CommandType, Event, EventTable, EventType } from '#messaging';
+import type { Command, CommandType, Event, EventTable, EventType } from '#messaging/internal';
 import type { Resolver } from './association.ts';
 import type { SagaContext, Step } from './context.ts';
 

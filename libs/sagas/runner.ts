@@ -1,7 +1,7 @@
 import type { Converter } from '#conversion';
 import type { Database } from '#database';
 import type { Event, Message, UnitOfWork } from '#messaging';
-import type { SagaTimetable } from '#scheduling';
+import type { SagaTimetable } from '#scheduling/internal';
 import type { Telemetry } from '#telemetry';
 import { newSaga, runStep, type SagaInstance, type Step } from './context.ts';
 import type { SagaDefinition } from './saga.ts';

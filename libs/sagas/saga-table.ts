@@ -1,6 +1,6 @@
 import type { Converter } from '#conversion';
-import type { Execute } from '#database';
-import { deepFreeze, type Metadata } from '#messaging';
+import type { Execute } from '#database/internal';
+import { deepFreeze, type Metadata } from '#messaging/internal';
 import type { SagaInstance } from './context.ts';
 import type { SagaDefinition } from './saga.ts';
 

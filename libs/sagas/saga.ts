@@ -1,4 +1,4 @@
-import { checkName, EventTable, FrameworkError } from '#messaging';
+import { checkName, EventTable, FrameworkError } from '#messaging/internal';
 import type { CommandType, EventSelector, PayloadOf, Refusal } from '#messaging';
 import type { DeadLetterOptions, Place } from '#processors';
 import type { z } from 'zod';

@@ -1,8 +1,8 @@
 import type { Scope } from '#commands';
 import type { CommandType, UnitOfWork } from '#messaging';
 import { streamingProcessor, withDeadLetters, type ProcessorDefinition } from '#processors';
-import type { OpenSaga, SagaInbox } from '#scheduling';
-import { logFor } from '#telemetry';
+import type { OpenSaga, SagaInbox } from '#scheduling/internal';
+import { logFor } from '#telemetry/internal';
 import { sagaComponent } from './component.ts';
 import { SagaRunner, type SagaParts } from './runner.ts';
 import type { SagaDefinition } from './saga.ts';

@@ -1,9 +1,9 @@
-import { outcomeKey, type CommandBus, type Reply, type Scope } from '#commands';
-import type { Database, Execute } from '#database';
+import { outcomeKey, type CommandBus, type Reply, type Scope } from '#commands/internal';
+import type { Database, Execute } from '#database/internal';
 import type { EventStore, Units } from '#event-store';
 import { FrameworkError, type Command, type CommandType, type EventType } from '#messaging';
 import type { NewEvent, UnitOfWork } from '#messaging';
-import { isFresh, logFor, type Telemetry } from '#telemetry';
+import { isFresh, logFor, type Telemetry } from '#telemetry/internal';
 import { advanceQueues, lockEntityScope } from './ordering.ts';
 import type { ScheduledMessage } from './scheduled-message.ts';
 

@@ -1,6 +1,6 @@
-import { isOutage, type Database } from '#database';
-import { causeOf, delayAfter, hasCode, Loop, type Backoff } from '#messaging';
-import { traceIdOf, type Observe, type Telemetry } from '#telemetry';
+import { isOutage, type Database } from '#database/internal';
+import { causeOf, delayAfter, hasCode, Loop, type Backoff } from '#messaging/internal';
+import { traceIdOf, type Observe, type Telemetry } from '#telemetry/internal';
 import type { Courier } from './courier.ts';
 import { COLUMNS, SCHEDULED, type ScheduledMessage } from './scheduled-message.ts';
 

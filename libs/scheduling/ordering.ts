@@ -1,5 +1,5 @@
 import type { Scope } from '#commands';
-import type { Execute } from '#database';
+import type { Execute } from '#database/internal';
 
 /**
  * Makes the oldest command of each of these sagas claimable. The others wait at infinity, where

@@ -1,7 +1,7 @@
-import type { Due, Scope, Timetable } from '#commands';
+import type { Due, Scope, Timetable } from '#commands/internal';
 import type { Converter } from '#conversion';
-import type { Database, Execute } from '#database';
-import { correlate, FrameworkError, newId, Outbox } from '#messaging';
+import type { Database, Execute } from '#database/internal';
+import { correlate, FrameworkError, newId, Outbox } from '#messaging/internal';
 import type { Command, NewEvent, UnitOfWork } from '#messaging';
 import { checkSchedule } from './check.ts';
 import { advanceQueues, lockEntityScope } from './ordering.ts';

@@ -1,6 +1,6 @@
-import { inspectEntities, joinHandlers, type EntityModel } from '#entities';
+import { inspectEntities, joinHandlers, type EntityModel } from '#entities/internal';
 import { FrameworkError, type EventType } from '#messaging';
-import { processorOf, type ProcessorDefinition } from '#processors';
+import { processorOf, type ProcessorDefinition } from '#processors/internal';
 import type { Feature } from './definition.ts';
 
 /** Everything that a service's features declare, in one list of each kind. */

@@ -2,7 +2,7 @@ import type { CommandHandler } from '#commands';
 import type { ConversionPlugin, ConversionStep, Upcaster } from '#conversion';
 import type { MigrationSet } from '#database';
 import type { Route } from '#http';
-import { checkName, type EventType, type Query } from '#messaging';
+import { checkName, type EventType, type Query } from '#messaging/internal';
 import type { ProcessorLike } from '#processors';
 import type { QueryHandler } from '#queries';
 import type { SagaDefinition } from '#sagas';

@@ -1,5 +1,5 @@
 import type { MessageType } from '#messaging';
-import { describeSettings, type Settings } from '#settings';
+import { describeSettings, type Settings } from '#settings/internal';
 import type { Tracing } from '#telemetry';
 import type { Catalogue } from './catalogue.ts';
 import { version } from './project.ts';

@@ -1,4 +1,4 @@
-import { Loop } from '#messaging';
+import { Loop } from '#messaging/internal';
 import type { Runtime } from './runtime.ts';
 
 const INTERVAL_MS = 60_000;

@@ -1,5 +1,5 @@
-import { Database, migrate, startEmbeddedPostgres, type MigrationReport } from '#database';
-import { bounded, FrameworkError, messageOf } from '#messaging';
+import { Database, migrate, startEmbeddedPostgres, type MigrationReport } from '#database/internal';
+import { bounded, FrameworkError, messageOf } from '#messaging/internal';
 import type { Settings } from '#settings';
 import type { Telemetry } from '#telemetry';
 import { coreMigrations } from '../../migrations/core/index.ts';

@@ -1,7 +1,12 @@
 import { setTimeout as pause } from 'node:timers/promises';
-import { bounded, FrameworkError } from '#messaging';
-import { parseSettings, readEnvironment, type Environment, type ExtraSettings } from '#settings';
-import { startTracing, withoutSpans, type TracingOptions } from '#telemetry';
+import { bounded, FrameworkError } from '#messaging/internal';
+import {
+  parseSettings,
+  readEnvironment,
+  type Environment,
+  type ExtraSettings,
+} from '#settings/internal';
+import { startTracing, withoutSpans, type TracingOptions } from '#telemetry/internal';
 import { bannerOf, helpOf } from './banner.ts';
 import type { ServiceDefinition } from './definition.ts';
 import { openPostgres } from './postgres.ts';

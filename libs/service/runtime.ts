@@ -1,10 +1,10 @@
 import type { CommandBus } from '#commands';
 import type { Database } from '#database';
-import type { StoreHistory } from '#entities';
+import type { StoreHistory } from '#entities/internal';
 import type { EventStore, Units } from '#event-store';
 import type { Message } from '#messaging';
 import type { Processors } from '#processors';
-import type { QueryBus, ReadContext, Subscribers, UpdateEmitter } from '#queries';
+import type { QueryBus, ReadContext, Subscribers, UpdateEmitter } from '#queries/internal';
 import type { Sagas } from '#sagas';
 import type { Scheduler } from '#scheduling';
 import type { Telemetry } from '#telemetry';

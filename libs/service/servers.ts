@@ -1,7 +1,7 @@
 import type { AddressInfo } from 'node:net';
-import { createAdminApi } from '#admin';
-import { createPublicApi, type Route } from '#http';
-import { FrameworkError, messageOf } from '#messaging';
+import { createAdminApi } from '#admin/internal';
+import { createPublicApi, type Route } from '#http/internal';
+import { FrameworkError, messageOf } from '#messaging/internal';
 import type { Settings } from '#settings';
 import type { Tracing } from '#telemetry';
 import type { FastifyInstance } from 'fastify';

@@ -1,8 +1,13 @@
 import { randomBytes } from 'node:crypto';
 import { Converter } from '#conversion';
-import { unavailable } from '#messaging';
-import { parseSettings, type Environment, type ExtraSettings, type Settings } from '#settings';
-import { withoutSpans, type Logger, type Tracing } from '#telemetry';
+import { unavailable } from '#messaging/internal';
+import {
+  parseSettings,
+  type Environment,
+  type ExtraSettings,
+  type Settings,
+} from '#settings/internal';
+import { withoutSpans, type Logger, type Tracing } from '#telemetry/internal';
 import { catalogueOf } from './catalogue.ts';
 import type { ServiceDefinition } from './definition.ts';
 import { describeService } from './description.ts';

@@ -1,5 +1,5 @@
 import type { Settings } from '#settings';
-import { createLogger, metadataAttributes, Metrics, payloadAttribute } from '#telemetry';
+import { createLogger, metadataAttributes, Metrics, payloadAttribute } from '#telemetry/internal';
 import type { Logger, Telemetry, Tracing } from '#telemetry';
 
 /** The logger that the settings ask for: for people at a terminal, and otherwise JSON lines. */

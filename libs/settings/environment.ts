@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { resolve } from 'node:path';
-import { decodeText } from '#conversion';
+import { decodeText } from '#conversion/internal';
 import { FrameworkError } from '#messaging';
 import { parseEnvFile } from './env-file.ts';
 

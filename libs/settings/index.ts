@@ -1,3 +1,2 @@
-export { describeSettings } from './describe-settings.ts';
 export { readEnvironment, type Environment } from './environment.ts';
-export { parseSettings, type ExtraSettings, type Settings } from './parse-settings.ts';
+export type { ExtraSettings, Settings } from './parse-settings.ts';

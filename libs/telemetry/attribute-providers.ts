@@ -1,4 +1,4 @@
-import { canonical } from '#messaging';
+import { canonical } from '#messaging/internal';
 import type { AttributeProvider } from './span-factory.ts';
 
 /**

@@ -1,4 +1,4 @@
-import { FrameworkError, messageOf } from '#messaging';
+import { FrameworkError, messageOf } from '#messaging/internal';
 
 /** What a span says about the error that failed it. */
 export interface ErrorAttributes {

@@ -1,9 +1,7 @@
-export { metadataAttributes, payloadAttribute } from './attribute-providers.ts';
-export { createLogger, logFor, type Logger } from './log.ts';
-export { Metrics, outcomeOf, secondsSince, type Observe } from './metrics.ts';
+export type { Logger } from './log.ts';
+export type { Metrics, Observe } from './metrics.ts';
 export { OtelSpanFactory } from './otel-span-factory.ts';
 export {
-  noSpan,
   noSpans,
   type AttributeProvider,
   type Attributes,
@@ -12,6 +10,5 @@ export {
   type SpanName,
   type SpanOptions,
 } from './span-factory.ts';
-export { silentTelemetry, type Telemetry } from './telemetry.ts';
-export { isFresh, isTraceparent, traceIdOf, unsampledTrace } from './trace-context.ts';
-export { startTracing, withoutSpans, type Tracing, type TracingOptions } from './tracing.ts';
+export type { Telemetry } from './telemetry.ts';
+export { startTracing, type Tracing, type TracingOptions } from './tracing.ts';

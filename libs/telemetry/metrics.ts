@@ -1,4 +1,4 @@
-import { bounded, isCancellation, isRefusal } from '#messaging';
+import { bounded, isCancellation, isRefusal } from '#messaging/internal';
 import {
   collectDefaultMetrics,
   Counter,

@@ -9,7 +9,7 @@ import {
   type SpanContext,
   type Tracer,
 } from '@opentelemetry/api';
-import { Registry, type Message, type Metadata, type Unregister } from '#messaging';
+import { Registry, type Message, type Metadata, type Unregister } from '#messaging/internal';
 import { payloadAttribute } from './attribute-providers.ts';
 import { OtelSpan } from './otel-span.ts';
 import {

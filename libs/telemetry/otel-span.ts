@@ -6,7 +6,13 @@ import {
   type Context,
   type Span as ApiSpan,
 } from '@opentelemetry/api';
-import { hasCode, isCancellation, isRefusal, type Message, type Metadata } from '#messaging';
+import {
+  hasCode,
+  isCancellation,
+  isRefusal,
+  type Message,
+  type Metadata,
+} from '#messaging/internal';
 import { errorAttributes } from './error-attributes.ts';
 import type { Attributes, Span } from './span-factory.ts';
 

@@ -1,5 +1,5 @@
 import type { NodeSDKConfiguration } from '@opentelemetry/sdk-node';
-import { bounded } from '#messaging';
+import { bounded } from '#messaging/internal';
 import { exportsSpans } from './export-settings.ts';
 import { OtelSpanFactory } from './otel-span-factory.ts';
 import { noSpans, type SpanFactory } from './span-factory.ts';

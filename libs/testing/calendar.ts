@@ -1,7 +1,7 @@
 import type { Due, Scope } from '#commands';
-import { newId, UnitOfWork } from '#messaging';
-import type { Command, Message, NewEvent, Storage } from '#messaging';
-import { checkSchedule, type SagaTimetable } from '#scheduling';
+import { newId, UnitOfWork } from '#messaging/internal';
+import type { Command, Message, NewEvent, Storage } from '#messaging/internal';
+import { checkSchedule, type SagaTimetable } from '#scheduling/internal';
 
 /** A message that waits in a fixture. */
 export interface Appointment {

@@ -1,7 +1,7 @@
 import type { CommandHandler } from '#commands';
-import { joinHandlers } from '#entities';
+import { joinHandlers } from '#entities/internal';
 import type { Model } from '#event-store';
-import { isRefusal, messageOf, Rejection } from '#messaging';
+import { isRefusal, messageOf, Rejection } from '#messaging/internal';
 import type { Command, ErrorCode, NewEvent, Refusal } from '#messaging';
 import { assertSame, contentOf } from './expectations.ts';
 import { World, type WhenOptions } from './world.ts';

@@ -1,6 +1,12 @@
-import { DELETED, EntityRepository, type Folded, type History, type Rows } from '#entities';
-import { matches, type Repository } from '#event-store';
-import { deepFreeze, type Event } from '#messaging';
+import {
+  DELETED,
+  EntityRepository,
+  type Folded,
+  type History,
+  type Rows,
+} from '#entities/internal';
+import { matches, type Repository } from '#event-store/internal';
+import { deepFreeze, type Event } from '#messaging/internal';
 
 /** The real repository, over a list of events instead of a store. */
 export function repositoryOver(events: readonly Event[]): Repository {

@@ -1,8 +1,8 @@
 import type { Reply } from '#commands';
-import { correlate, deepFreeze } from '#messaging';
+import { correlate, deepFreeze } from '#messaging/internal';
 import type { Command, CommandType, Message, NewEvent, Refusal } from '#messaging';
-import { newSaga, runStep, type Saga, type SagaInstance, type Step } from '#sagas';
-import { silentTelemetry } from '#telemetry';
+import { newSaga, runStep, type Saga, type SagaInstance, type Step } from '#sagas/internal';
+import { silentTelemetry } from '#telemetry/internal';
 import { Calendar, inUnit, isDeadline } from './calendar.ts';
 import { assertSame, contentOf } from './expectations.ts';
 

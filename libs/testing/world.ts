@@ -4,11 +4,11 @@ import {
   runHandler,
   type CommandHandler,
   type CommandPorts,
-} from '#commands';
+} from '#commands/internal';
 import type { Model } from '#event-store';
-import { caller, chore, correlate, FrameworkError } from '#messaging';
+import { caller, chore, correlate, FrameworkError } from '#messaging/internal';
 import type { Command, NewEvent, Principal, Query, UnitOfWork } from '#messaging';
-import { silentTelemetry } from '#telemetry';
+import { silentTelemetry } from '#telemetry/internal';
 import { Calendar, inUnit } from './calendar.ts';
 import { repositoryOver } from './given-state.ts';
 

@@ -1,80 +1,110 @@
-import { readdirSync } from 'node:fs';
-import { relative, resolve } from 'node:path';
+import { existsSync, readdirSync } from 'node:fs';
+import { resolve } from 'node:path';
 import ts from 'typescript';
 
-/** The declarations of the libs, as `tsc` would publish them, by the path of their source. */
-function declarations(entries: string[], options: ts.CompilerOptions): Map<string, string> {
-  const emitted = new Map<string, string>();
-  const emit = { declaration: true, emitDeclarationOnly: true, noEmit: false, noCheck: true };
-  const program = ts.createProgram(entries, {
-    ...options,
-    ...emit,
-    stripInternal: true,
+/** A program of the libs' declarations, as `tsc` would publish them, and the paths of those. */
+function declarations(entries: string[]) {
+  const { config } = ts.readConfigFile('tsconfig.json', ts.sys.readFile);
+  const { options } = ts.parseJsonConfigFileContent(config, ts.sys, resolve());
+  const emit = {
+    declaration: true,
+    emitDeclarationOnly: true,
+    noEmit: false,
     removeComments: true,
-  });
-  program.emit(undefined, (_path, text, _bom, _error, sources) => {
-    emitted.set(sources![0].fileName, text);
-  });
-  return emitted;
+  };
+  const declared = new Map<string, string>();
+  ts.createProgram(entries, { ...options, ...emit, noCheck: true }).emit(
+    undefined,
+    (_path, text, _bom, _error, sources) => declared.set(sources![0].fileName, text),
+  );
+  const host = ts.createCompilerHost(options, true);
+  host.readFile = (path) => declared.get(path) ?? ts.sys.readFile(path);
+  return { program: ts.createProgram(entries, options, host), declared };
 }
 
 /**
- * What each lib exports, and every type that those exports lead to. Members marked `@internal` are
- * left out, and so is whatever only `internal.ts` exports.
+ * What each lib's index.ts exports, with the types that those exports are made of. A member that
+ * names something internal is left out, and so is the constructor of a class exported as a type.
  */
 export function apiReport(): string {
-  const libs = readdirSync('libs').sort();
-  const entries = libs.map((lib) => resolve('libs', lib, 'index.ts'));
-  const { config } = ts.readConfigFile('tsconfig.json', ts.sys.readFile);
-  const { options } = ts.parseJsonConfigFileContent(config, ts.sys, resolve());
-  const declared = declarations(entries, options);
-  const host = ts.createCompilerHost(options, true);
-  host.readFile = (path) => declared.get(path) ?? ts.sys.readFile(path);
-  const program = ts.createProgram(entries, options, host);
+  const pathOf = (lib: string, file: string) => resolve('libs', lib, file);
+  const having = (file: string) =>
+    readdirSync('libs').filter((lib) => existsSync(pathOf(lib, file)));
+  const [libs, internal] = [having('index.ts').sort(), having('internal.ts')];
+  const { program, declared } = declarations([
+    ...libs.map((lib) => pathOf(lib, 'index.ts')),
+    ...internal.map((lib) => pathOf(lib, 'internal.ts')),
+  ]);
   const checker = program.getTypeChecker();
+  const exportsOf = (lib: string, file: string) =>
+    checker.getExportsOfModule(
+      checker.getSymbolAtLocation(program.getSourceFile(pathOf(lib, file))!)!,
+    );
+  const resolved = (symbol: ts.Symbol) =>
+    symbol.flags & ts.SymbolFlags.Alias ? checker.getAliasedSymbol(symbol) : symbol;
+  const isValue = (symbol: ts.Symbol) =>
+    resolved(symbol).flags & ts.SymbolFlags.Value &&
+    !symbol.declarations!.some(ts.isTypeOnlyImportOrExportDeclaration);
 
-  const reached = new Set<ts.Statement>();
-  function reach(symbol: ts.Symbol | undefined) {
-    const target =
-      symbol && symbol.flags & ts.SymbolFlags.Alias ? checker.getAliasedSymbol(symbol) : symbol;
-    for (const declaration of target?.declarations ?? []) {
-      const statement = ts.findAncestor(
-        declaration,
-        ({ parent }) => parent && ts.isSourceFile(parent),
+  const exported = libs.flatMap((lib) => exportsOf(lib, 'index.ts'));
+  const constructible = new Set(exported.filter(isValue).map(resolved));
+  const hidden = new Set(internal.flatMap((lib) => exportsOf(lib, 'internal.ts')).map(resolved));
+  for (const symbol of exported) hidden.delete(resolved(symbol));
+
+  const isPublic = new Set(exported.map(resolved));
+  const isInternal = (symbol: ts.Symbol) =>
+    hidden.has(symbol) ||
+    (!isPublic.has(symbol) &&
+      symbol.declarations?.some(
+        (one) => ts.isClassDeclaration(one) && declared.has(one.getSourceFile().fileName),
+      ));
+
+  function symbolsIn(node: ts.Node, found: ts.Symbol[] = []): ts.Symbol[] {
+    const symbol = ts.isIdentifier(node) && checker.getSymbolAtLocation(node);
+    if (symbol) found.push(resolved(symbol));
+    node.forEachChild((child) => void symbolsIn(child, found));
+    return found;
+  }
+
+  const texts = new Map<ts.Node, string>();
+  function record(symbol: ts.Symbol) {
+    for (const declaration of hidden.has(symbol) ? [] : (symbol.declarations ?? [])) {
+      const node = ts.isVariableDeclaration(declaration) ? declaration.parent.parent : declaration;
+      const isOurs =
+        node.parent && ts.isSourceFile(node.parent) && declared.has(node.parent.fileName);
+      if (!isOurs || texts.has(node)) continue;
+      const members =
+        ts.isClassDeclaration(node) || ts.isInterfaceDeclaration(node) ? [...node.members] : [];
+      const left = members.filter(
+        (member) =>
+          member.getText() === '#private;' ||
+          (ts.isConstructorDeclaration(member) && !constructible.has(symbol)) ||
+          symbolsIn(member).some(isInternal),
       );
-      const ours = statement && declared.has(statement.getSourceFile().fileName);
-      if (!ours || reached.has(statement as ts.Statement)) continue;
-      reached.add(statement as ts.Statement);
-      visit(statement);
+      const text = left.reduce(
+        (rest, member) => rest.replace(member.getFullText(), ''),
+        node.getText(),
+      );
+      texts.set(node, text.replace(/^(export )?(declare )?/, ''));
+      node.forEachChild((child) => {
+        if (!left.includes(child as never)) symbolsIn(child).forEach(record);
+      });
     }
   }
-  function visit(node: ts.Node) {
-    if (ts.isIdentifier(node)) reach(checker.getSymbolAtLocation(node));
-    node.forEachChild(visit);
-  }
+  exported.map(resolved).forEach(record);
 
-  const exportsOf = entries.map((entry) =>
-    checker.getExportsOfModule(checker.getSymbolAtLocation(program.getSourceFile(entry)!)!),
-  );
-  exportsOf.flat().forEach(reach);
-  const sections = libs.map((lib, index) => {
-    const texts = [...reached]
-      .filter(
-        (statement) =>
-          relative('libs', statement.getSourceFile().fileName).split(/[/\\]/)[0] === lib,
-      )
-      .map((statement) =>
-        statement
-          .getText()
-          .replace(/^(export )?(declare )?/, '')
-          .replace(/ *#private;\n/, ''),
-      );
-    const names = exportsOf[index].map(({ name }) => name).sort();
-    return [
-      `## ${lib}`,
-      ...(names.length > 0 ? [`exports ${names.join(', ')}`] : []),
-      ...texts.sort(),
-    ].join('\n\n');
+  const sections = libs.map((lib) => {
+    const names = exportsOf(lib, 'index.ts').map(
+      (one) => `${isValue(one) ? '' : 'type '}${one.name}`,
+    );
+    const own = [...texts].filter(([node]) =>
+      resolve(node.getSourceFile().fileName).startsWith(pathOf(lib, '.')),
+    );
+    const exports = `exports\n${names
+      .sort()
+      .map((name) => `    ${name}`)
+      .join('\n')}`;
+    return [`## ${lib}`, exports, ...own.map(([, text]) => text).sort()].join('\n\n');
   });
   return `${sections.join('\n\n')}\n`;
 }

@@ -5,7 +5,8 @@ const CONFIG = ['.dependency-cruiser.js'];
 const SOUND = {
   'libs/messaging/index.ts': "export * from './inner.ts';",
   'libs/messaging/inner.ts': 'export type Id = string;',
-  'libs/commands/index.ts': "import '#messaging';",
+  'libs/messaging/internal.ts': 'export {};',
+  'libs/commands/index.ts': "import '#messaging/internal';",
   'libs/queries/index.ts': "import '#messaging';",
   'libs/service/index.ts': "import '#commands'; import '../../migrations/core/index.ts';",
   'migrations/core/index.ts': 'export {};',
@@ -27,6 +28,7 @@ describe('npm run layers', () => {
       ['no-cycles', 'libs/queries/a.ts', "import './b.ts';"],
       ['past-index', 'libs/commands/deep.ts', "import '../messaging/inner.ts';"],
       ['past-index', 'apps/shop/deep.ts', "import '../../libs/messaging/inner.ts';"],
+      ['past-index', 'apps/shop/internal.ts', "import '#messaging/internal';"],
       ['lib-imports-app', 'libs/service/app.ts', "import '../../apps/shop/main.ts';"],
       ['lib-imports-app', 'test/libs/app.test.ts', "import '../../apps/shop/main.ts';"],
       ['source-imports-test', 'apps/shop/test.ts', "import '../../test/libs/app.test.ts';"],

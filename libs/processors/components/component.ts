@@ -1,8 +1,8 @@
 import type { Database, Db } from '#database';
 import type { Converter } from '#conversion';
-import type { Criteria, EventRecord, Interest, StoredEvent } from '#event-store';
+import type { Criteria, EventRecord, Interest, StoredEvent } from '#event-store/internal';
 import type { UnitOfWork } from '#messaging';
-import type { QueryHandler, UpdateEmitter } from '#queries';
+import type { QueryHandler, UpdateEmitter } from '#queries/internal';
 import type { Telemetry } from '#telemetry';
 import type { DeadLetter } from '../dead-letters/letter.ts';
 import type { DeadLetterOptions } from '../dead-letters/policy.ts';

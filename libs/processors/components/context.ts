@@ -1,8 +1,8 @@
 import type { CommandGateway } from '#commands';
 import type { Db } from '#database';
 import type { StoredEvent } from '#event-store';
-import { correlate, type Command, type UnitOfWork } from '#messaging';
-import { Reading, type ReadPorts, type UpdateEmitter, type Updates } from '#queries';
+import { correlate, type Command, type UnitOfWork } from '#messaging/internal';
+import { Reading, type ReadPorts, type UpdateEmitter, type Updates } from '#queries/internal';
 import type { DeadLetter } from '../dead-letters/letter.ts';
 
 /** What an `EventContext` is made from. */

@@ -5,7 +5,7 @@ import {
   isRefusal,
   type EventTable,
   type QueryType,
-} from '#messaging';
+} from '#messaging/internal';
 import { answer, type QueryHandler, type Updates } from '#queries';
 import type { z } from 'zod';
 import type { Batch, Component, Delivery, ResetContext, Route } from './component.ts';

@@ -1,6 +1,6 @@
 import type { Db } from '#database';
 import type { StoredEvent } from '#event-store';
-import { checkName, EventTable, type EventSelector, type PayloadOf } from '#messaging';
+import { checkName, EventTable, type EventSelector, type PayloadOf } from '#messaging/internal';
 import type { Batch, Component, Delivery, ReplayStatusContext, ResetContext } from './component.ts';
 import type { EventContext } from './context.ts';
 import { routesBy, sequencing, type SequencingPolicy } from './sequencing.ts';

@@ -1,6 +1,6 @@
 import type { Converter } from '#conversion';
 import type { StoredEvent } from '#event-store';
-import { bounded, type Interceptors, type UnitOfWork } from '#messaging';
+import { bounded, type Interceptors, type UnitOfWork } from '#messaging/internal';
 import {
   isFresh,
   noSpans,
@@ -8,7 +8,7 @@ import {
   secondsSince,
   type Observe,
   type Telemetry,
-} from '#telemetry';
+} from '#telemetry/internal';
 import type { Segment } from '../tokens/segment.ts';
 import type { Batch, Delivery } from './component.ts';
 import { EventContext, type EventPorts } from './context.ts';

@@ -1,4 +1,4 @@
-import type { EventRecord, Interest, StoredEvent } from '#event-store';
+import type { EventRecord, Interest, StoredEvent } from '#event-store/internal';
 import { hashOf } from '../tokens/segment.ts';
 import type { Component, Route } from './component.ts';
 import { entityOf } from './sequencing.ts';

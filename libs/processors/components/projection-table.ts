@@ -1,6 +1,6 @@
 import { Converter } from '#conversion';
 import type { Db } from '#database';
-import { deepFreeze } from '#messaging';
+import { deepFreeze } from '#messaging/internal';
 import { sql, type RawBuilder } from 'kysely';
 import type { z } from 'zod';
 

@@ -1,5 +1,5 @@
 import type { StoredEvent } from '#event-store';
-import { checkName, EventTable } from '#messaging';
+import { checkName, EventTable } from '#messaging/internal';
 import type { EventSelector, PayloadOf, QueryType } from '#messaging';
 import type { z } from 'zod';
 import type { Component } from './component.ts';

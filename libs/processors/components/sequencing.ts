@@ -1,5 +1,5 @@
 import type { EventRecord, StoredEvent } from '#event-store';
-import { isPlainText, limits } from '#messaging';
+import { isPlainText, limits } from '#messaging/internal';
 import { hashOf } from '../tokens/segment.ts';
 import type { Route } from './component.ts';
 

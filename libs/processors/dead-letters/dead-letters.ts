@@ -1,6 +1,6 @@
 import type { Database } from '#database';
 import type { Units } from '#event-store';
-import { chore, FrameworkError, type UnitOfWork } from '#messaging';
+import { chore, FrameworkError, type UnitOfWork } from '#messaging/internal';
 import type { Logger } from '#telemetry';
 import type { Batch, Component, Delivery } from '../components/component.ts';
 import { allRoutes, planFor } from '../components/plan.ts';

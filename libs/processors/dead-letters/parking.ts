@@ -1,5 +1,5 @@
-import type { Execute } from '#database';
-import { causeOf, FrameworkError } from '#messaging';
+import type { Execute } from '#database/internal';
+import { causeOf, FrameworkError } from '#messaging/internal';
 import type { Batch, Delivery } from '../components/component.ts';
 import { isStatementTimeout } from '../failures.ts';
 import type { DeadLetterOptions, Judgement } from './policy.ts';

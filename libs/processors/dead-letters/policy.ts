@@ -1,5 +1,5 @@
 import type { EventRecord } from '#event-store';
-import { delayAfter, type Backoff } from '#messaging';
+import { delayAfter, type Backoff } from '#messaging/internal';
 import type { DeadLetter } from './letter.ts';
 
 /**

@@ -1,6 +1,6 @@
-import type { Execute } from '#database';
+import type { Execute } from '#database/internal';
 import type { Criteria, EventRecord } from '#event-store';
-import { causeOf } from '#messaging';
+import { causeOf } from '#messaging/internal';
 import type { Component } from '../components/component.ts';
 import type { DeadLetter, DeadSequence } from './letter.ts';
 import type { Judgement } from './policy.ts';

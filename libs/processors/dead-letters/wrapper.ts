@@ -1,4 +1,4 @@
-import { delayAfter, pause } from '#messaging';
+import { delayAfter, pause } from '#messaging/internal';
 import { checkWhole } from '../check-whole.ts';
 import { componentOf } from '../components/component.ts';
 import type { Batch, Component, ComponentLike, Delivery } from '../components/component.ts';

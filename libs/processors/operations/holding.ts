@@ -1,5 +1,5 @@
-import type { Database, Execute } from '#database';
-import { bounded, pause, unavailable } from '#messaging';
+import type { Database, Execute } from '#database/internal';
+import { bounded, pause, unavailable } from '#messaging/internal';
 import { CLAIMS } from '../streaming/streaming-processor.ts';
 import type { SegmentState, TokenStore } from '../tokens/token-store.ts';
 

@@ -1,4 +1,4 @@
-import type { Database, Execute } from '#database';
+import type { Database, Execute } from '#database/internal';
 import type { EventStore, Units } from '#event-store';
 import { FrameworkError, type Bounds } from '#messaging';
 import type { Telemetry } from '#telemetry';

@@ -1,6 +1,6 @@
-import { kyselyOver, type Execute } from '#database';
+import { kyselyOver, type Execute } from '#database/internal';
 import { allEvents, type Criteria } from '#event-store';
-import { causeOf, FrameworkError } from '#messaging';
+import { causeOf, FrameworkError } from '#messaging/internal';
 import type { Component, ResetContext } from '../components/component.ts';
 import { LetterQueue } from '../dead-letters/queue.ts';
 import { isCircumstantial } from '../failures.ts';

@@ -1,4 +1,4 @@
-import { isOutage, type Database } from '#database';
+import { isOutage, type Database } from '#database/internal';
 import type { StreamingProcessor } from '../streaming/streaming-processor.ts';
 import { positionOf, replayOf } from '../tokens/token.ts';
 import type { TokenStore } from '../tokens/token-store.ts';

@@ -1,5 +1,5 @@
 import { allEvents, type EventStore } from '#event-store';
-import { FrameworkError, limits, pause, Wakeup, type UnitOfWork } from '#messaging';
+import { FrameworkError, limits, pause, Wakeup, type UnitOfWork } from '#messaging/internal';
 import type { Component } from '../components/component.ts';
 import type { Decode } from '../components/plan.ts';
 import { advance, positionOf, replayOf, tokenAt, type Token } from '../tokens/token.ts';

@@ -1,6 +1,6 @@
 import type { Database } from '#database';
 import type { EventRecord, StoredEvent } from '#event-store';
-import { FrameworkError, messageOf, type NewEvent } from '#messaging';
+import { FrameworkError, messageOf, type NewEvent } from '#messaging/internal';
 import { sql, type RawBuilder } from 'kysely';
 import { tokenAt, type Token } from '../tokens/token.ts';
 import type { Place, Source, SourceFactory } from './source.ts';

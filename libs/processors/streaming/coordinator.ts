@@ -1,5 +1,5 @@
 import type { Database } from '#database';
-import { Loop } from '#messaging';
+import { Loop } from '#messaging/internal';
 import type { Logger } from '#telemetry';
 import { hashOf } from '../tokens/segment.ts';
 import type { TokenStore } from '../tokens/token-store.ts';

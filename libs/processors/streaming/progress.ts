@@ -1,6 +1,13 @@
 import type { Database } from '#database';
-import { bounded, FrameworkError, hasCode, Loop, type Bounds, type UnitOfWork } from '#messaging';
-import type { ReadModels } from '#queries';
+import {
+  bounded,
+  FrameworkError,
+  hasCode,
+  Loop,
+  type Bounds,
+  type UnitOfWork,
+} from '#messaging/internal';
+import type { ReadModels } from '#queries/internal';
 
 /** The signal that a segment has stored a token. */
 export const PROGRESS = 'progress';

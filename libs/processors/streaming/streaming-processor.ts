@@ -1,6 +1,6 @@
 import type { Database } from '#database';
 import type { EventStore, Units } from '#event-store';
-import { bounded, hasCode, type Batcher } from '#messaging';
+import { bounded, hasCode, type Batcher } from '#messaging/internal';
 import type { InvokerParts } from '../components/invoker.ts';
 import { sharedPlan } from '../components/plan.ts';
 import type { ProcessorDefinition } from '../definition.ts';
@@ -146,3 +146,4 @@ function hasMovedBack({ epoch, token }: SegmentState, before: readonly Claim[]):
   return before.some(
     (claim) => claim.epoch === epoch && positionOf(claim.token) > positionOf(token),
   );
+}

@@ -1,6 +1,6 @@
-import { isOutage, type Database } from '#database';
+import { isOutage, type Database } from '#database/internal';
 import type { Units } from '#event-store';
-import { causeOf, chore, hasCode, Loop, unavailable, type UnitOfWork } from '#messaging';
+import { causeOf, chore, hasCode, Loop, unavailable, type UnitOfWork } from '#messaging/internal';
 import type { Invoker } from '../components/invoker.ts';
 import { isStatementTimeout, NeedsCare } from '../failures.ts';
 import type { Source, Stretch } from '../sources/source.ts';

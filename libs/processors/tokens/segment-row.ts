@@ -1,4 +1,4 @@
-import type { Execute } from '#database';
+import type { Execute } from '#database/internal';
 import type { Segment } from './segment.ts';
 import { positionOf, replayOf, type Token } from './token.ts';
 

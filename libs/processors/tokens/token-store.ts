@@ -1,4 +1,4 @@
-import type { Database, Execute } from '#database';
+import type { Database, Execute } from '#database/internal';
 import { FrameworkError } from '#messaging';
 import type { Segment } from './segment.ts';
 import { columnsOf, putSegment } from './segment-row.ts';

@@ -1,4 +1,4 @@
-import { matches, type Criteria } from '#event-store';
+import { matches, type Criteria } from '#event-store/internal';
 import { halvesOf, overlapOf, owns, parentOf, wholeSegment, type Segment } from './segment.ts';
 
 /** A replay in progress. */

@@ -1,6 +1,6 @@
-import { encodeError, type Converter } from '#conversion';
-import type { Database, Execute } from '#database';
-import { Outbox, type Metadata, type QueryType, type Refusal } from '#messaging';
+import { encodeError, type Converter } from '#conversion/internal';
+import type { Database, Execute } from '#database/internal';
+import { Outbox, type Metadata, type QueryType, type Refusal } from '#messaging/internal';
 import type { UnitOfWork } from '#messaging';
 import type { Telemetry } from '#telemetry';
 import { INTEREST_LOCK, lost, missingFields, topicOf, type Envelope } from './topic.ts';

@@ -1,5 +1,5 @@
 import type { Database } from '#database';
-import { Batcher, Loop, type Unregister } from '#messaging';
+import { Batcher, Loop, type Unregister } from '#messaging/internal';
 import type { Logger } from '#telemetry';
 import { UPDATES } from './emitter.ts';
 import { Mailbox, type Interest } from './mailbox.ts';

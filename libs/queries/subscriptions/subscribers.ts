@@ -1,6 +1,6 @@
-import { decodeError, type Converter, type EncodedError } from '#conversion';
+import { decodeError, type Converter, type EncodedError } from '#conversion/internal';
 import type { Database } from '#database';
-import { unavailable } from '#messaging';
+import { unavailable } from '#messaging/internal';
 import type { Query, QueryType, UnitOfWork, Unregister } from '#messaging';
 import type { Telemetry } from '#telemetry';
 import type { SubscribeOptions } from '../options.ts';

@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import { canonical, FrameworkError, type QueryType } from '#messaging';
+import { canonical, FrameworkError, type QueryType } from '#messaging/internal';
 import type { z } from 'zod';
 
 /** What an update and its subscribers have in common: the query, and the fields that it matches by. */

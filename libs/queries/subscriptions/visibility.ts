@@ -1,4 +1,4 @@
-import type { Execute } from '#database';
+import type { Execute } from '#database/internal';
 
 /**
  * Makes the rest of a fresh transaction read from one snapshot, and gives a test for whether

@@ -1,6 +1,6 @@
 import { randomInt } from 'node:crypto';
 import { setMaxListeners } from 'node:events';
-import { pause } from '#messaging';
+import { pause } from '#messaging/internal';
 import { BankClient } from './bank-client.ts';
 import { enrol, visits, type Customer, type Visit } from './visits.ts';
 import { UNLUCKY } from './webhook.ts';

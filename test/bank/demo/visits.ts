@@ -1,5 +1,5 @@
 import { randomBytes, randomInt, randomUUID } from 'node:crypto';
-import { pause } from '#messaging';
+import { pause } from '#messaging/internal';
 import type { BankClient } from './bank-client.ts';
 
 /** A customer with a funded checking account and a card. */

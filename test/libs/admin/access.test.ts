@@ -1,5 +1,5 @@
 import { readFileSync } from 'node:fs';
-import { createLogger } from '#telemetry';
+import { createLogger } from '#telemetry/internal';
 import { describe, expect, it } from 'vitest';
 import { clientOf } from '../../support/http.ts';
 import { startNode } from '../processors/fixtures/helpers.ts';

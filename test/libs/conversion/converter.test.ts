@@ -1,4 +1,4 @@
-import { Converter, decodeError, encodeError } from '#conversion';
+import { Converter, decodeError, encodeError } from '#conversion/internal';
 import { defineRejection, FrameworkError } from '#messaging';
 import { describe, expect, it } from 'vitest';
 import { z } from 'zod';

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
-import { decodeText } from '#conversion';
+import { decodeText } from '#conversion/internal';
 
 const TEXT = '{"note":"Zoë paid 5 € 日本 🙂"}\r\n';
 const BOM = '\ufeff';

@@ -1,5 +1,5 @@
-import { Converter, defineUpcaster, UpcasterChain } from '#conversion';
-import { anyEvent, matching } from '#event-store';
+import { Converter, defineUpcaster, UpcasterChain } from '#conversion/internal';
+import { anyEvent, matching } from '#event-store/internal';
 import { defineEvent } from '#messaging';
 import { describe, expect, it } from 'vitest';
 import { z } from 'zod';

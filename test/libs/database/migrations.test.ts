@@ -1,4 +1,4 @@
-import { migrate } from '#database';
+import { migrate } from '#database/internal';
 import { sql } from 'kysely';
 import { describe, expect, it } from 'vitest';
 import { coreMigrations } from '../../../migrations/core/index.ts';

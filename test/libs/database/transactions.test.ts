@@ -1,4 +1,4 @@
-import { isOutage } from '#database';
+import { isOutage } from '#database/internal';
 import { sql } from 'kysely';
 import pg from 'pg';
 import { describe, expect, it, onTestFinished } from 'vitest';

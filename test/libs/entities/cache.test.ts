@@ -1,4 +1,4 @@
-import { FrameworkError, unavailable } from '#messaging';
+import { FrameworkError, unavailable } from '#messaging/internal';
 import { describe, expect, it, vi } from 'vitest';
 import { runSql } from '../../support/postgres.ts';
 import { until } from '../../support/until.ts';

@@ -1,5 +1,5 @@
-import { allEvents, ConsistencyMarker, KeyTaken, matching } from '#event-store';
-import { chore } from '#messaging';
+import { allEvents, ConsistencyMarker, KeyTaken, matching } from '#event-store/internal';
+import { chore } from '#messaging/internal';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { proxyTo } from '../../support/tcp-proxy.ts';
 import { Transaction } from '../../../libs/database/transaction.ts';

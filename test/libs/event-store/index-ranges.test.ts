@@ -1,5 +1,5 @@
 import { allEvents, ConsistencyMarker, matching } from '#event-store';
-import { chore } from '#messaging';
+import { chore } from '#messaging/internal';
 import { expect, it } from 'vitest';
 import { Green, openStore, Red } from './fixtures/store.ts';
 

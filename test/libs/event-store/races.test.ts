@@ -1,4 +1,4 @@
-import { allEvents, ConsistencyMarker, matches, matching } from '#event-store';
+import { allEvents, ConsistencyMarker, matches, matching } from '#event-store/internal';
 import { describe, expect, it } from 'vitest';
 import { until } from '../../support/until.ts';
 import { backends, databaseUrl } from '../database/fixtures/database.ts';

@@ -1,5 +1,5 @@
 import { allEvents, matching } from '#event-store';
-import { chore } from '#messaging';
+import { chore } from '#messaging/internal';
 import { describe, expect, it } from 'vitest';
 import { failureOf, gate } from '../messaging/fixtures/gate.ts';
 import { Green, Red, upTo } from './fixtures/store.ts';

@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { limits } from '#messaging';
-import { parseSettings } from '#settings';
+import { parseSettings } from '#settings/internal';
 import { expect, it } from 'vitest';
 import { httpLimits } from '../../../libs/http/limits.ts';
 import { statusOfCode } from '../../../libs/http/problem.ts';

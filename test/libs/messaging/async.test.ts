@@ -1,5 +1,5 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
-import { Batcher, bounded, delayAfter, Loop } from '#messaging';
+import { Batcher, bounded, delayAfter, Loop } from '#messaging/internal';
 import { describe, expect, it } from 'vitest';
 import { until } from '../../support/until.ts';
 import { gate } from './fixtures/gate.ts';

@@ -1,4 +1,10 @@
-import { correlate, defineCommand, defineEvent, defineQuery, withMetadata } from '#messaging';
+import {
+  correlate,
+  defineCommand,
+  defineEvent,
+  defineQuery,
+  withMetadata,
+} from '#messaging/internal';
 import { describe, expect, it } from 'vitest';
 import { z } from 'zod';
 

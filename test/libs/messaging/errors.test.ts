@@ -1,5 +1,5 @@
-import { causeOf, defineRejection, FrameworkError, hasCode, isRefusal } from '#messaging';
-import { kindOfError, unavailable } from '#messaging';
+import { causeOf, defineRejection, FrameworkError, hasCode, isRefusal } from '#messaging/internal';
+import { kindOfError, unavailable } from '#messaging/internal';
 import { describe, expect, it } from 'vitest';
 import { z } from 'zod';
 

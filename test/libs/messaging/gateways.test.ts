@@ -1,7 +1,7 @@
 import { handle } from '#commands';
 import { defineCommand, defineEvent, defineQuery, defineRejection, withMetadata } from '#messaging';
 import { answer } from '#queries';
-import { allEvents, anyEvent } from '#event-store';
+import { allEvents, anyEvent } from '#event-store/internal';
 import { sql } from 'kysely';
 import { describe, expect, it } from 'vitest';
 import { z } from 'zod';

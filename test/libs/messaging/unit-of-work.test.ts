@@ -1,4 +1,4 @@
-import { chore, defineEvent, defineResource, Outbox, UnitOfWork } from '#messaging';
+import { chore, defineEvent, defineResource, Outbox, UnitOfWork } from '#messaging/internal';
 import { describe, expect, it } from 'vitest';
 import { z } from 'zod';
 import { failureOf, gate } from './fixtures/gate.ts';

@@ -1,4 +1,4 @@
-import { chore, defineQuery, defineRejection } from '#messaging';
+import { chore, defineQuery, defineRejection } from '#messaging/internal';
 import { answer, answerAs, answerMany, answerPaged, paging } from '#queries';
 import { sql } from 'kysely';
 import { describe, expect, it } from 'vitest';

@@ -1,5 +1,5 @@
 import { getEventListeners } from 'node:events';
-import { chore, defineQuery, defineRejection } from '#messaging';
+import { chore, defineQuery, defineRejection } from '#messaging/internal';
 import { answer } from '#queries';
 import { pino } from 'pino';
 import { describe, expect, it, vi } from 'vitest';

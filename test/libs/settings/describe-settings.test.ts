@@ -1,6 +1,6 @@
 import { describe, expect, it } from 'vitest';
 import { z } from 'zod';
-import { describeSettings, parseSettings } from '#settings';
+import { describeSettings, parseSettings } from '#settings/internal';
 
 const settings = parseSettings(
   {

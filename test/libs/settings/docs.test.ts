@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { describe, expect, it } from 'vitest';
-import { parseSettings } from '#settings';
+import { parseSettings } from '#settings/internal';
 import { parseEnvFile } from '../../../libs/settings/env-file.ts';
 import { standardSettings } from '../../../libs/settings/standard-settings.ts';
 

@@ -1,7 +1,7 @@
 import { describe, expect, it } from 'vitest';
 import { z } from 'zod';
 import { hasCode } from '#messaging';
-import { parseSettings } from '#settings';
+import { parseSettings } from '#settings/internal';
 
 const DATABASE_URL = 'postgres://user:hunter2@db/shop';
 const JWT = { JWT_JWKS_URL: 'https://a.example/keys', JWT_ISSUER: 'a', JWT_AUDIENCE: 'b' };

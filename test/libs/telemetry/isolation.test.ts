@@ -1,6 +1,6 @@
 import { trace } from '@opentelemetry/api';
 import { expect, it, vi } from 'vitest';
-import { Batcher } from '#messaging';
+import { Batcher } from '#messaging/internal';
 import { OtelSpanFactory } from '#telemetry';
 import { until } from '../../support/until.ts';
 import { ended, inTrace, named, open, spanNamed, startTraced } from './fixtures/recorder.ts';

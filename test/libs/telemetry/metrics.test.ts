@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { expect, it, onTestFinished, vi } from 'vitest';
-import { Metrics } from '#telemetry';
+import { Metrics } from '#telemetry/internal';
 import { ROOT } from '../../support/child.ts';
 import { freshDatabase } from '../../support/service.ts';
 import { proxyTo } from '../../support/tcp-proxy.ts';

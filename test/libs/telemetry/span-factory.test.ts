@@ -1,7 +1,13 @@
 import { SpanKind, SpanStatusCode, trace } from '@opentelemetry/api';
 import { describe, expect, it, vi } from 'vitest';
-import { FrameworkError, unavailable } from '#messaging';
-import { isTraceparent, noSpan, noSpans, OtelSpanFactory, unsampledTrace } from '#telemetry';
+import { FrameworkError, unavailable } from '#messaging/internal';
+import {
+  isTraceparent,
+  noSpan,
+  noSpans,
+  OtelSpanFactory,
+  unsampledTrace,
+} from '#telemetry/internal';
 import { Fill, Full } from './fixtures/pantry.ts';
 import { ended, exportedText, named, pathOf, traceOf } from './fixtures/recorder.ts';
 

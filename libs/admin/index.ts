@@ -1,1 +1,0 @@
-export { createAdminApi } from './admin-api.ts';

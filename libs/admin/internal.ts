@@ -1,0 +1,2 @@
+// For the service lib only. What this lib offers to users is its routes.
+export { createAdminApi } from './admin-api.ts';

@@ -1,0 +1,9 @@
+// For the other libs only. What this adds to the public exports may change in any release.
+export * from './index.ts';
+export { matches } from './criteria.ts';
+export { Decision } from './decision.ts';
+export { anyEvent, eventOf, metadataOf, type Interest } from './decoder.ts';
+export { EventStore, type AppendOptions, type EventStoreOptions } from './event-store.ts';
+export { KeyTaken, type NewOutcome, type Outcome } from './outcomes.ts';
+export { Units, type EventSubscriber } from './units.ts';
+export type { Purpose, Repository, Subject } from './repository.ts';

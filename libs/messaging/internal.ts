@@ -1,0 +1,21 @@
+// For the other libs only. What this adds to the public exports may change in any release.
+export * from './index.ts';
+export { delayAfter } from './async/backoff.ts';
+export { Batcher } from './async/batcher.ts';
+export { bounded } from './async/bounded.ts';
+export { Loop } from './async/loop.ts';
+export { pause, Wakeup } from './async/wakeup.ts';
+export { causeOf } from './errors/cause.ts';
+export { errorCodes } from './errors/codes.ts';
+export { isCancellation, messageOf, unavailable } from './errors/framework-error.ts';
+export { Interceptors, Registry } from './interceptors.ts';
+export { canonical } from './messages/canonical.ts';
+export { checkName } from './messages/definition.ts';
+export { EventTable, typesOf } from './messages/event-table.ts';
+export { encode } from './messages/encode.ts';
+export { deepFreeze } from './messages/freeze.ts';
+export { chore, correlate } from './messages/message.ts';
+export { isPlainText, listTags, tagOf } from './messages/tags.ts';
+export { inputErrorsOf, invalidInput } from './messages/validate.ts';
+export { caller } from './unit-of-work/caller.ts';
+export { UnitOfWork, type Storage } from './unit-of-work/unit-of-work.ts';

@@ -1,0 +1,7 @@
+// For the other libs only. What this adds to the public exports may change in any release.
+export * from './index.ts';
+export type { Batch, Delivery, Route } from './components/component.ts';
+export type { EventPorts } from './components/context.ts';
+export { routesBy } from './components/sequencing.ts';
+export { processorOf } from './definition.ts';
+export { Processors } from './processors.ts';
