@@ -1,7 +1,7 @@
-import type { MessageStream, Query, Unregister } from '#messaging';
+import type { Interceptors, MessageStream, Query, Registry, Unregister } from '#messaging';
 import type { Logger } from '#telemetry';
-import type { Gathered } from './context.ts';
-import { Dispatcher } from './dispatcher.ts';
+import type { Gathered, ReadContext } from './context.ts';
+import { Dispatcher, type QueryKind } from './dispatcher.ts';
 import { Gate } from './gate.ts';
 import type { QueryGateway } from './gateway.ts';
 import type { QueryHandler } from './handler.ts';
@@ -9,7 +9,7 @@ import { HandlerTable } from './handler-table.ts';
 import type { AskOptions, QueryOptions, ScatterOptions, SubscribeOptions } from './options.ts';
 import { pageOf, type Paging, type ResultPage } from './paging.ts';
 import { relay } from './relay.ts';
-import { QueryRunner, type Run, type RunnerParts } from './runner.ts';
+import { QueryRunner, type QueryErrorHandler, type Run, type RunnerParts } from './runner.ts';
 import { askAll } from './scatter.ts';
 import type { Subscribers } from './subscriptions/subscribers.ts';
 import type { Subscription } from './subscriptions/subscription.ts';
@@ -28,11 +28,11 @@ export type QueryBusOptions = Partial<typeof defaults>;
 /** Takes queries to their handlers. */
 export class QueryBus implements QueryGateway {
   /** Run around each query. For a stream or a scatter, `next` resolves when that has ended. */
-  readonly dispatchInterceptors: Dispatcher['interceptors'];
+  readonly dispatchInterceptors: Interceptors<Query, QueryKind>;
   /** Run around each handler, inside its unit of work. */
-  readonly handlerInterceptors: QueryRunner['interceptors'];
+  readonly handlerInterceptors: Interceptors<Query, ReadContext>;
   /** Hear of every failure of a handler. */
-  readonly errorHandlers: QueryRunner['errorHandlers'];
+  readonly errorHandlers: Registry<QueryErrorHandler>;
   readonly #handlers = new HandlerTable();
   readonly #options: typeof defaults;
   readonly #dispatch: Dispatcher['dispatch'];
