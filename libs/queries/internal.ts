@@ -5,3 +5,4 @@ export { Reading, type ReadPorts } from './read-context.ts';
 export type { ReadModels } from './runner.ts';
 export { UpdateEmitter } from './subscriptions/emitter.ts';
 export { Subscribers } from './subscriptions/subscribers.ts';
+export { endAllSubscriptions } from './subscriptions/mailbox.ts';

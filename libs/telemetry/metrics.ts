@@ -3,15 +3,15 @@ import {
   collectDefaultMetrics,
   Counter,
   Gauge,
-  Histogram,
   Registry,
+  type Metric,
   type OpenMetricsContentType,
 } from 'prom-client';
+import { Histogram } from './histogram.ts';
 import type { Span } from './span-factory.ts';
 
 const SECONDS = [0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10];
 const COLLECT_TIMEOUT_MS = 1500;
-const noExemplar = {};
 
 /** Records a value. With the span of a sampled trace, that trace becomes the bucket's exemplar. */
 export type Observe<Label extends string> = (
@@ -77,17 +77,10 @@ export class Metrics {
     labels: Label[] = [],
     buckets: number[] = SECONDS,
   ): Observe<Label> {
-    const histogram = this.#once(
-      name,
-      help,
-      labels,
-      (options) => new Histogram({ ...options, buckets, enableExemplars: true }),
-    );
-    return (labels, value, span) => {
-      const traceId = span?.sampledTraceId;
-      const exemplarLabels = traceId ? { trace_id: traceId } : noExemplar;
-      histogram.observe({ labels, value, exemplarLabels });
-    };
+    const known = this.registry.getSingleMetric(name) as Histogram | undefined;
+    const histogram = known ?? new Histogram(name, help, labels, buckets);
+    this.registry.registerMetric(histogram as unknown as Metric);
+    return (labels, value, span) => histogram.observe(labels, value, span?.sampledTraceId);
   }
 
   /** Sets gauges at each scrape. If `collect` fails or is slow, they are left out of that scrape. */
@@ -102,7 +95,7 @@ export class Metrics {
     return this.registry.metrics();
   }
 
-  #once<Label extends string, Metric>(
+  #once<Label extends string, Made>(
     name: string,
     help: string,
     labelNames: Label[],
@@ -111,9 +104,9 @@ export class Metrics {
       help: string;
       labelNames: Label[];
       registers: Registry<OpenMetricsContentType>[];
-    }) => Metric,
-  ): Metric {
-    const existing = this.registry.getSingleMetric(name) as Metric | undefined;
+    }) => Made,
+  ): Made {
+    const existing = this.registry.getSingleMetric(name) as Made | undefined;
     return existing ?? create({ name, help, labelNames, registers: [this.registry] });
   }
 }

@@ -49,9 +49,7 @@ export const getStatement = answerPaged(
       .select(['position', 'type', 'amount', 'note', 'at'])
       // A range of the key is read from the index however stale the statistics are. With `=`, a
       // page of a fast-growing account may sort all of its later lines.
-      .where(({ eb, refTuple, tuple }) =>
-        eb(refTuple('account_id', 'position'), '>', tuple(accountId, after)),
-      )
+      .where((eb) => eb(eb.refTuple('account_id', 'position'), '>', eb.tuple(accountId, after)))
       .where('account_id', '<=', accountId)
       .orderBy('account_id')
       .orderBy('position')

@@ -114,9 +114,10 @@ export class LetterQueue {
     return rows.length > 0;
   }
 
-  /** Removes every letter. */
-  async clear(): Promise<void> {
-    await this.#execute('delete from dead_sequences where processor = $1', [this.#processor]);
+  /** Removes every letter, and says in how many sequences they were. */
+  async clear(): Promise<number> {
+    const all = 'delete from dead_sequences where processor = $1';
+    return (await this.#execute(all, [this.#processor])).rowCount ?? 0;
   }
 
   /**

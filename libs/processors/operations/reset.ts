@@ -1,6 +1,7 @@
 import { kyselyOver, type Execute } from '#database/internal';
 import { allEvents, type Criteria } from '#event-store';
 import { causeOf, FrameworkError } from '#messaging/internal';
+import { endAllSubscriptions } from '#queries/internal';
 import type { Component, ResetContext } from '../components/component.ts';
 import { LetterQueue } from '../dead-letters/queue.ts';
 import { isCircumstantial } from '../failures.ts';
@@ -34,10 +35,11 @@ export async function prepareReplay(
   execute: Execute,
 ): Promise<void> {
   const letters = new LetterQueue(execute, name);
-  if (clearDeadLetters) await letters.clear();
+  let unannounced = clearDeadLetters ? await letters.clear() : 0;
   // A retry of a letter that is replayed as well would apply it twice.
   for (const component of components.filter(({ replay }) => replay === 'handle')) {
     const unhandled = await letters.removeReplayed(component, position, criteria ?? allEvents);
+    unannounced += unhandled;
     if (unhandled > 0 && component.hasLiveOnlyHandlers) {
       throw refused(
         `${component.name} has dead letters that its handlers which skip replays would never get. Retry or evict them, or reset with clearDeadLetters.`,
@@ -54,6 +56,8 @@ export async function prepareReplay(
       context,
     });
   }
+  // The replay is the first to apply those letters, and a replay emits no updates.
+  if (unannounced > 0) await endAllSubscriptions(execute);
 }
 
 async function runHandlers(component: Component, context: ResetContext): Promise<void> {

@@ -1,4 +1,4 @@
-import type { Database } from '#database';
+import type { Database, Execute } from '#database/internal';
 import { newId } from '#messaging';
 import { INTEREST_LOCK, type Envelope } from './topic.ts';
 
@@ -82,4 +82,9 @@ export class Mailbox {
       }
     });
   }
+}
+
+/** Ends every subscription on every node with `updates-lost`, once the transaction has committed. */
+export async function endAllSubscriptions(execute: Execute): Promise<void> {
+  await execute('delete from query_mailboxes');
 }

@@ -1,16 +1,17 @@
 import { expect, it } from 'vitest';
+import { defineHandlers, withDeadLetters } from '#processors';
 import { runSql } from '../../support/postgres.ts';
 import { startTestService } from '../../support/service.ts';
 import { openEvents } from '../../support/streams.ts';
 import { until } from '../../support/until.ts';
-import { counterService, GetCounter } from './fixtures/counters.ts';
+import { Counted, counterService, GetCounter } from './fixtures/counters.ts';
 import { after, emitting, latch, take } from './fixtures/helpers.ts';
 
 const id = 'a';
 const countsOf = (subscription) => subscription.all(({ value }) => value.count);
 
-async function start() {
-  const service = await startTestService(counterService());
+async function start(...features) {
+  const service = await startTestService(counterService(...features));
   const started = await service.api.post('/counters', { id });
   await service.api.get('/counters/a', after(started));
   const countOnce = async () => {
@@ -91,6 +92,23 @@ it('emits nothing in a replay, and completes when the row is removed', async () 
   await countOnce();
   await api.delete('/counters/a');
   expect(await counts.toArray()).toEqual([2]);
+});
+
+it('ends when a reset takes a dead letter, which the replay applies without an update', async () => {
+  let broken = true;
+  const picky = defineHandlers('picky').on(Counted, () => {
+    if (broken) throw new Error('Not yet.');
+  });
+  const { subscribe, countOnce, processors } = await start({
+    processors: [withDeadLetters(picky)],
+  });
+  await countOnce();
+  await until(async () => (await processors.control('picky').status()).deadLetters === 1);
+  const counts = countsOf(await subscribe());
+  expect(await take(counts, 1)).toEqual([1]);
+  broken = false;
+  await processors.control('picky').reset();
+  await expect(counts.toArray()).rejects.toMatchObject({ code: 'updates-lost' });
 });
 
 it('gives no initial result from the middle of a replay, and lets an EventSource retry', async () => {
