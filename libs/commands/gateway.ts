@@ -6,7 +6,7 @@ import type { Reply } from './reply.ts';
 export interface SendOptions extends Addressing {
   /** A repeat with this key, by the same principal, gets the first outcome and changes nothing. */
   readonly idempotencyKey?: string;
-  /** Names a part of the service that owns the key, and keeps its outcome until it releases it. */
+  /** Names a part of the service that owns the key, and keeps its outcome until it releases it. @internal */
   readonly keptFor?: string;
   readonly principal?: Principal;
   /** Handles the command in a unit nested in this one. */

@@ -103,12 +103,11 @@ export class StoreHistory implements History {
       }
       for (const record of page.records) {
         for (const event of this.#store.decoder.decode(record, model.interest)) {
-          if (matches(criteria, event)) state = model.evolve(state, event);
+          if (matches(criteria, event)) state = deepFreeze(model.evolve(state, event));
         }
         version++;
         position = record.position;
       }
-      deepFreeze(state);
       if (!page.full) continue;
       // If this load times out, the next goes on from here. Else a long history might never load.
       const soFar = new ConsistencyMarker(position, marker.era);

@@ -87,7 +87,7 @@ export function metadataOf(record: EventRecord): Metadata {
 }
 
 /** An event with the identity of a record, and this payload. */
-export function eventOf(
+function eventOf(
   record: EventRecord,
   { name, version }: { name: string; version: number },
   payload: unknown,

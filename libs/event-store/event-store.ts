@@ -14,14 +14,14 @@ import {
 import type { Telemetry } from '#telemetry';
 import { appendAll, groupCommit, writes, type Append, type Verdict } from './appender.ts';
 import type { Criteria, Criterion } from './criteria.ts';
-import { EventDecoder } from './decoder.ts';
+import { anyEvent, EventDecoder } from './decoder.ts';
 import { encodeEvents } from './encode.ts';
 import { LogIndex } from './log-index.ts';
 import type { Condition, ConsistencyMarker } from './marker.ts';
 import { KeyTaken, Outcomes, type NewOutcome } from './outcomes.ts';
 import { batchedReads, checkCriteria, checkRead, readChain, readPage } from './reader.ts';
 import type { Page, Read } from './reader.ts';
-import type { EventRecord } from './records.ts';
+import type { EventRecord, StoredEvent } from './records.ts';
 
 /** What a store must know to read and write its events. */
 export interface EventStoreOptions {
@@ -131,7 +131,12 @@ export class EventStore {
     return readChain(this.#database.pool.read, correlationId, stored, range);
   }
 
-  /** Criteria that also match the names under which their types were once stored. */
+  /** What a record is today, converted and upcast: usually one event. Throws `unreadable-event`. */
+  eventsIn(record: EventRecord): StoredEvent[] {
+    return this.decoder.decode(record, anyEvent);
+  }
+
+  /** Criteria that also match the names under which their types were once stored. @internal */
   asStored(criteria: Criteria): Criteria {
     checkCriteria(criteria);
     return criteria.map((item) => {
@@ -140,7 +145,7 @@ export class EventStore {
     });
   }
 
-  /** Tells the readers on every node that there are new events. */
+  /** Tells the readers on every node that there are new events. @internal */
   announce(): void {
     this.#database.signals.send(NEW_EVENTS);
   }

@@ -2,7 +2,7 @@
 export * from './index.ts';
 export { matches } from './criteria.ts';
 export { Decision } from './decision.ts';
-export { anyEvent, eventOf, metadataOf, type Interest } from './decoder.ts';
+export { metadataOf, type Interest } from './decoder.ts';
 export { EventStore, type AppendOptions, type EventStoreOptions } from './event-store.ts';
 export { KeyTaken, type NewOutcome, type Outcome } from './outcomes.ts';
 export { Units, type EventSubscriber } from './units.ts';

@@ -22,6 +22,7 @@ const delivered = defineResource<number>('events delivered to subscribers');
 
 /** Runs units of work whose events and SQL commit together, in Postgres. */
 export class Units implements Storage {
+  /** @internal */
   readonly subscribers = new Registry<EventSubscriber>();
   readonly #database: Database;
   readonly #store: EventStore;
@@ -67,13 +68,14 @@ export class Units implements Storage {
     return this.run(message, (unit) => this.excludeOthers(unit).then(() => work(unit)), bounds);
   }
 
-  /** Stops all other appends until the unit ends, so that nothing it reads can change. */
+  /** Stops all other appends until the unit ends, so that nothing it reads can change. @internal */
   async excludeOthers(unit: UnitOfWork): Promise<void> {
     const transaction = await this.#database.transactionOf(unit).open();
     transaction.hurry();
     await transaction.query('select lock_events()');
   }
 
+  /** @internal */
   prepare(unit: UnitOfWork): Promise<void> | undefined {
     const { items } = this.subscribers;
     if (items.length === 0) return undefined;
@@ -85,10 +87,12 @@ export class Units implements Storage {
     })();
   }
 
+  /** @internal */
   absorb(nested: UnitOfWork): void {
     if (this.#database.openedBy(nested)) this.#database.transactionOf(nested).absorb(nested);
   }
 
+  /** @internal */
   commit(unit: UnitOfWork): Promise<void> | undefined {
     const opened = this.#database.openedBy(unit);
     const decision = Decision.find(unit);
@@ -103,6 +107,7 @@ export class Units implements Storage {
     });
   }
 
+  /** @internal */
   report(err: unknown, unit: UnitOfWork): void {
     logFor(this.#telemetry.log, unit.message).error({ err }, 'A unit of work’s listener failed.');
   }

@@ -103,19 +103,19 @@ export class Processors {
     return Promise.all([...this.#controls.values()].map((control) => control.status()));
   }
 
-  /** Makes the segments of new processors, and starts to claim those that this node runs. */
+  /** Makes the segments of new processors, and starts to claim those that this node runs. @internal */
   async start(): Promise<void> {
     for (const processor of this.#streaming()) await processor.initialise();
     this.#coordinator.start();
     this.#autoRetry.start();
   }
 
-  /** Lets batches finish, and hands every segment over. */
+  /** Lets batches finish, and hands every segment over. @internal */
   async stop(): Promise<void> {
     await Promise.all([this.#coordinator.stop(), this.#autoRetry.stop(), this.progress.stop()]);
   }
 
-  /** Forgets the nodes that have died. */
+  /** Forgets the nodes that have died. @internal */
   sweep(): Promise<void> {
     return this.#coordinator.sweep();
   }

@@ -43,11 +43,12 @@ export class Scheduler {
     this.#reportGauges(telemetry.metrics);
   }
 
-  /** Starts to deliver what is due. */
+  /** Starts to deliver what is due. @internal */
   start(): void {
     this.#dispatcher.start();
   }
 
+  /** @internal */
   stop(): Promise<void> {
     return this.#dispatcher.stop();
   }

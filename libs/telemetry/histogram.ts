@@ -57,6 +57,12 @@ export class Histogram {
     series.exemplars[bucket] = { labelSet: { trace_id: traceId }, value, timestamp };
   }
 
+  reset(): void {
+    this.#root.next.clear();
+    this.#root.series = undefined;
+    this.#all.length = 0;
+  }
+
   /** Its samples, as the registry asks for them. */
   get(): object {
     const { name, help, type } = this;

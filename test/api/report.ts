@@ -13,7 +13,7 @@ function declarations(entries: string[]) {
     removeComments: true,
   };
   const declared = new Map<string, string>();
-  ts.createProgram(entries, { ...options, ...emit, noCheck: true }).emit(
+  ts.createProgram(entries, { ...options, ...emit, noCheck: true, stripInternal: true }).emit(
     undefined,
     (_path, text, _bom, _error, sources) => declared.set(sources![0].fileName, text),
   );
@@ -24,7 +24,7 @@ function declarations(entries: string[]) {
 
 /**
  * What each lib's index.ts exports, with the types that those exports are made of. A member that
- * names something internal is left out, and so is the constructor of a class exported as a type.
+ * is marked or names something internal is left out, and so is the constructor of a class exported as a type.
  */
 export function apiReport(): string {
   const pathOf = (lib: string, file: string) => resolve('libs', lib, file);
@@ -59,10 +59,11 @@ export function apiReport(): string {
         (one) => ts.isClassDeclaration(one) && declared.has(one.getSourceFile().fileName),
       ));
 
-  function symbolsIn(node: ts.Node, found: ts.Symbol[] = []): ts.Symbol[] {
+  function symbolsIn(node: ts.Node, found: ts.Symbol[] = [], except: ts.Node[] = []): ts.Symbol[] {
+    if (except.includes(node)) return found;
     const symbol = ts.isIdentifier(node) && checker.getSymbolAtLocation(node);
     if (symbol) found.push(resolved(symbol));
-    node.forEachChild((child) => void symbolsIn(child, found));
+    node.forEachChild((child) => void symbolsIn(child, found, except));
     return found;
   }
 
@@ -75,19 +76,23 @@ export function apiReport(): string {
       if (!isOurs || texts.has(node)) continue;
       const members =
         ts.isClassDeclaration(node) || ts.isInterfaceDeclaration(node) ? [...node.members] : [];
+      // Without its internal optional parameters, a method is public all the same.
+      const extras = members
+        .flatMap((member) => (ts.isMethodDeclaration(member) ? [...member.parameters] : []))
+        .filter((parameter) => parameter.questionToken && symbolsIn(parameter).some(isInternal));
       const left = members.filter(
         (member) =>
           member.getText() === '#private;' ||
           (ts.isConstructorDeclaration(member) && !constructible.has(symbol)) ||
-          symbolsIn(member).some(isInternal),
+          symbolsIn(member, [], extras).some(isInternal),
       );
-      const text = left.reduce(
+      const text = [...left, ...extras].reduce(
         (rest, member) => rest.replace(member.getFullText(), ''),
         node.getText(),
       );
       texts.set(node, text.replace(/^(export )?(declare )?/, ''));
       node.forEachChild((child) => {
-        if (!left.includes(child as never)) symbolsIn(child).forEach(record);
+        if (!left.includes(child as never)) symbolsIn(child, [], extras).forEach(record);
       });
     }
   }

@@ -45,7 +45,7 @@ export function rowsOf(medians: Record<string, Figures>): Row[] {
       against: `${other} ${number(base[field])} ${unit}`,
       result: `${number(ours[field] / base[field])}×`,
       goal: `≤ ${most}×`,
-      met: ours[field] / base[field] <= most,
+      met: ours[field] / base[field] <= most && !ours.failures,
     });
   const under =
     (ms: number) =>
@@ -59,7 +59,7 @@ export function rowsOf(medians: Record<string, Figures>): Row[] {
   add('Deposits', ['plain', 'plain-bare'], faster('bare INSERT', 1));
   add('Every command traced', ['traced', 'plain-emmett'], faster('Emmett', 3));
   add('With the summary, until caught up', ['projected', 'projected-emmett'], faster('Emmett', 5));
-  add('Nothing cached', ['uncached', 'plain-emmett'], faster('Emmett', 3.5));
+  add('No cache, snapshots on', ['uncached', 'plain-emmett'], faster('Emmett', 3.5));
   add(
     'One connection, median',
     ['single', 'single-emmett'],
@@ -76,7 +76,7 @@ export function rowsOf(medians: Record<string, Figures>): Row[] {
   const stores = ['store-large', 'store-small'];
   const perEvent = ({ catchUpPerSecond }: Figures) => ({ time: 1e6 / catchUpPerSecond });
   const within = (field: string, unit: string) => atMost(1.2, field, unit, '200,000:');
-  add('2 million events: command', stores, within('commandMs', 'ms'));
+  add('2 million events: cached command', stores, within('commandMs', 'ms'));
   add('2 million events: catch-up per event', stores, (large, small) =>
     within('time', 'µs')(perEvent(large), perEvent(small)),
   );
@@ -87,10 +87,10 @@ export function rowsOf(medians: Record<string, Figures>): Row[] {
     ['entity-long', 'entity-short'],
     atMost(2, 'medianMs', 'ms', '100:'),
   );
-  add('Memory under long load', ['soak'], ({ firstHalfMb, secondHalfMb }) => ({
+  add('Memory under long load', ['soak'], ({ firstHalfMb, secondHalfMb, failures }) => ({
     myelin: `${number(firstHalfMb)} MB, then ${number(secondHalfMb)} MB`,
     goal: 'level, < 300 MB',
-    met: Math.max(firstHalfMb, secondHalfMb) < 300 && secondHalfMb <= firstHalfMb * 1.1,
+    met: !failures && Math.max(firstHalfMb, secondHalfMb) < 300 && secondHalfMb <= firstHalfMb * 1.1,
   }));
 
   add('As shipped, all processors on', ['shipped', 'plain-emmett'], faster('Emmett'));

@@ -95,6 +95,7 @@ export function soak(stage: Stage): Promise<Figures> {
       return {
         firstHalfMb: Math.max(...megabytes.slice(0, 5)),
         secondHalfMb: Math.max(...megabytes.slice(5)),
+        failures: tallies.reduce((total, { failures }) => total + failures, 0),
         successes: tallies.reduce((total, { successes }) => total + successes, 0),
       };
     }),

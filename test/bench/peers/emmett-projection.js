@@ -54,7 +54,8 @@ export async function project(store, how) {
   const consumer = store.consumer({
     processors: how === 'batched' ? [batched] : [],
     // By default it reads 100 events and then waits 50 ms, which would be all that is measured.
-    pulling: { batchSize: 1000, pullingFrequencyInMs: 0 },
+    // With no wait at all, it would spin once it had caught up.
+    pulling: { batchSize: 1000, pullingFrequencyInMs: 1 },
   });
   if (how === 'per-event') consumer.projector({ projection: perEvent });
   void consumer.start();

@@ -1,5 +1,5 @@
 import { Converter, defineUpcaster, UpcasterChain } from '#conversion/internal';
-import { anyEvent, matching } from '#event-store/internal';
+import { matching } from '#event-store/internal';
 import { defineEvent } from '#messaging';
 import { describe, expect, it } from 'vitest';
 import { z } from 'zod';
@@ -103,7 +103,7 @@ describe('upcasters', () => {
     await store.append([event]);
     const [record] = (await store.read({ criteria: matching({}) })).records;
     const { name, version } = event;
-    expect(() => store.decoder.decode(record, anyEvent)).toThrow(
+    expect(() => store.eventsIn(record)).toThrow(
       expect.objectContaining({
         code: 'unreadable-event',
         message: expect.stringMatching(message),

@@ -1,7 +1,7 @@
 import { handle } from '#commands';
 import { defineCommand, defineEvent, defineQuery, defineRejection, withMetadata } from '#messaging';
 import { answer } from '#queries';
-import { allEvents, anyEvent } from '#event-store/internal';
+import { allEvents } from '#event-store/internal';
 import { sql } from 'kysely';
 import { describe, expect, it } from 'vitest';
 import { z } from 'zod';
@@ -27,7 +27,7 @@ const transactionId = answer(TransactionId, (_, { db }) => idOf(db));
 
 async function eventsOf({ store }) {
   const { records } = await store.read({ criteria: allEvents });
-  return records.flatMap((record) => store.decoder.decode(record, anyEvent));
+  return records.flatMap((record) => store.eventsIn(record));
 }
 
 describe('the gateways', () => {
