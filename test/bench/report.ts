@@ -90,7 +90,8 @@ export function rowsOf(medians: Record<string, Figures>): Row[] {
   add('Memory under long load', ['soak'], ({ firstHalfMb, secondHalfMb, failures }) => ({
     myelin: `${number(firstHalfMb)} MB, then ${number(secondHalfMb)} MB`,
     goal: 'level, < 300 MB',
-    met: !failures && Math.max(firstHalfMb, secondHalfMb) < 300 && secondHalfMb <= firstHalfMb * 1.1,
+    met:
+      !failures && Math.max(firstHalfMb, secondHalfMb) < 300 && secondHalfMb <= firstHalfMb * 1.1,
   }));
 
   add('As shipped, all processors on', ['shipped', 'plain-emmett'], faster('Emmett'));

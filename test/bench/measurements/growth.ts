@@ -19,7 +19,11 @@ export async function storeOf(stage: Stage, events: number): Promise<Figures> {
       const megabytes = await megabytesOf(node);
       const where = { databaseUrl, url: node.url, before: events - accounts };
       await checkBalances(contestant, where, [warmUp, tally]);
-      return { commandMs: tally.medianMs, commandMb: megabytes, failures: warmUp.failures + tally.failures };
+      return {
+        commandMs: tally.medianMs,
+        commandMb: megabytes,
+        failures: warmUp.failures + tally.failures,
+      };
     });
   const commands = await stage.withDatabase(measure, template);
   const projecting = myelin({ PROCESSORS: 'account-summaries' });
