@@ -40,6 +40,14 @@ export async function statusOf(
   database: Database,
   tokens: TokenStore,
 ): Promise<ProcessorStatus> {
+  const segments = (await tokens.segments([name])).map(({ segment, owner, token, error }) => ({
+    ...segment,
+    owner,
+    position: positionOf(token),
+    replayUntil: replayOf(token)?.until ?? null,
+    error,
+  }));
+  // After the segments, so that every letter up to their positions is counted.
   const { rows } = await database.pool.read<Row>(
     `select paused, coalesce(letters, 0) as letters, coalesce(seconds, 0) as seconds
      from processors, lateral (
@@ -50,13 +58,6 @@ export async function statusOf(
     [name],
   );
   const { paused = false, letters = 0, seconds = 0 } = rows[0] ?? {};
-  const segments = (await tokens.segments([name])).map(({ segment, owner, token, error }) => ({
-    ...segment,
-    owner,
-    position: positionOf(token),
-    replayUntil: replayOf(token)?.until ?? null,
-    error,
-  }));
   const positions = segments.map(({ position }) => position);
   // One processor's missing table must not hide the state of all.
   const lag = await source

@@ -115,6 +115,22 @@ describe('parking', () => {
     expect(calls.at(-1)).toBe('c/1');
   });
 
+  it('counts every letter up to the position that a status shows', async () => {
+    const node = await startNode(single(caller(['a/1']).component));
+    await node.caughtUp();
+    const { tokens } = node.processors;
+    const segments = tokens.segments.bind(tokens);
+    // An event is parked in the middle of the status. The node's own beat passes a connection.
+    tokens.segments = async (names, execute) => {
+      if (execute) return segments(names, execute);
+      tokens.segments = segments;
+      await node.append(added(['a'], [1]));
+      await node.caughtUp();
+      return segments(names);
+    };
+    expect(await node.status()).toMatchObject({ segments: [{ position: 1 }], deadLetters: 1 });
+  });
+
   it('goes on behind a parked sequence after the segment has moved to another node', async () => {
     const { calls, component } = caller(['a/1']);
     const first = await startNode(single(component));
