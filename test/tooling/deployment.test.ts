@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
 import { parse, parseAllDocuments } from 'yaml';
-import { parseSettings } from '#settings';
+import { parseSettings } from '#settings/internal';
 import { ROOT } from '../support/child.ts';
 
 const read = (path: string): string => readFileSync(join(ROOT, path), 'utf8');

@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { describe, expect, it } from 'vitest';
-import { parseSettings } from '#settings';
+import { parseSettings } from '#settings/internal';
 import { dashboards } from '../../grafana/source/index.ts';
 import { ROOT } from '../support/child.ts';
 import { alertRules, dashboardFiles, dashboardQueries } from '../support/grafana.ts';
