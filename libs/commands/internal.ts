@@ -5,5 +5,4 @@ export { CommandContext, type CommandPorts, type Timetable } from './context.ts'
 export { runHandler } from './handler.ts';
 export { Handling } from './handling.ts';
 export { outcomeKey } from './idempotency.ts';
-export { resultOf } from './reply.ts';
 export { turn } from './turns.ts';

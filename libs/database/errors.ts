@@ -15,7 +15,12 @@ export function isOutage(error: unknown): boolean {
   return error instanceof Error && isOutage(error.cause);
 }
 
-export function outage(cause: unknown): FrameworkError {
+/** The error itself if it is an outage: those who wait to read would only meet it too. */
+export function ifOutage(error: unknown): Error | undefined {
+  return isOutage(error) ? (error as Error) : undefined;
+}
+
+export function outage(cause?: unknown): FrameworkError {
   return unavailable('database', 'The database is not available.', cause);
 }
 

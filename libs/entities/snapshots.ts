@@ -1,6 +1,6 @@
 import { hash } from 'node:crypto';
 import type { Converter } from '#conversion';
-import { isOutage, type Database } from '#database/internal';
+import { ifOutage, type Database } from '#database/internal';
 import { ConsistencyMarker } from '#event-store';
 import { Batcher, canonical, deepFreeze, pause, type UnitOfWork } from '#messaging/internal';
 import type { Telemetry } from '#telemetry';
@@ -47,7 +47,7 @@ export class Snapshots {
     this.#lookups = new Batcher({
       admission: () => () => true,
       serve: (instances) => findSnapshots(database.pool.read, instances),
-      shed: (error) => (isOutage(error) ? (error as Error) : undefined),
+      shed: ifOutage,
     });
     this.#writes = new Batcher({
       admission: () => () => true,

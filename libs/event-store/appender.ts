@@ -1,5 +1,5 @@
-import { isBadData, isOutage, type Execute } from '#database/internal';
-import { Batcher, unavailable } from '#messaging/internal';
+import { isBadData, isOutage, outage, type Execute } from '#database/internal';
+import { Batcher } from '#messaging/internal';
 import type { Metrics } from '#telemetry';
 import { probesOf, type Criterion } from './criteria.ts';
 import { ConsistencyMarker, type Condition } from './marker.ts';
@@ -49,8 +49,7 @@ export function groupCommit(execute: Execute, metrics: Metrics): Batcher<Append,
       return appendAll(execute, batch, batch.some(writes));
     },
     splitsOn: isBadData,
-    shed: (error) =>
-      isOutage(error) ? unavailable('database', 'The database is not available.') : undefined,
+    shed: (error) => (isOutage(error) ? outage() : undefined),
   });
 }
 

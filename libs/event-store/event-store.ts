@@ -1,10 +1,9 @@
 import { Converter, UpcasterChain, type Upcaster } from '#conversion/internal';
-import { isBadData, type Database, type Execute } from '#database/internal';
+import { isBadData, outage, type Database, type Execute } from '#database/internal';
 import {
   FrameworkError,
   hasCode,
   messageOf,
-  unavailable,
   type Batcher,
   type EventType,
   type NewEvent,
@@ -166,7 +165,7 @@ function explain(error: unknown, append: Append): unknown {
     return new FrameworkError('invalid-event', message, { cause: error });
   }
   if (writes(append) || !hasCode(error, 'outcome-unknown')) return error;
-  return unavailable('database', 'The database is not available.', error.cause);
+  return outage(error.cause);
 }
 
 function conflict({ event }: Omit<Verdict & { kind: 'conflict' }, 'kind'>): FrameworkError {

@@ -1,4 +1,4 @@
-import { isBadData, isOutage, type Database, type Execute } from '#database/internal';
+import { isBadData, ifOutage, type Database, type Execute } from '#database/internal';
 import { Batcher, FrameworkError } from '#messaging/internal';
 
 /** What a command with an idempotency key came to. */
@@ -41,7 +41,7 @@ export class Outcomes {
       },
       serve: (keys) => this.#findAll(keys),
       splitsOn: isBadData,
-      shed: (error) => (isOutage(error) ? (error as Error) : undefined),
+      shed: ifOutage,
     });
   }
 

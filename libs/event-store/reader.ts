@@ -1,4 +1,4 @@
-import { isBadData, isOutage, type Execute } from '#database/internal';
+import { isBadData, ifOutage, type Execute } from '#database/internal';
 import { Batcher, FrameworkError, isPlainText, limits } from '#messaging/internal';
 import { probesOf, type Criteria, type Criterion } from './criteria.ts';
 import { ConsistencyMarker } from './marker.ts';
@@ -52,7 +52,7 @@ export function batchedReads(execute: Execute): Batcher<Read, Page> {
     },
     serve: (reads) => readPages(execute, reads),
     splitsOn: isBadData,
-    shed: (error) => (isOutage(error) ? (error as Error) : undefined),
+    shed: ifOutage,
   });
 }
 

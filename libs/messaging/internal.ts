@@ -11,7 +11,7 @@ export { isCancellation, messageOf, unavailable } from './errors/framework-error
 export { Interceptors, Registry } from './interceptors.ts';
 export { canonical } from './messages/canonical.ts';
 export { checkName } from './messages/definition.ts';
-export { EventTable, typesOf } from './messages/event-table.ts';
+export { EventTable } from './messages/event-table.ts';
 export { encode } from './messages/encode.ts';
 export { deepFreeze } from './messages/freeze.ts';
 export { chore, correlate } from './messages/message.ts';
