@@ -64,11 +64,14 @@ export class CommandBus implements CommandGateway {
     const retries = metrics.counter('myelin_command_retries', 'Further tries.', ['command']);
     const inFlight = metrics.gauge('myelin_commands_in_flight', 'Commands not yet answered.');
     metrics.beforeScrape([], () => inFlight.set(this.#inFlight));
-    const onConflict = ({ name: command }: Command, retried: boolean) => {
-      conflicts.inc({ command });
-      if (retried) retries.inc({ command });
+    this.#stage = {
+      ...this.#options,
+      store,
+      units,
+      queues: new Map(),
+      onConflict: ({ name: command }) => conflicts.inc({ command }),
+      onRetry: ({ name: command }) => retries.inc({ command }),
     };
-    this.#stage = { ...this.#options, store, units, queues: new Map(), onConflict };
   }
 
   /** Adds the handler of a command. Throws if it has one. */

@@ -1,4 +1,4 @@
-import { Decision, KeyTaken, type EventStore, type Units } from '#event-store/internal';
+import { Decision, KeyTaken, LetDown, type EventStore, type Units } from '#event-store/internal';
 import {
   caller,
   FrameworkError,
@@ -14,6 +14,8 @@ import type { Reply } from './reply.ts';
 import { turn, Turn, type Queues } from './turns.ts';
 
 const YIELD_MS = 8;
+/** After being let down this often by the command before it, one waits until it is first. */
+const MOST_LET_DOWNS = 3;
 
 /** What every execution of one bus shares. */
 export interface Stage {
@@ -22,7 +24,8 @@ export interface Stage {
   readonly queues: Queues;
   readonly attempts: number;
   readonly timeoutMs: number;
-  onConflict(command: Command, retried: boolean): void;
+  onConflict(command: Command): void;
+  onRetry(command: Command): void;
 }
 
 /** What one execution is given. */
@@ -40,17 +43,24 @@ export async function execute(stage: Stage, job: Job): Promise<Reply> {
   if (recalled) return recalled;
   const place = new Turn(stage.queues);
   try {
-    for (;;) {
+    for (let letDowns = 0; ;) {
       place.attempt++;
+      if (place.attempt > 1 || letDowns > 0) stage.onRetry(command);
       try {
         return await attempt(stage, job, place);
       } catch (error) {
+        if (error instanceof LetDown) {
+          // It was not this command that lost a race, so the try does not count.
+          place.attempt--;
+          place.follows = ++letDowns < MOST_LET_DOWNS;
+          continue;
+        }
         // A twin with the same key may have got there first: to the key, or to a unique index.
         const overtaken = error instanceof KeyTaken || kindOfError(error) === 'bug';
         const twin = overtaken ? await idempotency?.recall() : undefined;
         if (twin) return twin;
         if (!hasCode(error, 'concurrency-conflict')) throw error;
-        stage.onConflict(command, place.attempt < stage.attempts);
+        stage.onConflict(command);
         if (place.attempt >= stage.attempts) throw error;
         // Twice in a row means a rival with a queue of its own. Taking turns beats racing it.
         if (place.attempt > 1) await pause(place.attempt * YIELD_MS * (0.5 + Math.random()));
@@ -88,7 +98,9 @@ async function attempt(stage: Stage, job: Job, place: Turn): Promise<Reply> {
   try {
     return success(await units.run(command, work, { timeoutMs }));
   } catch (error) {
+    place.offer(undefined);
     if (error instanceof FrameworkError && error.category === 'transient') throw error;
+    await decision.awaitLeader();
     // The answer stores no event, so no append has checked the state that it was based on.
     const unconfirmed = decision.needsConfirming && !exclusive ? decision.conditions : [];
     const reply = isRefusal(error)

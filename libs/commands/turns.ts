@@ -3,50 +3,87 @@ import { defineResource, type Resource } from '#messaging';
 /** The turn of the top-level command that a unit of work belongs to. */
 export const turn: Resource<Turn> = defineResource('turn');
 
-/** For each key in use, who waits for it, in order. */
-export type Queues = Map<string, Set<() => void>>;
+/** For each key in use, the last turn in its queue. */
+export type Queues = Map<string, Turn>;
 
 /**
  * A command's place in the queue of one entity, kept through its retries. Commands for one entity
- * then follow each other in this process instead of racing. It only saves work: the store's check
- * is what keeps decisions right. A command queues once at most, so queues cannot deadlock.
+ * then follow each other in this process instead of racing. One may go when all before it have
+ * left, or when the one just before it offers the state that it is about to store.
+ *
+ * It only saves work: the store's check is what keeps decisions right. A command joins one queue at
+ * most, so queues cannot deadlock.
  */
 export class Turn {
   /** 1 on the first try, on which cached state is taken on trust. */
   attempt = 0;
+  /** Whether it still takes offers. */
+  follows = true;
   readonly #queues: Queues;
   #key: string | undefined;
-  #waiting: (() => void) | undefined;
+  #before: Turn | undefined;
+  #after: Turn | undefined;
+  #offer: unknown;
+  #waiting: Promise<void> | undefined;
+  #wake: (() => void) | undefined;
   #over = false;
 
   constructor(queues: Queues) {
     this.#queues = queues;
   }
 
-  /** Queues for a key, unless it has queued before. Gives a promise only if it must wait. */
+  /** Queues for a key, unless it has queued for another. Gives a promise only if it must wait. */
   take(key: string): Promise<void> | undefined {
-    if (this.#key !== undefined || this.#over) return undefined;
-    this.#key = key;
-    const queue = this.#queues.get(key);
-    if (!queue) return void this.#queues.set(key, new Set());
-    return new Promise((resolve) => queue.add((this.#waiting = resolve)));
+    if (this.#key === undefined && !this.#over) this.#join(key);
+    if (this.#key !== key || this.#mayGo()) return undefined;
+    return (this.#waiting ??= new Promise((resolve) => (this.#wake = resolve)));
   }
 
-  /** Ends the turn early, if it is for this key. */
-  release(key: string): void {
-    if (this.#key === key) this.end();
+  /** Whether it is in this key's queue. */
+  isFor(key: string): boolean {
+    return this.#key === key && !this.#over;
   }
 
-  /** Leaves the queue, or lets the next command in. */
+  /** What the command before this one offers. */
+  get offered(): unknown {
+    return this.follows && this.#before ? this.#before.#offer : undefined;
+  }
+
+  /** Lets the next command go on with this value. Undefined takes an offer back. */
+  offer(value: unknown): void {
+    this.#offer = value;
+    if (this.#after) this.#after.#nudge();
+  }
+
+  /** Leaves the queue. */
   end(): void {
-    if (this.#over) return;
+    const [key, before, after] = [this.#key, this.#before, this.#after];
+    const wasQueued = key !== undefined && !this.#over;
     this.#over = true;
-    if (this.#key === undefined) return;
-    const queue = this.#queues.get(this.#key);
-    if (this.#waiting && queue?.delete(this.#waiting)) return this.#waiting();
-    const next = queue?.values().next().value;
-    if (!next) return void this.#queues.delete(this.#key);
-    queue?.delete(next);
-    next();
+    if (!wasQueued) return;
+    if (before) before.#after = after;
+    if (after) after.#before = before;
+    else if (before) this.#queues.set(key, before);
+    else this.#queues.delete(key);
+    this.#before = this.#after = undefined;
+    this.#nudge();
+    if (after) after.#nudge();
+  }
+
+  #join(key: string): void {
+    this.#key = key;
+    this.#before = this.#queues.get(key);
+    if (this.#before) this.#before.#after = this;
+    this.#queues.set(key, this);
+  }
+
+  #mayGo(): boolean {
+    return !this.#before || this.offered !== undefined;
+  }
+
+  #nudge(): void {
+    if (!this.#mayGo()) return;
+    this.#wake?.();
+    this.#waiting = this.#wake = undefined;
   }
 }

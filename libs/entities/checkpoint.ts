@@ -6,7 +6,7 @@ export interface Checkpoint extends Folded {
   readonly model: SourcedModel;
   /** Every match up to here is in the state. */
   readonly marker: ConsistencyMarker;
-  /** The position of the last match. */
+  /** The position of the last match, or of a later event of the same append. */
   readonly position: number;
   /** The version of the last snapshot that this node knows of. */
   readonly snapshotVersion: number;

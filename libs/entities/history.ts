@@ -16,6 +16,8 @@ export interface Instance {
 export interface Past extends Folded {
   /** The last `count` of those events, oldest first. */
   lastEvents(count: number, unit: UnitOfWork): AsyncIterable<Event> | Iterable<Event>;
+  /** Hears what the instance will become, if the unit that loaded it stores its events. */
+  decided?(next: Folded, unit: UnitOfWork): void;
   /** Hears what the instance has become, once the unit that loaded it has stored its events. */
   committed?(now: Folded, unit: UnitOfWork): void;
 }

@@ -33,7 +33,10 @@ export class Loaded {
   /** Follows the unit to its end. An event that an evolver cannot take is never stored. */
   follow(root: UnitOfWork): void {
     let final: Folded | undefined;
-    root.on('commit', () => void (final = this.in(root)));
+    root.on('commit', () => {
+      final = this.in(root);
+      this.#past.decided?.(final, root);
+    });
     root.on('afterCommit', () => {
       // A load that nobody awaited may have ended too late to see the unit's events.
       if (!final) return undefined;

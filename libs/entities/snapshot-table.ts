@@ -1,35 +1,69 @@
 import type { Execute } from '#database/internal';
-import type { Instance } from './history.ts';
+import { pagesOf, probesOf, type Criteria, type Page, type Row } from '#event-store/internal';
+import { limits } from '#messaging';
 
-/** A snapshot as it is stored. */
-export interface SnapshotRow {
+/** Whose snapshot it is, and of which shape of state. */
+interface SnapshotKey {
+  readonly entity: string;
+  readonly id: string;
   readonly revision: string;
+}
+
+interface Content {
   readonly checksum: string;
   readonly position: number;
   readonly version: number;
   /** JSON text; null for a deleted entity. */
   readonly state: string | null;
-  readonly takenAtMs: number;
-  readonly era: number | undefined;
 }
 
-/** The stored snapshot of each instance, if it has one. */
-export async function findSnapshots(
-  execute: Execute,
-  instances: readonly Instance[],
-): Promise<(SnapshotRow | undefined)[]> {
-  const { rows } = await execute<SnapshotRow & { n: number }>(
-    'select * from find_snapshots($1, $2)',
-    [instances.map(({ model }) => model.name), instances.map(({ id }) => id)],
-  );
-  const found = new Map(rows.map((row) => [row.n - 1, row]));
-  return instances.map((_, index) => found.get(index));
+/** A snapshot as it is stored. */
+export interface StoredSnapshot extends Content {
+  readonly takenAtMs: number;
 }
 
 /** A snapshot to store. */
-export interface NewSnapshot extends Omit<SnapshotRow, 'takenAtMs'> {
-  readonly entity: string;
-  readonly id: string;
+export interface NewSnapshot extends SnapshotKey, Content {
+  readonly era: number | undefined;
+}
+
+/** An entity to read. */
+export interface Wanted extends SnapshotKey {
+  readonly criteria: Criteria;
+}
+
+/** An entity's snapshot, if it has one, and the first page of the events that are not in it. */
+export interface Found {
+  readonly snapshot: StoredSnapshot | undefined;
+  readonly page: Page;
+}
+
+/** Reads snapshots and the events after them, in one statement. */
+export async function readFromSnapshots(
+  execute: Execute,
+  all: readonly Wanted[],
+): Promise<Found[]> {
+  const probes = all.flatMap(({ criteria, entity, id, revision }, read) =>
+    probesOf(criteria).map((probe) => ({
+      read,
+      entity,
+      id,
+      revision,
+      limit: limits.pageSize,
+      ...probe,
+    })),
+  );
+  const { rows } = await execute<Row>('select * from read_from_snapshots($1)', [
+    JSON.stringify(probes),
+  ]);
+  const snapshots = new Map<number, StoredSnapshot>();
+  const others = rows.filter((row, index) => {
+    if (index === 0 || row.id) return true;
+    const { position, version, metadata: checksum, payload: state, time: takenAtMs } = row;
+    snapshots.set(row.read, { position, version, checksum, state, takenAtMs });
+    return false;
+  });
+  return pagesOf(others, all).map((page, read) => ({ snapshot: snapshots.get(read), page }));
 }
 
 /** Stores snapshots in place of the last, unless the log may have moved back since they were made. */

@@ -1,19 +1,14 @@
 import { hash } from 'node:crypto';
-import type { Converter } from '#conversion';
-import { ifOutage, type Database } from '#database/internal';
-import { ConsistencyMarker } from '#event-store';
+import type { Database } from '#database';
+import { batchedReads, ConsistencyMarker, type EventStore, type Page } from '#event-store/internal';
 import { Batcher, canonical, deepFreeze, pause, type UnitOfWork } from '#messaging/internal';
 import type { Telemetry } from '#telemetry';
 import { z } from 'zod';
 import type { Checkpoint } from './checkpoint.ts';
 import type { Instance } from './history.ts';
 import { DELETED, type SourcedModel } from './model.ts';
-import {
-  findSnapshots,
-  replaceSnapshots,
-  type NewSnapshot,
-  type SnapshotRow,
-} from './snapshot-table.ts';
+import { readFromSnapshots, replaceSnapshots } from './snapshot-table.ts';
+import type { Found, NewSnapshot, StoredSnapshot, Wanted } from './snapshot-table.ts';
 
 type Policy = NonNullable<SourcedModel['snapshots']>;
 
@@ -21,6 +16,12 @@ type Policy = NonNullable<SourcedModel['snapshots']>;
 export interface Effort {
   readonly events: number;
   readonly ms: number;
+}
+
+/** Where a load starts: after a checkpoint, and with a page of events, if it has these. */
+export interface Start {
+  readonly base?: Checkpoint;
+  readonly page?: Page;
 }
 
 const MOST_WAITING = 1000;
@@ -32,56 +33,43 @@ const digest = (...parts: unknown[]): string => hash('sha256', JSON.stringify(pa
 /** Saves and finds snapshots. They are only ever a short cut: a doubtful one is passed over. */
 export class Snapshots {
   readonly #database: Database;
-  readonly #converter: Converter;
+  readonly #store: EventStore;
   readonly #telemetry: Telemetry;
-  readonly #lookups: Batcher<Instance, SnapshotRow | undefined>;
+  readonly #lookups: Batcher<Wanted, Found>;
   readonly #writes: Batcher<NewSnapshot, undefined>;
   readonly #revisions = new WeakMap<SourcedModel, string>();
   readonly #waiting = new Map<string, () => Promise<void>>();
   #saving: Promise<void> | undefined;
 
-  constructor(database: Database, converter: Converter, telemetry: Telemetry) {
+  constructor(database: Database, store: EventStore, telemetry: Telemetry) {
     this.#database = database;
-    this.#converter = converter;
+    this.#store = store;
     this.#telemetry = telemetry;
-    this.#lookups = new Batcher({
-      admission: () => () => true,
-      serve: (instances) => findSnapshots(database.pool.read, instances),
-      shed: ifOutage,
-    });
+    this.#lookups = batchedReads((all) => readFromSnapshots(database.pool.read, all));
     this.#writes = new Batcher({
       admission: () => () => true,
       serve: (all) => replaceSnapshots(database.pool.write, all).then(() => []),
     });
   }
 
-  /** The instance's snapshot, if it has one that can be used. */
-  async find(instance: Instance, unit: UnitOfWork): Promise<Checkpoint | undefined> {
+  /** Starts a load from the instance's snapshot, if it has one that can be used. */
+  async find(instance: Instance, unit: UnitOfWork): Promise<Start> {
     const { model } = instance;
     const policy = model.snapshots;
-    if (!policy) return undefined;
+    if (!policy) return {};
+    const wanted = {
+      entity: model.name,
+      id: instance.id as string,
+      revision: this.#revisionOf(model, policy),
+      criteria: this.#store.asStored(instance.criteria),
+    };
     const opened = this.#database.openedBy(unit);
-    const [row] = opened
-      ? await findSnapshots((await opened).query, [instance])
-      : [await this.#lookups.submit(instance)];
-    if (row?.revision !== this.#revisionOf(model, policy)) return undefined;
-    try {
-      const { position, version, era } = row;
-      const takenAt = new Date(row.takenAtMs);
-      if (row.checksum !== digest(instance.key, position, version, row.state)) {
-        throw new Error('Its checksum is wrong.');
-      }
-      const state = row.state === null ? DELETED : this.#parse(row.state, policy);
-      if (state !== DELETED && policy.filter?.({ state, version, takenAt }) === false) return;
-      const marker = new ConsistencyMarker(position, era);
-      return { model, state, version, position, marker, snapshotVersion: version };
-    } catch (err) {
-      this.#telemetry.log.warn(
-        { err, entity: model.name },
-        'A snapshot is unusable; using events.',
-      );
-      return undefined;
-    }
+    const { snapshot, page } = opened
+      ? ((await readFromSnapshots((await opened).query, [wanted]))[0] as Found)
+      : await this.#lookups.submit(wanted);
+    if (!snapshot) return { page };
+    const base = this.#restore(instance, policy, snapshot, page.marker.era);
+    return base ? { base, page } : {};
   }
 
   /** Takes a snapshot in the background if the policy asks for one, and says whether it does. */
@@ -113,6 +101,28 @@ export class Snapshots {
     await this.#saving;
   }
 
+  #restore(
+    { model, key }: Instance,
+    policy: Policy,
+    { position, version, checksum, state: text, takenAtMs }: StoredSnapshot,
+    era: number | undefined,
+  ): Checkpoint | undefined {
+    try {
+      if (checksum !== digest(key, position, version, text)) {
+        throw new Error('Its checksum is wrong.');
+      }
+      const state = text === null ? DELETED : this.#parse(text, policy);
+      const takenAt = new Date(takenAtMs);
+      if (state !== DELETED && policy.filter?.({ state, version, takenAt }) === false) return;
+      const marker = new ConsistencyMarker(position, era);
+      return { model, state, version, position, marker, snapshotVersion: version };
+    } catch (err) {
+      const fields = { err, entity: model.name };
+      this.#telemetry.log.warn(fields, 'A snapshot is unusable; using events.');
+      return undefined;
+    }
+  }
+
   // One statement at a time, so that snapshots never take more than one connection from requests.
   async #saveAll(): Promise<void> {
     const warn = (err: unknown) =>
@@ -129,7 +139,9 @@ export class Snapshots {
   async #save(instance: Instance, checkpoint: Checkpoint, policy: Policy): Promise<void> {
     const { model, state, version, position, marker } = checkpoint;
     const text =
-      state === DELETED ? null : this.#converter.convert(state, 'payload', 'text', policy.schema);
+      state === DELETED
+        ? null
+        : this.#store.converter.convert(state, 'payload', 'text', policy.schema);
     if (text !== null && canonical(this.#parse(text, policy)) !== canonical(state)) {
       throw new Error(`The state schema of ${model.name} does not describe all of its state.`);
     }
@@ -146,7 +158,7 @@ export class Snapshots {
   }
 
   #parse(text: string, { schema }: Policy): unknown {
-    return deepFreeze(this.#converter.convert(text, 'text', 'payload', schema));
+    return deepFreeze(this.#store.converter.convert(text, 'text', 'payload', schema));
   }
 
   // A new field or a newly handled event makes old snapshots wrong even if they still parse.

@@ -1,6 +1,8 @@
 import { defineResource, type UnitOfWork } from '#messaging';
-import type { Condition, ConsistencyMarker } from './marker.ts';
+import type { Criteria } from './criteria.ts';
+import { ConsistencyMarker, type Condition } from './marker.ts';
 import type { NewOutcome } from './outcomes.ts';
+import { LetDown, type PendingAppend } from './pending-append.ts';
 
 const resource = defineResource<Decision>('decision');
 
@@ -14,7 +16,10 @@ export class Decision {
   appended: ConsistencyMarker | undefined;
   /** Makes the outcome to store with the events, when they are final. */
   outcome: (() => NewOutcome) | undefined;
+  /** Hears that the unit's events have joined the queue for a group commit. */
+  onQueued: ((append: PendingAppend) => void) | undefined;
   #remembered = false;
+  #leader: PendingAppend | undefined;
 
   static of({ root }: UnitOfWork): Decision {
     return root.get(resource) ?? root.set(resource, new Decision());
@@ -29,6 +34,26 @@ export class Decision {
     this.conditions.push(condition);
     this.position = Math.max(this.position, lastMatch);
     this.#remembered ||= remembered;
+  }
+
+  /** Notes a read that took the events of a pending append, on the same criteria, for granted. */
+  follow(leader: PendingAppend, criteria: Criteria): void {
+    this.#leader = leader;
+    this.restOn({ criteria, marker: ConsistencyMarker.origin, leader: leader.receipt }, 0, true);
+  }
+
+  /**
+   * Waits for the append that it follows, if any, and throws `LetDown` unless that is stored.
+   * Only a plain append can go without this.
+   */
+  awaitLeader(): Promise<void> | undefined {
+    return this.#leader?.stored.then(
+      ({ position }) => {
+        this.position = Math.max(this.position, position);
+        this.#leader = undefined;
+      },
+      () => Promise.reject(new LetDown()),
+    );
   }
 
   /** Whether what was read may never have been true all at once, at any time during the unit. */

@@ -11,15 +11,17 @@ import {
   type Unregister,
 } from '#messaging/internal';
 import type { Telemetry } from '#telemetry';
-import { appendAll, groupCommit, writes, type Append, type Verdict } from './appender.ts';
+import { writes, type Append } from './append.ts';
+import { appendAll, groupCommit, type Verdict } from './appender.ts';
 import type { Criteria, Criterion } from './criteria.ts';
 import { anyEvent, EventDecoder } from './decoder.ts';
 import { encodeEvents } from './encode.ts';
 import { LogIndex } from './log-index.ts';
-import type { Condition, ConsistencyMarker } from './marker.ts';
+import type { Condition, ConsistencyMarker, Receipt } from './marker.ts';
 import { KeyTaken, Outcomes, type NewOutcome } from './outcomes.ts';
-import { batchedReads, checkCriteria, checkRead, readChain, readPage } from './reader.ts';
-import type { Page, Read } from './reader.ts';
+import { LetDown } from './pending-append.ts';
+import { batchedReads, checkCriteria, checkRead, readChain } from './reader.ts';
+import { readPage, readPages, type Page, type Read } from './reader.ts';
 import type { EventRecord, StoredEvent } from './records.ts';
 
 /** What a store must know to read and write its events. */
@@ -36,6 +38,8 @@ export interface AppendOptions {
   readonly outcome?: NewOutcome;
   /** Appends in an open transaction, whose owner commits it and then calls `announce`. */
   readonly transaction?: Execute;
+  /** Lets later appends name this one as their leader. @internal */
+  readonly receipt?: Receipt;
 }
 
 const NEW_EVENTS = 'events';
@@ -61,7 +65,7 @@ export class EventStore {
     this.index = new LogIndex(database, (criteria) => this.asStored(criteria));
     this.#database = database;
     this.#appends = groupCommit(database.pool.write, metrics);
-    this.#reads = batchedReads(database.pool.read);
+    this.#reads = batchedReads((reads) => readPages(database.pool.read, reads));
   }
 
   /**
@@ -72,13 +76,18 @@ export class EventStore {
   async append(
     events: readonly NewEvent[],
     conditions: readonly Condition[] = [],
-    { outcome, transaction }: AppendOptions = {},
+    options: AppendOptions = {},
   ): Promise<ConsistencyMarker> {
+    const { outcome, transaction, receipt = {} } = options;
     const { rows, bytes } = encodeEvents(events, this.converter);
     const bounded = conditions
       .filter(({ marker }) => marker.position !== Infinity)
-      .map(({ criteria, marker }) => ({ criteria: this.asStored(criteria), marker }));
-    const append = { rows, bytes, conditions: bounded, outcome };
+      .map(({ criteria, marker, leader }) => ({
+        criteria: this.asStored(criteria),
+        marker,
+        leader,
+      }));
+    const append = { rows, bytes, conditions: bounded, outcome, receipt };
     let verdict: Verdict;
     try {
       if (transaction) [verdict] = (await appendAll(transaction, [append], true)) as [Verdict];
@@ -87,6 +96,7 @@ export class EventStore {
       throw explain(error, append);
     }
     if (verdict.kind === 'repeat') throw new KeyTaken();
+    if (verdict.kind === 'let-down') throw new LetDown();
     if (verdict.kind === 'conflict') throw conflict(verdict);
     if (rows.length > 0 && !transaction) this.announce();
     return verdict.marker;
@@ -104,8 +114,17 @@ export class EventStore {
   }
 
   /** Reads page after page, up to the marker of the first. There is at least one page. */
-  async *pages(read: Read, unit?: UnitOfWork): AsyncGenerator<Page, void> {
-    let page = await this.read(read, unit);
+  pages(read: Read, unit?: UnitOfWork): AsyncGenerator<Page, void> {
+    return this.pagesFrom(undefined, read, unit);
+  }
+
+  /** Like `pages`, for a caller who may have the first page already. @internal */
+  async *pagesFrom(
+    first: Page | undefined,
+    read: Read,
+    unit?: UnitOfWork,
+  ): AsyncGenerator<Page, void> {
+    let page = first ?? (await this.read(read, unit));
     const { marker } = page;
     yield page;
     for (let last; page.full && (last = page.records.at(-1));) {

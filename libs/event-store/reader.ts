@@ -26,7 +26,8 @@ export interface Page {
   readonly full: boolean;
 }
 
-interface Row {
+/** What the store's read functions give. */
+export interface Row {
   read: number;
   position: number;
   id: string;
@@ -44,13 +45,15 @@ interface Row {
 const READS_PER_BATCH = 128;
 
 /** Gathers the reads of many commands into one statement. */
-export function batchedReads(execute: Execute): Batcher<Read, Page> {
+export function batchedReads<Request, Answer>(
+  serve: (reads: readonly Request[]) => Promise<Answer[]>,
+): Batcher<Request, Answer> {
   return new Batcher({
     admission: () => {
       let reads = 0;
       return () => ++reads <= READS_PER_BATCH;
     },
-    serve: (reads) => readPages(execute, reads),
+    serve,
     splitsOn: isBadData,
     shed: ifOutage,
   });
@@ -79,20 +82,26 @@ export async function readPage(execute: Execute, read: Read): Promise<Page> {
   return (await readPages(execute, [read]))[0] as Page;
 }
 
-// The reads must all go the same way.
-async function readPages(execute: Execute, reads: readonly Read[]): Promise<Page[]> {
+/** Serves reads that all go the same way. */
+export async function readPages(execute: Execute, reads: readonly Read[]): Promise<Page[]> {
   const probes = reads.flatMap(({ criteria, after = 0, upTo, limit = limits.pageSize }, read) =>
     probesOf(criteria).map((probe) => ({ read, after, up_to: upTo, limit, ...probe })),
   );
-  const backwards = reads[0]?.backwards;
   const { rows } = await execute<Row>(
-    backwards ? 'select * from read_events_backwards($1)' : 'select * from read_events($1)',
+    reads[0]?.backwards
+      ? 'select * from read_events_backwards($1)'
+      : 'select * from read_events($1)',
     [JSON.stringify(probes)],
   );
+  return pagesOf(rows, reads);
+}
+
+/** Sorts the rows of a read function into a page for each read. */
+export function pagesOf(rows: Row[], reads: readonly Read[]): Page[] {
   const { position: head, version: era } = rows.shift() as Row;
   const found = reads.map((): EventRecord[] => []);
   for (const row of rows) found[row.read]?.push(recordOf(row));
-  return reads.map(({ upTo = head, limit = limits.pageSize }, read) => {
+  return reads.map(({ upTo = head, limit = limits.pageSize, backwards }, read) => {
     // Each probe has found up to a page of its own, and two may have found the same event.
     const records = (found[read] ?? [])
       .sort((a, b) => (backwards ? b.position - a.position : a.position - b.position))

@@ -115,13 +115,17 @@ export class Units implements Storage {
   async #append(unit: UnitOfWork, transaction?: AppendOptions['transaction']): Promise<void> {
     const { events, message } = unit;
     const decision = Decision.of(unit);
-    const options = { outcome: decision.outcome?.(), transaction };
+    const isPlain = !transaction && events.length > 0;
+    if (!isPlain) await decision.awaitLeader();
+    const options = { outcome: decision.outcome?.(), transaction, receipt: {} };
     const span = this.#telemetry.spans.internal('EventStore.append', message.metadata, {
       attributes: () => ({ 'myelin.events': events.map(({ name }) => name).join() }),
     });
     const start = performance.now();
     try {
-      const marker = await this.#store.append(events, decision.conditions, options);
+      const stored = this.#store.append(events, decision.conditions, options);
+      if (isPlain) decision.onQueued?.({ receipt: options.receipt, stored });
+      const marker = await stored;
       if (events.length > 0) {
         decision.appended = marker;
         decision.position = marker.position;

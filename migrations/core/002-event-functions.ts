@@ -9,37 +9,41 @@ const PLANNING = `
   set enable_bitmapscan = off
   set jit = off`;
 
+const RECORD = `"position" bigint, id uuid, type text, version integer, "time" bigint,
+  tags text, metadata text, payload text, format text, data bytea`;
+
 // A probe is one index range: of a tag, of a type, or of the whole log. The planner inlines this.
 const matches = (name: string, order: 'asc' | 'desc') => `
   create function ${name}(
     _tag text, _more_tags text[], _types text[], _after bigint, _up_to bigint, _limit integer
-  ) returns table ("position" bigint) language sql stable as $$
-    (select t.position from event_tags t
-     where _tag is not null and t.tag = _tag and t.position > _after and t.position <= _up_to
-       and (_types is null and _more_tags is null or (
-         select (_types is null or e.type = any (_types))
-            and (_more_tags is null or e.tags @> _more_tags)
-         from events e where e.position = t.position))
-     order by t.position ${order} limit _limit)
-    union all
-    (select e.position from events e
-     where _tag is null and _types is not null
-       -- With a plain "=", the primary key would give this order too, and might be chosen.
-       and e.type = any (array[_types[1]]) and e.position > _after and e.position <= _up_to
-     order by e.type ${order}, e.position ${order} limit _limit)
-    union all
-    (select e.position from events e
-     where _tag is null and _types is null and e.position > _after and e.position <= _up_to
-     order by e.position ${order} limit _limit)
+  ) returns table (${RECORD}) language sql stable as $$
+    select position, id, type, version, (date_part('epoch', time) * 1000)::bigint,
+           array_to_string(tags, chr(10)), metadata::text, payload::text, format, data
+    from (
+      (select e.* from event_tags t
+       cross join lateral (select * from events where position = t.position offset 0) e
+       where _tag is not null and t.tag = _tag and t.position > _after and t.position <= _up_to
+         and (_types is null or e.type = any (_types))
+         and (_more_tags is null or e.tags @> _more_tags)
+       order by t.position ${order} limit _limit)
+      union all
+      (select * from events e
+       where _tag is null and _types is not null
+         -- With a plain "=", the primary key would give this order too, and might be chosen.
+         and e.type = any (array[_types[1]]) and e.position > _after and e.position <= _up_to
+       order by e.type ${order}, e.position ${order} limit _limit)
+      union all
+      (select * from events e
+       where _tag is null and _types is null and e.position > _after and e.position <= _up_to
+       order by e.position ${order} limit _limit)
+    ) found
   $$;`;
 
 // Stable, so the head and all the reads of a batch come from one snapshot.
 // The caller merges what the probes of one read have found.
 const read = (name: string, matching: string) => `
-  create function ${name}(_probes json) returns table (
-    read integer, "position" bigint, id uuid, type text, version integer, "time" bigint,
-    tags text, metadata text, payload text, format text, data bytea
-  ) language plpgsql stable ${PLANNING} as $$
+  create function ${name}(_probes json) returns table (read integer, ${RECORD})
+  language plpgsql stable ${PLANNING} as $$
   declare
     _head bigint := (select coalesce(max(e.position), 0) from events e);
   begin
@@ -48,14 +52,11 @@ const read = (name: string, matching: string) => `
     version := store_era();
     return next;
     return query
-      select p.read, e.position, e.id, e.type, e.version,
-             (date_part('epoch', e.time) * 1000)::bigint,
-             array_to_string(e.tags, chr(10)), e.metadata::text, e.payload::text, e.format, e.data
+      select p.read, e.*
       from json_to_recordset(_probes) as p(read integer, tag text, more_tags text[], types text[],
         after bigint, up_to bigint, "limit" integer)
       cross join lateral ${matching}(
-        p.tag, p.more_tags, p.types, p.after, coalesce(p.up_to, _head), p."limit") m
-      cross join lateral (select * from events where events.position = m.position offset 0) e;
+        p.tag, p.more_tags, p.types, p.after, coalesce(p.up_to, _head), p."limit") e;
   end $$;`;
 
 const positions = `
@@ -71,8 +72,8 @@ const positions = `
 const era = `
   -- Changes with a restart, a failover or a restore: whenever the log might have moved back.
   create function store_era() returns integer language sql stable as $$
-    select hashtext(
-      extract(epoch from pg_postmaster_start_time())::text || pg_relation_filenode('events')::text)
+    select hashfloat8(date_part('epoch', pg_postmaster_start_time()))
+         # pg_relation_filenode('events')::integer
   $$;`;
 
 const lock = `
@@ -90,14 +91,16 @@ const lock = `
 // No event of a batch matches a later condition of that batch (the caller holds such appends back
 // for the next), so all conditions can be checked at once, and all events inserted at once.
 const append = `
-  create function append_events(_lock boolean, _conditions json, _events json, _outcomes json)
-  returns json language plpgsql ${PLANNING} as $$
+  create function append_events(
+    _lock boolean, _conditions json, _events json, _outcomes json, _followers json
+  ) returns json language plpgsql ${PLANNING} as $$
   declare
     _head bigint;
     _era integer := store_era();
     _repeats integer[] := '{}';
     _refused integer[];
     _conflicts json;
+    _follower record;
   begin
     if _lock then perform lock_events(); end if;
     -- Each statement from here on takes its snapshot after the lock.
@@ -109,15 +112,33 @@ const append = `
         where (select expires_at > now() from command_outcomes stored where stored.key = o.key));
     end if;
 
-    select _repeats || array_agg(c.append), json_agg(json_build_object(
-             'append', c.append,
-             'event', (select json_build_object('position', position, 'id', id, 'name', type)
-                       from events e where e.position = m.position)))
-    into _refused, _conflicts
-    from json_to_recordset(_conditions)
-      as c(append integer, tag text, more_tags text[], types text[], after bigint, era integer)
-    left join lateral first_matches(c.tag, c.more_tags, c.types, c.after, _head, 1) m on true
-    where m.position is not null or c.after > _head or c.era <> _era;
+    -- Conflicts are rare, and the exact check is slow to start. So first look whether any
+    -- condition's tag has been used at all since its marker.
+    if exists (
+      select from json_to_recordset(_conditions) as c(tag text, after bigint, era integer)
+      where c.tag is null or c.after > _head or c.era <> _era or (
+        select true from event_tags t where t.tag = c.tag and t.position > c.after limit 1)
+    ) then
+      select array_agg(c.append), json_agg(json_build_object(
+               'append', c.append,
+               'event', case when m.position is not null then
+                 json_build_object('position', m.position, 'id', m.id, 'name', m.type) end))
+      into _refused, _conflicts
+      from json_to_recordset(_conditions)
+        as c(append integer, tag text, more_tags text[], types text[], after bigint, era integer)
+      left join lateral first_matches(c.tag, c.more_tags, c.types, c.after, _head, 1) m on true
+      where m.position is not null or c.after > _head or c.era <> _era;
+    end if;
+    _refused := _repeats || _refused;
+
+    -- An append that was decided on the events of an earlier one falls with it.
+    if _followers is not null and _refused <> '{}' then
+      for _follower in
+        select * from json_to_recordset(_followers) as f(append integer, leader integer)
+      loop
+        if _follower.leader = any (_refused) then _refused := _refused || _follower.append; end if;
+      end loop;
+    end if;
 
     with accepted as (
       select _head + row_number() over (order by e.ordinality) as position, e.*

@@ -19,19 +19,34 @@ export const entities: Migration = {
         primary key (entity, id)
       ) with (fillfactor = 70);
 
-      -- A function, so that it is not planned anew for every batch of loads.
-      create function find_snapshots(_entities text[], _ids text[]) returns table (
-        n bigint, revision text, checksum text, "position" bigint, version bigint, state text,
-        "takenAtMs" float8, era integer
+      -- Like read_events, but each probe starts after its entity's snapshot, if there is one. The
+      -- snapshot is a row without an id: its payload is the state, and its metadata the checksum.
+      create function read_from_snapshots(_probes json) returns table (
+        read integer, "position" bigint, id uuid, type text, version bigint, "time" bigint,
+        tags text, metadata text, payload text, format text, data bytea
       ) language plpgsql stable set plan_cache_mode = force_generic_plan set enable_seqscan = off
-        set jit = off as $$
+        set enable_bitmapscan = off set jit = off as $$
+      declare
+        _head bigint := (select coalesce(max(e.position), 0) from events e);
       begin
+        "position" := _head;
+        version := store_era();
+        return next;
         return query
-          select wanted.n, s.revision, s.checksum, s.position, s.version, s.state,
-                 date_part('epoch', s.taken_at) * 1000, (select store_era())
-          from unnest(_entities, _ids) with ordinality as wanted(entity, id, n)
+          select p.read, found.*
+          from json_to_recordset(_probes) as p(read integer, tag text, more_tags text[],
+            types text[], "limit" integer, entity text, id text, revision text)
+          left join lateral (
+            select * from snapshots s
+            where s.entity = p.entity and s.id = p.id and s.revision = p.revision offset 0) s on true
           cross join lateral (
-            select * from snapshots where entity = wanted.entity and id = wanted.id offset 0) s;
+            select s.position, null::uuid, null, s.version,
+                   (date_part('epoch', s.taken_at) * 1000)::bigint,
+                   null, s.checksum, s.state, null, null::bytea
+            where s.position is not null
+            union all
+            select * from first_matches(
+              p.tag, p.more_tags, p.types, coalesce(s.position, 0), _head, p."limit")) found;
       end $$;
 
       create table entity_states (

@@ -1,0 +1,92 @@
+import { ConsistencyMarker, matches, type EventStore } from '#event-store/internal';
+import { deepFreeze, type UnitOfWork } from '#messaging/internal';
+import { LRUCache } from 'lru-cache';
+import type { Checkpoint } from './checkpoint.ts';
+import type { Instance } from './history.ts';
+import type { Effort, Snapshots, Start } from './snapshots.ts';
+
+/** What a load started from. */
+export type Source = 'cache' | 'snapshot' | 'events';
+
+/** Finds state by the shortest way: the cache, else a snapshot, and then the events after it. */
+export class Checkpoints {
+  readonly #store: EventStore;
+  readonly #snapshots: Snapshots;
+  readonly #cache: LRUCache<string, Checkpoint> | undefined;
+
+  /** `cacheSize` counts entities. Zero turns the cache off. */
+  constructor(store: EventStore, snapshots: Snapshots, cacheSize: number) {
+    this.#store = store;
+    this.#snapshots = snapshots;
+    this.#cache = cacheSize > 0 ? new LRUCache({ max: cacheSize }) : undefined;
+  }
+
+  /** What this node last knew. It may be out of date. */
+  cached({ key, model }: Instance): Checkpoint | undefined {
+    const found = this.#cache?.get(key);
+    return found?.model === model ? found : undefined;
+  }
+
+  /** What the store holds now. */
+  async read(
+    instance: Instance,
+    unit: UnitOfWork,
+  ): Promise<{ checkpoint: Checkpoint; source: Source }> {
+    const began = performance.now();
+    const cached = this.cached(instance);
+    const start = cached ? { base: cached } : await this.#snapshots.find(instance, unit);
+    const reached = await this.#catchUp(instance, start, unit);
+    const events = reached.version - (start.base?.version ?? 0);
+    const checkpoint = this.keep(instance, reached, unit, {
+      events,
+      ms: performance.now() - began,
+    });
+    return { checkpoint, source: cached ? 'cache' : start.base ? 'snapshot' : 'events' };
+  }
+
+  /** Caches a checkpoint, and takes a snapshot of it if one is due. */
+  keep(instance: Instance, reached: Checkpoint, unit: UnitOfWork, load?: Effort): Checkpoint {
+    const taken = this.#snapshots.consider(instance, reached, unit, load);
+    const checkpoint = taken ? { ...reached, snapshotVersion: reached.version } : reached;
+    this.#remember(instance, checkpoint);
+    return checkpoint;
+  }
+
+  async #catchUp(instance: Instance, start: Start, unit: UnitOfWork): Promise<Checkpoint> {
+    const { model, criteria } = instance;
+    const { base } = start;
+    let { state, version, position } = base ?? { state: model.initial, version: 0, position: 0 };
+    let marker = ConsistencyMarker.origin;
+    const snapshotVersion = base?.snapshotVersion ?? 0;
+    const read = { criteria, after: base?.marker.position };
+    for await (const page of this.#store.pagesFrom(start.page, read, unit)) {
+      unit.assertOpen();
+      marker = page.marker;
+      if (base && (marker.era !== base.marker.era || marker.position < base.marker.position)) {
+        // The log may have moved back, so what is remembered may never have happened.
+        const fromCache = this.#cache?.delete(instance.key);
+        const anew = fromCache ? await this.#snapshots.find(instance, unit) : {};
+        return this.#catchUp(instance, anew, unit);
+      }
+      for (const record of page.records) {
+        for (const event of this.#store.decoder.decode(record, model.interest)) {
+          if (matches(criteria, event)) state = deepFreeze(model.evolve(state, event));
+        }
+        version++;
+        position = record.position;
+      }
+      if (!page.full) continue;
+      // If this load times out, the next goes on from here. Else a long history might never load.
+      const soFar = new ConsistencyMarker(position, marker.era);
+      this.#remember(instance, { model, state, version, position, marker: soFar, snapshotVersion });
+    }
+    return { model, state, version, position, marker, snapshotVersion };
+  }
+
+  #remember({ key }: Instance, checkpoint: Checkpoint): void {
+    const other = this.#cache?.peek(key)?.marker;
+    const { era, position } = checkpoint.marker;
+    if (!other || other.era !== era || other.position <= position)
+      this.#cache?.set(key, checkpoint);
+  }
+}

@@ -1,0 +1,229 @@
+import { defineDecisionModel } from '#entities';
+import { matching } from '#event-store';
+import fc from 'fast-check';
+import { sql } from 'kysely';
+import { describe, expect, it } from 'vitest';
+import { runSql } from '../../support/postgres.ts';
+import { Add, Added, counters, Peek, Rename, Start, Started } from './fixtures/counter.ts';
+import { run, startNode, startPeer } from './fixtures/nodes.ts';
+
+const counterId = 'c';
+const add = (n) => Add({ counterId, n });
+const times = (count, make) => Array.from({ length: count }, (_, index) => make(index + 1));
+
+/** Only Postgres notices what is wrong with this event, so its append fails after it was queued. */
+const spoilt = (event) => ({ ...event, id: 'no UUID' });
+
+async function started(env = {}, options = {}) {
+  const feature = counters(options);
+  const node = await startNode(feature, env);
+  await node.commands.send(Start({ counterId }));
+  const failingAdd = (n, id = counterId) =>
+    run(async ({ load, append }) => {
+      await load(feature.Counter, id);
+      append(spoilt(Added({ counterId: id, n })));
+    });
+  /** Sends them at once, and gives each one's result or the code of its error. */
+  const answers = (...all) =>
+    Promise.all(all.map((command) => node.commands.send(command).catch(({ code }) => code)));
+  return { ...node, feature, Counter: feature.Counter, failingAdd, answers };
+}
+
+async function commitsOf({ databaseUrl }) {
+  const text = 'select count(distinct xmin::text)::int as n from test.events where position > 1';
+  return (await runSql(databaseUrl, text))[0].n;
+}
+
+describe('commands that wait for one entity', () => {
+  it.each(['10000', '0'])('share a commit, in order, with a cache of %s', async (size) => {
+    const node = await started({ ENTITY_CACHE_SIZE: size });
+    const replies = await Promise.all(times(50, () => node.commands.dispatch(add(1))));
+    expect(replies).toEqual(times(50, (n) => ({ result: n, version: n + 1, position: n + 1 })));
+    expect(await commitsOf(node)).toBe(1);
+  });
+
+  it('share a commit with their idempotency keys, and each key has its own reply', async () => {
+    const node = await started();
+    const send = () =>
+      Promise.all(times(20, (n) => node.commands.dispatch(add(1), { idempotencyKey: `${n}` })));
+    const replies = times(20, (n) => ({ result: n, version: n + 1, position: n + 1 }));
+    expect(await send()).toEqual(replies);
+    expect(await send()).toEqual(replies);
+    expect(await commitsOf(node)).toBe(1);
+  });
+
+  it('keep their order when the first was decided on a stale cache', async () => {
+    const { store, answers } = await started();
+    await store.append([Added({ counterId, n: 100 })]);
+    expect(await answers(...times(5, () => add(1)))).toEqual([101, 102, 103, 104, 105]);
+  });
+
+  it('see an event that joins the batch between two of them', async () => {
+    const { store, answers, Counter } = await started();
+    let intruding;
+    const second = run(async ({ load, append }) => {
+      const { total } = await load(Counter, counterId);
+      intruding ??= store.append([Added({ counterId, n: 100 })]);
+      append(Added({ counterId, n: 1 }));
+      return total + 1;
+    });
+    expect(await answers(add(1), second, add(1))).toEqual([1, 102, 103]);
+    await intruding;
+  });
+
+  it('take snapshots no more often than the policy says', async () => {
+    const node = await started({}, { snapshots: { everyEvents: 20 } });
+    await node.answers(...times(30, () => add(1)));
+    await node.history.snapshots.idle();
+    const stored = await runSql(node.databaseUrl, 'select version::int from test.snapshots');
+    expect(stored).toEqual([{ version: 20 }]);
+  });
+});
+
+describe('a command behind one whose append fails', () => {
+  it('stores nothing that rests on it, and is decided again', async () => {
+    const { answers, failingAdd } = await started();
+    const all = await answers(add(1), failingAdd(100), add(-50), add(1));
+    expect(all).toEqual([1, 'invalid-event', 'too-low', 2]);
+  });
+
+  it('gives no refusal and no result that rests on it', async () => {
+    const { answers, failingAdd } = await started();
+    await answers(add(10));
+    expect(await answers(failingAdd(-10), add(-3))).toEqual(['invalid-event', 7]);
+    expect(await answers(failingAdd(100), Peek({ counterId }))).toEqual(['invalid-event', 7]);
+  });
+
+  it('does not find an entity that it would have created', async () => {
+    const { answers, Counter } = await started();
+    const failingStart = run(async ({ find, append }) => {
+      await find(Counter, 'new');
+      append(spoilt(Started({ counterId: 'new' })));
+    });
+    const all = await answers(failingStart, Add({ counterId: 'new', n: 1 }));
+    expect(all).toEqual(['invalid-event', 'not-found']);
+  });
+
+  it('does not count a twin whose key turns out to be taken', async () => {
+    const { commands } = await started();
+    const twin = () => commands.send(add(100), { idempotencyKey: 'same' });
+    const other = () => commands.send(add(1), { idempotencyKey: 'other' });
+    expect(await Promise.all([twin(), twin(), other()])).toEqual([100, 100, 101]);
+  });
+
+  it('falls with one in its batch whose key another node has just taken', async () => {
+    const { commands, store } = await started();
+    const append = store.append.bind(store);
+    let taken = false;
+    // The same outcome goes in first, with no event, as if from another node.
+    store.append = (events, conditions, options) => {
+      if (!taken) void append([], [], { outcome: options.outcome });
+      taken = true;
+      return append(events, conditions, options);
+    };
+    const send = (n, idempotencyKey) => commands.send(add(n), { idempotencyKey });
+    expect(await Promise.all([send(100, 'a'), send(1, 'b')])).toEqual([100, 1]);
+  });
+
+  it('runs at most three more times, however many fail before it', async () => {
+    const { answers, failingAdd, Counter } = await started();
+    const seen = [];
+    const patient = run(async ({ load, append }) => {
+      seen.push((await load(Counter, counterId)).total);
+      append(Added({ counterId, n: 1 }));
+    });
+    const all = await answers(...times(10, () => failingAdd(1)), patient);
+    expect(all).toEqual([...times(10, () => 'invalid-event'), undefined]);
+    expect(seen).toEqual([10, expect.any(Number), expect.any(Number), 0]);
+  });
+});
+
+describe('a command behind one whose append is on its way', () => {
+  it('runs its SQL after it, and takes no connection that it needs', async () => {
+    const { answers, Counter } = await started({ DATABASE_POOL_SIZE: '2' });
+    const ids = ['x', 'y', 'z'];
+    await answers(...ids.map((id) => Start({ counterId: id })));
+    const counting = (id) =>
+      run(async ({ load, append, db }) => {
+        const { total } = await load(Counter, id);
+        const { rows } = await sql`select from event_tags where tag = ${`counter:${id}`}`.execute(
+          db,
+        );
+        append(Added({ counterId: id, n: 1 }));
+        return { total, events: rows.length };
+      });
+    const adding = ids.map((id) => Add({ counterId: id, n: 5 }));
+    const all = await answers(...adding, ...ids.map(counting));
+    expect(all).toEqual([5, 5, 5, ...ids.map(() => ({ total: 5, events: 2 }))]);
+  });
+
+  it('sees its events in whatever else it loads, on the first try', async () => {
+    const { answers, Counter } = await started();
+    const Additions = defineDecisionModel('Additions', {
+      tags: (id) => ({ counter: id }),
+      initial: 0,
+    }).on(Added, (count) => count + 1);
+    const seen = [];
+    const both = run(async ({ load }) => {
+      await load(Counter, counterId);
+      seen.push(await load(Additions, counterId));
+    });
+    await answers(add(1), both);
+    expect(seen).toEqual([1]);
+  });
+
+  it('is told its position, and resolves conflicts against its events', async () => {
+    const { commands } = await started();
+    const rename = (name) => commands.dispatch(Rename({ counterId, name }), { expectedVersion: 1 });
+    const [, peek, one, two] = await Promise.all([
+      commands.dispatch(add(1)),
+      commands.dispatch(Peek({ counterId })),
+      rename('one'),
+      rename('two'),
+    ]);
+    expect(peek).toEqual({ result: 1, version: 2, position: 2 });
+    expect(one).toMatchObject({ version: 3 });
+    expect(two).toMatchObject({ refusal: { code: 'conflicting-changes' }, position: 3 });
+  });
+});
+
+it('gives only answers that the log bears out, on two nodes and among failures', async () => {
+  const one = await started();
+  const nodes = [one, await startPeer(one, one.feature)];
+  const planned = fc.record({
+    node: fc.nat(1),
+    n: fc.integer({ min: -6, max: 6 }),
+    kind: fc.constantFrom('plain', 'plain', 'keyed', 'failing'),
+  });
+  let serial = 0;
+  const property = fc.asyncProperty(
+    fc.array(planned, { maxLength: 25, size: 'max' }),
+    async (plan) => {
+      const id = `c${++serial}`;
+      await one.commands.send(Start({ counterId: id }));
+      const replies = await Promise.all(
+        plan.map(({ node, n, kind }, index) => {
+          const command = kind === 'failing' ? one.failingAdd(n, id) : Add({ counterId: id, n });
+          const idempotencyKey = kind === 'keyed' ? `${id} ${index}` : undefined;
+          return nodes[node].commands.dispatch(command, { idempotencyKey }).catch((error) => error);
+        }),
+      );
+
+      const { records } = await one.store.read({ criteria: matching({ tags: { counter: id } }) });
+      const amounts = records.map(({ content }) => JSON.parse(content).n ?? 0);
+      const totalAt = (version) => amounts.slice(0, version).reduce((sum, n) => sum + n, 0);
+      const stored = [];
+      plan.forEach(({ n, kind }, index) => {
+        const { code, refusal, result, version, position } = replies[index];
+        if (kind === 'failing') return expect(code).toBe('invalid-event');
+        expect(refusal ? refusal.details.total : result).toBe(totalAt(version));
+        expect(position).toBe(records[version - 1].position);
+        if (refusal) return expect(totalAt(version) + n).toBeLessThan(0);
+        expect(amounts[version - 1]).toBe(n);
+        stored.push(version);
+      });
+      expect(stored.sort((a, b) => a - b)).toEqual(times(records.length - 1, (n) => n + 1));
+    },
+  );
+  await fc.assert(property, { seed: 20_261_220, numRuns: 40 });
+});
