@@ -30,14 +30,20 @@ interface Answer {
 }
 
 /** Group commit: gathers the appends of many commands into one statement and one flush. */
-export function groupCommit(execute: Execute, metrics: Metrics): Batcher<Append, Verdict> {
+export function groupCommit(
+  execute: Execute,
+  metrics: Metrics,
+  onStored: () => void,
+): Batcher<Append, Verdict> {
   const sizes = [1, 2, 4, 8, 16, 32, 64, 128, 256, 512];
   const size = metrics.histogram('myelin_append_batch_size', 'Appends in a commit.', [], sizes);
   return new Batcher({
     admission,
-    serve: (batch) => {
+    serve: async (batch) => {
       size({}, batch.length);
-      return appendAll(execute, batch, batch.some(writes));
+      const verdicts = await appendAll(execute, batch, batch.some(writes));
+      if (batch.some(({ rows, receipt }) => rows.length > 0 && receipt.marker)) onStored();
+      return verdicts;
     },
     splitsOn: isBadData,
     shed: (error) => (isOutage(error) ? outage() : undefined),

@@ -64,7 +64,7 @@ export class EventStore {
     this.outcomes = new Outcomes(database);
     this.index = new LogIndex(database, (criteria) => this.asStored(criteria));
     this.#database = database;
-    this.#appends = groupCommit(database.pool.write, metrics);
+    this.#appends = groupCommit(database.pool.write, metrics, () => this.announce());
     this.#reads = batchedReads((reads) => readPages(database.pool.read, reads));
   }
 
@@ -98,7 +98,6 @@ export class EventStore {
     if (verdict.kind === 'repeat') throw new KeyTaken();
     if (verdict.kind === 'let-down') throw new LetDown();
     if (verdict.kind === 'conflict') throw conflict(verdict);
-    if (rows.length > 0 && !transaction) this.announce();
     return verdict.marker;
   }
 

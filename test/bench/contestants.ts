@@ -1,3 +1,4 @@
+import { readFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { clientOf } from '../support/http.ts';
 import { freePort } from '../support/ports.ts';
@@ -126,4 +127,11 @@ export async function metricOf({ adminUrl }: ServiceProcess, name: string): Prom
 
 export async function megabytesOf(node: ServiceProcess): Promise<number> {
   return (await metricOf(node, 'process_resident_memory_bytes')) / 1e6;
+}
+
+/** The most memory that the process has had. Where there is no `/proc`, what it has now. */
+export async function peakMegabytesOf(node: ServiceProcess): Promise<number> {
+  const status = await readFile(`/proc/${node.pid}/status`, 'utf8').catch(() => '');
+  const kibibytes = /^VmHWM:\s+(\d+)/m.exec(status)?.[1];
+  return kibibytes ? (Number(kibibytes) * 1024) / 1e6 : megabytesOf(node);
 }

@@ -33,7 +33,7 @@ const add = (account: AccountState, { balance = 0, held = 0 }): AccountState => 
 export const Account = defineEntity('Account', {
   tag: 'account',
   state: AccountState,
-  snapshots: { everyEvents: 500, whenLoadReads: 8 },
+  snapshots: { everyEvents: 500, whenLoadReads: 4 },
 })
   .createdBy(events.AccountOpened, ({ customerId, kind }) => {
     const opened = { customerId, balance: 0, held: 0, cards: [] };

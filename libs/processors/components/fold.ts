@@ -45,7 +45,8 @@ export function foldComponent(
     const routes: Route[] = [];
     for (const sequence of record.tags) {
       if (!sequence.startsWith(prefix)) continue;
-      const events = all.filter(({ tags }) => tags.includes(sequence));
+      const isAbout = ({ tags }: StoredEvent) => tags.includes(sequence);
+      const events = all.every(isAbout) ? all : all.filter(isAbout);
       if (events.length > 0 || unreadable || version) routes.push({ sequence, events, unreadable });
     }
     return routes;

@@ -22,9 +22,12 @@ export function sharedPlan(
   record: EventRecord & { [PLANS]?: Plan[] },
   decode: Decode,
 ): Plan {
-  const plans = (record[PLANS] ??= []);
-  let plan = plans.find((one) => one.component === component);
-  if (!plan) plans.push((plan = planFor(component, record, decode)));
+  const plans = record[PLANS];
+  let plan = plans?.find((one) => one.component === component);
+  if (plan) return plan;
+  plan = planFor(component, record, decode);
+  // A list that is pushed to keeps room for sixteen more.
+  record[PLANS] = plans ? plans.concat(plan) : [plan];
   return plan;
 }
 

@@ -59,6 +59,7 @@ export class LogSource implements Source {
   async next(token: Token, limit: number, unit?: UnitOfWork): Promise<Stretch | undefined> {
     const after = positionOf(token);
     this.#places.set(token.shares[0]?.id, after);
+    this.#dropPassed();
     this.#moved.wake();
     const window = unit ? await this.#read(after, unit) : await this.#shared(after);
     if (!window || window.upTo <= after) return undefined;
@@ -98,6 +99,12 @@ export class LogSource implements Source {
       if (!this.#reading && after >= position && performance.now() < trustedUntil) return undefined;
       await this.#fetch(after);
     }
+  }
+
+  // The heap grows to a multiple of what is kept, so a window goes as soon as it has served.
+  #dropPassed(): void {
+    const slowest = Math.min(...this.#places.values());
+    while ((this.#windows[0]?.upTo ?? Infinity) <= slowest) this.#windows.shift();
   }
 
   #windowAt(position: number): Window | undefined {

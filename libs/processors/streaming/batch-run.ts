@@ -19,7 +19,7 @@ export function hasWork(planner: Planner, { records }: Stretch, token: Token): b
     records.some((record) => {
       const { events, routes } = planner.planOf(component, record);
       if (component.discover && events.length > 0) return true;
-      return deliveriesOf(component, routes, record, token).length > 0;
+      return routes.some((route) => deliveryOf(component, route, record, token));
     }),
   );
 }
@@ -43,7 +43,10 @@ export async function deliver(
       for (const record of slice) {
         const plan = planner.planOf(component, record);
         const routes = component.discover ? await allRoutes(component, plan, batch) : plan.routes;
-        deliveries.push(...deliveriesOf(component, routes, record, token));
+        for (const route of routes) {
+          const delivery = deliveryOf(component, route, record, token);
+          if (delivery) deliveries.push(delivery);
+        }
       }
       if (deliveries.length > 0) await component.handle(deliveries, batch);
     }
@@ -62,20 +65,17 @@ export async function announce(
   }
 }
 
-function deliveriesOf(
+/** What a route means to the segment with this token: nothing, if it is another's or is done. */
+function deliveryOf(
   component: Component,
-  routes: Plan['routes'],
+  { hash, sequence, events, unreadable }: Plan['routes'][number],
   record: EventRecord,
   token: Token,
-): Delivery[] {
-  const deliveries: Delivery[] = [];
-  for (const { hash, sequence, events, unreadable } of routes) {
-    const need = component.replaysWholeSequences
-      ? needOf(token, hash, { position: record.position, name: '', tags: [sequence] })
-      : needOf(token, hash, record);
-    const replaying = need === 'replayed';
-    if (!need || (replaying && component.replay === 'skip')) continue;
-    deliveries.push({ record, sequence, events, unreadable, replaying });
-  }
-  return deliveries;
+): Delivery | undefined {
+  const need = component.replaysWholeSequences
+    ? needOf(token, hash, { position: record.position, name: '', tags: [sequence] })
+    : needOf(token, hash, record);
+  const replaying = need === 'replayed';
+  if (!need || (replaying && component.replay === 'skip')) return undefined;
+  return { record, sequence, events, unreadable, replaying };
 }

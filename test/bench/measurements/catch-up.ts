@@ -1,6 +1,6 @@
 import { setTimeout as pause } from 'node:timers/promises';
 import pg from 'pg';
-import { megabytesOf, withNodes, type Contestant } from '../contestants.ts';
+import { peakMegabytesOf, withNodes, type Contestant } from '../contestants.ts';
 import type { Stage } from '../stage.ts';
 
 const STALLED_MS = 5000;
@@ -56,7 +56,7 @@ export function catchUp(
         async () => events - accounts,
       );
       if (missing > 0) throw new Error(`The summary stopped ${missing} cents short.`);
-      const megabytes = contestant.needsCustomers ? await megabytesOf(node) : 0;
+      const megabytes = contestant.needsCustomers ? await peakMegabytesOf(node) : 0;
       return { perSecond: (events - headStart) / seconds, megabytes };
     });
   return stage.withDatabase(measure, template);

@@ -1,4 +1,4 @@
-import { megabytesOf, myelin, post, withNodes } from '../contestants.ts';
+import { peakMegabytesOf, myelin, post, withNodes } from '../contestants.ts';
 import { checkBalances, median, runLoad } from '../load.ts';
 import { myelinHistory } from '../seed.ts';
 import type { Stage } from '../stage.ts';
@@ -16,7 +16,7 @@ export async function storeOf(stage: Stage, events: number): Promise<Figures> {
       // Longer, since each account is first loaded from its 200 events.
       const warmUp = await runLoad(load, stage.warmUpSeconds + 3);
       const tally = await runLoad(load, stage.seconds);
-      const megabytes = await megabytesOf(node);
+      const megabytes = await peakMegabytesOf(node);
       const where = { databaseUrl, url: node.url, before: events - accounts };
       await checkBalances(contestant, where, [warmUp, tally]);
       return {
