@@ -12,6 +12,8 @@ export const bank = defineService({
     WEBHOOK_URL: z.url({ protocol: /^https?$/, error: 'must be an http or https URL' }).optional(),
   },
   migrations: [bankMigrations],
+  // No command of the transfer saga runs SQL, so more can be under way than the pool has room for.
+  scheduling: { atOnce: 64 },
   features: ({ WEBHOOK_URL }) => [customers, accounts, transfers, notifications(WEBHOOK_URL)],
   example: (url) =>
     `curl -i ${url}/customers -H 'content-type: application/json' -d '{"username":"demo"}'`,

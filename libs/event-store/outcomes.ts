@@ -49,12 +49,13 @@ export class Outcomes {
     return this.#lookups.submit(key);
   }
 
-  /** Lets an outcome that was kept until released expire after `ttlMs`. */
-  async release(execute: Execute, key: string, ttlMs: number): Promise<void> {
+  /** Lets outcomes that were kept until released expire after `ttlMs`. */
+  async release(execute: Execute, keys: readonly string[], ttlMs: number): Promise<void> {
+    if (keys.length === 0) return;
     await execute(
       `update command_outcomes set expires_at = now() + $2 * interval '1 millisecond'
-       where key = $1`,
-      [key, ttlMs],
+       where key = any ($1)`,
+      [keys, ttlMs],
     );
   }
 

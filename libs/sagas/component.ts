@@ -1,9 +1,12 @@
 import type { StoredEvent } from '#event-store';
-import { routesBy, type Batch, type Component, type Route } from '#processors/internal';
+import { routesBy, type Batch, type Component, type Delivery } from '#processors/internal';
 import { SagaRunner, type SagaParts } from './runner.ts';
 import type { SagaDefinition } from './saga.ts';
+import { SagaTable } from './saga-table.ts';
 
 const ONE_SEQUENCE = 'all';
+/** A batch keeps its sagas locked, and their deadlines and replies waiting. */
+const BATCH_SIZE = 200;
 
 /**
  * A saga as a processor's component. A saga's sequence is the association that started it, so one
@@ -18,44 +21,54 @@ export function sagaComponent(saga: SagaDefinition, parts: SagaParts): Component
       : (['starts', 'events'] as const).flatMap(
           (kind) => rules.forEvent(kind, event)?.association ?? [],
         );
-  const routesTo = (sequences: readonly string[], events: readonly StoredEvent[]): Route[] =>
-    [...new Set(sequences)].map((sequence) => ({ sequence, events }));
 
-  async function discover(events: readonly StoredEvent[], { unit }: Batch): Promise<Route[]> {
-    const { table } = new SagaRunner(saga, unit, parts);
-    const found: string[][] = [];
-    for (const event of events) {
-      const match = rules.forEvent('events', event);
-      // A parked event may be the one that makes this association, unless only a start can.
-      if (match)
-        found.push(await table.sequences(match.association, !rules.isUniqueKey(match.key)));
+  async function discover(events: readonly StoredEvent[], { unit }: Batch): Promise<string[][]> {
+    const matches = events.map((event) => rules.forEvent('events', event));
+    const associations = matches.flatMap((match) => match?.association ?? []);
+    if (associations.length === 0) return [];
+    // A parked event may be the one that makes an association, unless only a start can.
+    const mayBeParked = matches.map((match) => match && !rules.isUniqueKey(match.key));
+    const table = new SagaTable(name, parts.database.executeIn(unit));
+    const found = await table.sequences(associations, mayBeParked.includes(true));
+    return matches.map((match, index) => [
+      ...((match && found.get(match.association)) ?? []),
+      ...(mayBeParked[index] ? (found.get(null) ?? []) : []),
+    ]);
+  }
+
+  async function handle(all: readonly Delivery[], batch: Batch): Promise<void> {
+    const letter = all[0]?.letter;
+    const deliveries = letter ? all.slice(0, 1) : all;
+    // An event that could not be read was parked once, for all the sagas that it concerns.
+    const forAll = options.sequential === true || letter?.unreadable === true;
+    const runner = new SagaRunner(saga, batch.unit, parts);
+    const sequences = new Set(deliveries.map(({ sequence }) => sequence));
+    const events = new Set(deliveries.flatMap((delivery) => delivery.events));
+    await runner.expect([...events], (origin) => forAll || sequences.has(origin));
+    for (const delivery of deliveries) {
+      if (delivery.unreadable) throw delivery.unreadable;
+      const ours = (origin: string) => forAll || origin === delivery.sequence;
+      for (const stored of delivery.events) {
+        await batch.invoke(stored, delivery, (event) => runner.receive(event, ours));
+      }
     }
-    return routesTo(found.flat(), events);
+    await runner.held.write();
   }
 
   return {
     name,
     interest: { types, hasCatchAll: false },
     replay: 'refuse',
-    batched: false,
+    // Else an event's sequences may depend on the steps just before it.
+    batched: options.sequential === true || rules.findsByUniqueKeys,
+    batchSize: BATCH_SIZE,
     // Even where no saga is found, so that the event waits behind a start that has been parked.
     route: (record, events, unreadable) =>
       unreadable
         ? routesBy((event) => sequencesOf(event)[0], record, events, unreadable)
-        : routesTo(events.flatMap(sequencesOf), events),
+        : [...new Set(events.flatMap(sequencesOf))].map((sequence) => ({ sequence, events })),
     discover: options.sequential ? undefined : discover,
-    async handle(deliveries, batch) {
-      const runner = new SagaRunner(saga, batch.unit, parts);
-      // An event that could not be read was parked once, for all the sagas that it concerns.
-      const forAll = options.sequential === true || deliveries[0]?.letter?.unreadable === true;
-      for (const delivery of deliveries[0]?.letter ? deliveries.slice(0, 1) : deliveries) {
-        if (delivery.unreadable) throw delivery.unreadable;
-        const ours = (origin: string) => forAll || origin === delivery.sequence;
-        for (const stored of delivery.events) {
-          await batch.invoke(stored, delivery, (event) => runner.receive(event, ours));
-        }
-      }
-    },
+    handle,
     describe: () => ({
       name,
       kind: 'saga',

@@ -54,6 +54,15 @@ export class SagaRules {
     return this.#all.some(({ uniqueKeys }) => uniqueKeys.includes(key));
   }
 
+  /** Whether events find sagas only by such keys, to which no step can give a further value. */
+  get findsByUniqueKeys(): boolean {
+    return this.#all.every(({ events }) =>
+      [...events.types.keys()].every((name) =>
+        events.lookUp(name).every(({ key }) => this.isUniqueKey(key)),
+      ),
+    );
+  }
+
   /** How an event starts a saga, or moves the running ones on. */
   forEvent(kind: 'starts' | 'events', event: Event): Match | undefined {
     const rule = this.#find((own) => own[kind].lookUp(event.name)[0]);

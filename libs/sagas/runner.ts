@@ -1,11 +1,12 @@
 import type { Converter } from '#conversion';
 import type { Database } from '#database';
-import type { Event, Message, UnitOfWork } from '#messaging';
+import { deepFreeze, type Event, type Message, type UnitOfWork } from '#messaging/internal';
 import type { SagaTimetable } from '#scheduling/internal';
 import type { Telemetry } from '#telemetry';
 import { newSaga, runStep, type SagaInstance, type Step } from './context.ts';
+import { HeldSagas, type Search } from './held-sagas.ts';
 import type { SagaDefinition } from './saga.ts';
-import { SagaTable } from './saga-table.ts';
+import { SagaTable, type SagaRow } from './saga-table.ts';
 
 /** What sagas are run with. */
 export interface SagaParts {
@@ -15,41 +16,64 @@ export interface SagaParts {
   readonly telemetry: Telemetry;
 }
 
-/** Runs the sagas of one kind in one unit of work. */
+type Ours = Search['ours'];
+
+/** Runs the sagas of one kind in one unit of work. Nothing is stored until `held` is written. */
 export class SagaRunner {
-  readonly table: SagaTable;
+  readonly held: HeldSagas;
   readonly #saga: SagaDefinition;
   readonly #unit: UnitOfWork;
   readonly #parts: SagaParts;
 
   constructor(saga: SagaDefinition, unit: UnitOfWork, parts: SagaParts) {
-    this.table = new SagaTable(saga, parts.database.executeIn(unit), parts.converter);
+    this.held = new HeldSagas(new SagaTable(saga.name, parts.database.executeIn(unit)));
     this.#saga = saga;
     this.#unit = unit;
     this.#parts = parts;
   }
 
-  /** Gives an event to the sagas whose origin is `ours`, and starts one if that is ours to do. */
-  async receive(event: Event, ours: (origin: string) => boolean): Promise<void> {
-    const { rules } = this.#saga;
-    const start = rules.forEvent('starts', event);
-    // Asked first, because a saga that this very event ends was associated when it came. Asked
-    // under lock, or a deadline could end that saga next, and the event would reach none.
-    const starts =
-      start &&
-      ours(start.association) &&
-      (start.always === true || (await this.#lockAll(start.association, () => true)).length === 0);
-    const match = rules.forEvent('events', event);
-    if (match) {
-      for (const instance of await this.#lockAll(match.association, ours)) {
-        await this.step(instance, match.step, event);
-      }
-    }
-    if (starts) await this.step(newSaga(start.association), start.step, event);
+  /** Locks, at once, the sagas that `receive` will need for these events. */
+  async expect(events: readonly Event[], ours: Ours): Promise<void> {
+    const searches = events.flatMap((event) => {
+      const { rivals, receivers } = this.#meaningOf(event, ours);
+      return [rivals, receivers].filter((search) => search !== undefined);
+    });
+    await this.held.lockFor(searches);
   }
 
-  /** Runs a step and stores what comes of it. */
-  step(instance: SagaInstance, step: Step, cause: Message): Promise<void> {
+  /** Gives an event to the sagas whose origin is `ours`, and starts one if that is ours to do. */
+  async receive(event: Event, ours: Ours): Promise<void> {
+    const { start, rivals, receivers } = this.#meaningOf(event, ours);
+    // Asked first, because a saga that this very event ends was associated when it came. Asked
+    // under lock, or a deadline could end that saga next, and the event would reach none.
+    const isTaken = rivals && (await this.held.search(rivals)).length > 0;
+    if (receivers) {
+      for (const row of await this.held.search(receivers))
+        await this.step(row, receivers.step, event);
+    }
+    if (start && !isTaken) await this.#run(newSaga(start.association), start.step, event);
+  }
+
+  /** Runs a step of a saga that is held. */
+  step(row: SagaRow, step: Step, cause: Message): Promise<void> {
+    const { id, origin, associations, traceparent } = row;
+    const instance = { id, origin, associations, state: this.#stateOf(row) };
+    return this.#run({ ...instance, traceparent: traceparent ?? undefined }, step, cause);
+  }
+
+  #meaningOf(event: Event, ours: Ours) {
+    const { rules } = this.#saga;
+    const anyStart = rules.forEvent('starts', event);
+    const start = anyStart && ours(anyStart.association) ? anyStart : undefined;
+    const match = rules.forEvent('events', event);
+    return {
+      start,
+      rivals: start && !start.always ? { ...start, ours: () => true } : undefined,
+      receivers: match && { ...match, ours },
+    };
+  }
+
+  #run(instance: SagaInstance, step: Step, cause: Message): Promise<void> {
     const { timetable, telemetry } = this.#parts;
     const definition = this.#saga;
     const span = telemetry.spans.internal(`Saga.handle ${definition.name}`, cause.metadata, {
@@ -60,17 +84,30 @@ export class SagaRunner {
     const setting = { definition, message, unit: this.#unit, timetable, log: telemetry.log };
     return span.around(async () => {
       const next = await runStep(step, instance, setting);
-      if (!next) await this.table.delete(instance.id);
-      else await this.table.save(next, message.metadata);
+      this.held.set(instance.id, next ? this.#rowOf(next, message) : null);
     });
   }
 
-  async #lockAll(association: string, ours: (origin: string) => boolean): Promise<SagaInstance[]> {
-    const locked: SagaInstance[] = [];
-    for (const { id, origin } of await this.table.find(association)) {
-      const instance = ours(origin) ? await this.table.lock(id) : undefined;
-      if (instance?.associations.includes(association)) locked.push(instance);
+  #rowOf({ id, origin, state, associations }: SagaInstance, { metadata }: Message): SagaRow {
+    const { version = 1, state: schema } = this.#saga.options;
+    const { correlation_id, traceparent } = this.held.get(id) ?? {
+      correlation_id: metadata.correlationId ?? null,
+      traceparent: metadata.traceparent ?? null,
+    };
+    const text = this.#parts.converter.convert(state, 'payload', 'text', schema);
+    return { id, origin, version, state: text, associations, correlation_id, traceparent };
+  }
+
+  #stateOf({ version, state }: SagaRow): unknown {
+    const { name, options } = this.#saga;
+    const { version: current = 1, upgrade } = options;
+    if (version > current || (version < current && !upgrade)) {
+      throw new Error(
+        `A ${name} has state of version ${version}, and nothing makes ${current} of it.`,
+      );
     }
-    return locked;
+    const stored: unknown = JSON.parse(state);
+    const json = version < current ? upgrade?.(stored, version) : stored;
+    return deepFreeze(this.#parts.converter.convert(json, 'json', 'payload', options.state));
   }
 }

@@ -1,12 +1,23 @@
-import type { Converter } from '#conversion';
 import type { Execute } from '#database/internal';
-import { deepFreeze, type Metadata } from '#messaging/internal';
-import type { SagaInstance } from './context.ts';
-import type { SagaDefinition } from './saga.ts';
 
-interface Row extends Omit<SagaInstance, 'id' | 'traceparent'> {
-  readonly traceparent: string | null;
+/** A saga as it is stored. */
+export interface SagaRow {
+  readonly id: string;
+  readonly origin: string;
   readonly version: number;
+  /** JSON text. */
+  readonly state: string;
+  readonly associations: readonly string[];
+  /** These two are of its first step. */
+  readonly correlation_id: string | null;
+  readonly traceparent: string | null;
+}
+
+/** A saga that has an association. */
+export interface Associate {
+  readonly association: string;
+  readonly id: string;
+  readonly origin: string;
 }
 
 /** The associations of the saga `s`. */
@@ -14,96 +25,92 @@ export const ASSOCIATIONS = `array(
   select association from saga_associations where saga_id = s.id order by 1) as associations`;
 
 const ASSOCIATED = `saga_associations a join sagas s on s.id = a.saga_id
-  where a.association = $1 and a.type = $2`;
+  where a.association = any ($1) and a.type = $2`;
 
-/** The SQL of one kind of saga, in one unit of work. */
+/** The SQL of one kind of saga. */
 export class SagaTable {
-  readonly #saga: SagaDefinition;
+  readonly #type: string;
   readonly #execute: Execute;
-  readonly #converter: Converter;
 
-  constructor(saga: SagaDefinition, execute: Execute, converter: Converter) {
-    this.#saga = saga;
+  constructor(type: string, execute: Execute) {
+    this.#type = type;
     this.#execute = execute;
-    this.#converter = converter;
   }
 
-  /** The sagas that have an association, oldest first. */
-  async find(association: string): Promise<Pick<SagaInstance, 'id' | 'origin'>[]> {
-    const { rows } = await this.#execute<Pick<SagaInstance, 'id' | 'origin'>>(
-      `select s.id, s.origin from ${ASSOCIATED} order by s.number`,
-      [association, this.#saga.name],
+  async find(associations: readonly string[]): Promise<Associate[]> {
+    const { rows } = await this.#execute<Associate>(
+      `select a.association, s.id, s.origin from ${ASSOCIATED}`,
+      [associations, this.#type],
     );
     return rows;
   }
 
   /**
-   * The sequences of the sagas that have an association. With `orParked`, also the sequences that
-   * wait for a dead letter. One statement sees both, so a retry cannot slip between them.
+   * The sequences of the sagas that have these associations. With `orParked`, also the sequences
+   * that wait for a dead letter, under the association null. One statement sees both, so a retry
+   * cannot slip between them.
    */
-  async sequences(association: string, orParked: boolean): Promise<string[]> {
-    const { rows } = await this.#execute<{ origin: string }>(
-      `select s.origin from ${ASSOCIATED}
-       union select sequence from dead_sequences where $3 and processor = $2`,
-      [association, this.#saga.name, orParked],
+  async sequences(
+    associations: readonly string[],
+    orParked: boolean,
+  ): Promise<Map<string | null, string[]>> {
+    const { rows } = await this.#execute<{ association: string | null; sequences: string[] }>(
+      `select a.association, array_agg(s.origin) as sequences from ${ASSOCIATED} group by 1
+       union all
+       select null, array_agg(sequence) from dead_sequences where $3 and processor = $2
+       having count(*) > 0`,
+      [associations, this.#type, orParked],
     );
-    return rows.map(({ origin }) => origin);
+    return new Map(rows.map(({ association, sequences }) => [association, sequences]));
   }
 
-  /** Locks a saga, which is what makes it handle one message at a time. Undefined if it has ended. */
-  async lock(id: string): Promise<SagaInstance | undefined> {
-    // Two statements, so that the second sees what the holder of the lock has just committed.
-    const [, { rows }] = await Promise.all([
-      this.#execute('select from sagas where id = $1 for no key update', [id]),
-      this.#execute<Row>(
-        `select origin, version, state, traceparent, ${ASSOCIATIONS} from sagas s where id = $1`,
-        [id],
+  /**
+   * Locks sagas, which is what makes each handle one message at a time, and gives those that have
+   * not ended, oldest first. Unless it `waits`, one that another has locked is `busy`.
+   */
+  async lock(ids: readonly string[], waits: boolean): Promise<{ rows: SagaRow[]; busy: string[] }> {
+    // Two statements, so that the second sees what the holder of a lock has just committed.
+    const [locked, { rows }] = await Promise.all([
+      this.#execute<{ id: string }>(
+        `select id from sagas where id = any ($1) order by id
+         for no key update ${waits ? '' : 'skip locked'}`,
+        [ids],
+      ),
+      this.#execute<SagaRow>(
+        `select id, origin, version, state::text, correlation_id, traceparent, ${ASSOCIATIONS}
+         from sagas s where id = any ($1) order by number`,
+        [ids],
       ),
     ]);
-    const [row] = rows;
-    if (!row) return undefined;
-    const { origin, associations, traceparent } = row;
+    const ours = new Set(locked.rows.map(({ id }) => id));
     return {
-      id,
-      origin,
-      associations,
-      traceparent: traceparent ?? undefined,
-      state: this.#stateOf(row),
+      rows: rows.filter(({ id }) => ours.has(id)),
+      busy: rows.flatMap(({ id }) => (ours.has(id) ? [] : id)),
     };
   }
 
-  /** Stores a saga. Its correlation id and trace are kept from when it was new. */
-  async save(instance: SagaInstance, { correlationId, traceparent }: Metadata): Promise<void> {
-    const { id, origin, state, associations } = instance;
-    const { name, options } = this.#saga;
-    const text = this.#converter.convert(state, 'payload', 'text', options.state);
+  async save(rows: readonly SagaRow[]): Promise<void> {
+    if (rows.length === 0) return;
     await this.#execute(
-      `with saved as (
-         insert into sagas (id, type, version, state, origin, correlation_id, traceparent)
-         values ($1, $2, $3, $4, $6, $7, $8)
-         on conflict (id) do update set version = $3, state = $4, updated_at = now()
+      `with given as (
+         select * from json_to_recordset($1) as given(id uuid, origin text, version integer,
+           state text, associations text[], correlation_id text, traceparent text)
+       ), saved as (
+         insert into sagas (id, type, origin, version, state, correlation_id, traceparent)
+         select id, $2, origin, version, state::json, correlation_id, traceparent from given
+         on conflict (id) do update
+           set version = excluded.version, state = excluded.state, updated_at = now()
        ), dropped as (
-         delete from saga_associations where saga_id = $1 and association <> all ($5)
+         delete from saga_associations where saga_id = any ($3)
+           and (saga_id, association) not in (select id, unnest(associations) from given)
        )
        insert into saga_associations (association, type, saga_id)
-       select unnest($5::text[]), $2, $1 on conflict do nothing`,
-      [id, name, options.version ?? 1, text, associations, origin, correlationId, traceparent],
+       select unnest(associations), $2, id from given on conflict do nothing`,
+      [JSON.stringify(rows), this.#type, rows.map(({ id }) => id)],
     );
   }
 
-  async delete(id: string): Promise<void> {
-    await this.#execute('delete from sagas where id = $1', [id]);
-  }
-
-  #stateOf({ version, state }: Row): unknown {
-    const { name, options } = this.#saga;
-    const { version: current = 1, upgrade } = options;
-    if (version > current || (version < current && !upgrade)) {
-      throw new Error(
-        `A ${name} has state of version ${version}, and nothing makes ${current} of it.`,
-      );
-    }
-    const json = version < current ? upgrade?.(state, version) : state;
-    return deepFreeze(this.#converter.convert(json, 'json', 'payload', options.state));
+  async delete(ids: readonly string[]): Promise<void> {
+    if (ids.length > 0) await this.#execute('delete from sagas where id = any ($1)', [ids]);
   }
 }

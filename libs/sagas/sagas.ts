@@ -1,7 +1,6 @@
-import type { Scope } from '#commands';
 import type { CommandType, UnitOfWork } from '#messaging';
 import { streamingProcessor, withDeadLetters, type ProcessorDefinition } from '#processors';
-import type { OpenSaga, SagaInbox } from '#scheduling/internal';
+import type { OpenSagas, SagaInbox } from '#scheduling/internal';
 import { logFor } from '#telemetry/internal';
 import { sagaComponent } from './component.ts';
 import { SagaRunner, type SagaParts } from './runner.ts';
@@ -44,24 +43,32 @@ export class Sagas implements SagaInbox {
     return this.#definitions.get(saga)?.rules.deadline(name);
   }
 
-  async open(unit: UnitOfWork, { type, id }: Scope): Promise<OpenSaga | undefined> {
+  /** @internal */
+  async open(
+    unit: UnitOfWork,
+    type: string,
+    ids: readonly string[],
+    waits: boolean,
+  ): Promise<OpenSagas> {
     const saga = this.#definitions.get(type);
     if (!saga) throw new Error(`This service has no saga ${type}.`);
     const runner = new SagaRunner(saga, unit, this.#parts);
-    const instance = await runner.table.lock(id);
-    if (!instance) return undefined;
+    const { held } = runner;
+    const busy = await held.lock(ids, waits);
+    unit.on('beforeCommit', () => held.write());
     return {
-      receiveDeadline: async (deadline) => {
-        const step = saga.rules.forDeadline(deadline);
-        if (step) await runner.step(instance, step, deadline);
+      busy,
+      async receiveDeadline(id, deadline) {
+        const [row, step] = [held.get(id), saga.rules.forDeadline(deadline)];
+        if (row && step) await runner.step(row, step, deadline);
       },
-      receiveReply: async (command, reply) => {
-        const step = saga.rules.forReply(command, reply);
-        if (step) await runner.step(instance, step, command);
-        else if (reply.refusal) {
-          const fields = { saga: type, saga_id: id, code: reply.refusal.code };
-          logFor(this.#parts.telemetry.log, command).warn(fields, 'A saga ignores a refusal.');
-        }
+      receiveReply: async (id, command, reply) => {
+        const [row, step] = [held.get(id), saga.rules.forReply(command, reply)];
+        if (row && step) return runner.step(row, step, command);
+        if (!reply.refusal) return;
+        const fields = { saga: type, saga_id: id, code: reply.refusal.code };
+        const note = row ? 'A saga ignores a refusal.' : 'A saga has ended before a refusal.';
+        logFor(this.#parts.telemetry.log, command).warn(fields, note);
       },
     };
   }

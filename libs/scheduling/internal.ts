@@ -1,6 +1,6 @@
 // For the other libs only. What this adds to the public exports may change in any release.
 export * from './index.ts';
 export { checkSchedule } from './check.ts';
-export type { OpenSaga, SagaInbox } from './courier.ts';
+export type { OpenSagas, SagaInbox } from './saga-inbox.ts';
 export { Scheduler } from './scheduler.ts';
 export type { SagaTimetable } from './timetable.ts';

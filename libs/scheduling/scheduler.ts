@@ -1,8 +1,10 @@
 import type { Database } from '#database';
+import type { EventStore } from '#event-store';
 import { FrameworkError } from '#messaging';
 import type { Metrics } from '#telemetry';
 import { Courier, type CourierParts } from './courier.ts';
 import { Dispatcher, type DispatchOptions } from './dispatcher.ts';
+import { removeMessages } from './removal.ts';
 import { COLUMNS, SCHEDULED, type ScheduledMessage } from './scheduled-message.ts';
 import { StoredTimetable, type SagaTimetable } from './timetable.ts';
 
@@ -19,6 +21,7 @@ const defaults: Omit<DispatchOptions, 'atOnce'> = {
 export class Scheduler {
   readonly timetable: SagaTimetable;
   readonly #database: Database;
+  readonly #store: EventStore;
   readonly #options: DispatchOptions;
   readonly #courier: Courier;
   readonly #dispatcher: Dispatcher;
@@ -26,6 +29,7 @@ export class Scheduler {
   constructor(parts: CourierParts, options: Partial<DispatchOptions> = {}) {
     const { database, store, telemetry } = parts;
     this.#database = database;
+    this.#store = store;
     const atOnce = Math.max(1, database.options.poolSize - SPARE_CONNECTIONS);
     this.#options = { ...defaults, atOnce, ...options };
     for (const name of ['maxTries', 'atOnce'] as const) {
@@ -77,7 +81,8 @@ export class Scheduler {
   /** Drops a message for good. Its saga is not told, and that saga's later commands go on. */
   async drop(id: string): Promise<void> {
     const { pool } = this.#database;
-    this.#changed(id, await pool.transaction((execute) => this.#courier.remove(execute, id)));
+    const removed = await pool.transaction((execute) => removeMessages(execute, this.#store, [id]));
+    this.#changed(id, removed.size > 0);
   }
 
   describe(): object {

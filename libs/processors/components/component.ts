@@ -94,8 +94,8 @@ export interface Component {
   readonly queries?: readonly QueryHandler[];
   /** The sequences that a stored event belongs to. `events` is empty if it is unreadable. */
   route(record: EventRecord, events: readonly StoredEvent[], unreadable?: Error): Route[];
-  /** Further sequences, which only stored state can tell. Every segment is asked. */
-  discover?(events: readonly StoredEvent[], batch: Batch): Promise<Route[]>;
+  /** For each event, further sequences, which only stored state can tell. Every segment asks. */
+  discover?(events: readonly StoredEvent[], batch: Batch): Promise<string[][]>;
   handle(deliveries: readonly Delivery[], batch: Batch): Promise<void>;
   reset?(context: ResetContext): Promise<void>;
   replayStatus?(context: ReplayStatusContext): Promise<void>;

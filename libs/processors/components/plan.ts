@@ -1,6 +1,6 @@
 import type { EventRecord, Interest, StoredEvent } from '#event-store/internal';
 import { hashOf } from '../tokens/segment.ts';
-import type { Component, Route } from './component.ts';
+import type { Batch, Component, Route } from './component.ts';
 import { entityOf } from './sequencing.ts';
 
 /** Turns a source's record into the events of interest in it. */
@@ -50,18 +50,26 @@ export function planFor(component: Component, record: EventRecord, decode: Decod
   return { component, events, routes: routes.map(withHash) };
 }
 
-export function withHash({ sequence, events, unreadable }: Route): Plan['routes'][number] {
+function withHash({ sequence, events, unreadable }: Route): Plan['routes'][number] {
   return { sequence, events, unreadable, hash: hashOf(sequence) };
 }
 
-/** A plan's routes, and those that the component finds in its stored state. */
-export async function allRoutes(
+/** The plans, with the routes added that the component finds in its stored state. */
+export async function completePlans(
   component: Component,
-  { events, routes }: Plan,
-  batch: Parameters<Component['handle']>[1],
-): Promise<Plan['routes']> {
-  if (!component.discover || events.length === 0) return routes;
-  const found = await component.discover(events, batch);
-  const further = found.filter((one) => !routes.some(({ sequence }) => sequence === one.sequence));
-  return [...routes, ...further.map(withHash)];
+  plans: readonly Plan[],
+  batch: Batch,
+): Promise<readonly Plan[]> {
+  if (!component.discover) return plans;
+  const found = await component.discover(
+    plans.flatMap(({ events }) => events),
+    batch,
+  );
+  return plans.map((plan) => {
+    const { events, routes } = plan;
+    const sequences = new Set(found.splice(0, events.length).flat());
+    for (const { sequence } of routes) sequences.delete(sequence);
+    const further = [...sequences].map((sequence) => withHash({ sequence, events }));
+    return { ...plan, routes: [...routes, ...further] };
+  });
 }

@@ -3,7 +3,7 @@ import type { Units } from '#event-store';
 import { chore, FrameworkError, type UnitOfWork } from '#messaging/internal';
 import type { Logger } from '#telemetry';
 import type { Batch, Component, Delivery } from '../components/component.ts';
-import { allRoutes, planFor } from '../components/plan.ts';
+import { completePlans, planFor } from '../components/plan.ts';
 import { isCircumstantial } from '../failures.ts';
 import type { StreamingProcessor } from '../streaming/streaming-processor.ts';
 import { wholeSegment } from '../tokens/segment.ts';
@@ -125,7 +125,7 @@ export class DeadLetters {
   async #deliveriesOf(letter: DeadLetter, component: Component, batch: Batch): Promise<Delivery[]> {
     const { record, replayed: replaying } = letter;
     const plan = planFor(component, record, this.#processor.source.decode);
-    const routes = await allRoutes(component, plan, batch);
+    const routes = (await completePlans(component, [plan], batch)).flatMap((one) => one.routes);
     const own = routes.filter(({ sequence }) => sequence === letter.sequence);
     // It may have been parked under a guess, when it was unreadable, or under an older policy.
     const misplaced = own.length === 0 && (!component.discover || letter.unreadable);

@@ -1,6 +1,6 @@
 import type { EventRecord } from '#event-store';
 import type { Batch, Component, Delivery, ReplayStatusContext } from '../components/component.ts';
-import { allRoutes, type Plan } from '../components/plan.ts';
+import { completePlans, type Plan } from '../components/plan.ts';
 import type { Stretch } from '../sources/source.ts';
 import { needOf, type Token } from '../tokens/token.ts';
 
@@ -39,15 +39,15 @@ export async function deliver(
   while (done < records.length && (done === 0 || performance.now() < deadline)) {
     const slice = records.slice(done, (done += step));
     for (const component of components) {
+      const known = slice.map((record) => planner.planOf(component, record));
+      const plans = component.discover ? await completePlans(component, known, batch) : known;
       const deliveries: Delivery[] = [];
-      for (const record of slice) {
-        const plan = planner.planOf(component, record);
-        const routes = component.discover ? await allRoutes(component, plan, batch) : plan.routes;
-        for (const route of routes) {
+      slice.forEach((record, index) => {
+        for (const route of plans[index]?.routes ?? []) {
           const delivery = deliveryOf(component, route, record, token);
           if (delivery) deliveries.push(delivery);
         }
-      }
+      });
       if (deliveries.length > 0) await component.handle(deliveries, batch);
     }
   }

@@ -64,8 +64,8 @@ export function transfers(stage: Stage): Promise<Figures> {
         await until(async () => (await count(completed)) === total, { timeoutMs: 120_000 });
         return more / ((performance.now() - start) / 1000);
       };
-      await run(200);
-      const perSecond = await run(600);
+      await run(1000);
+      const perSecond = await run(2000);
       const money = 'select sum(balance)::int as n from bank.account_summaries';
       await until(async () => (await count(money)) === accounts * 1000);
       return { perSecond };

@@ -1,0 +1,89 @@
+import type { Scope } from '#commands';
+import type { Execute } from '#database/internal';
+import { advanceQueues, lockEntityScope } from './ordering.ts';
+import type { ScheduledMessage } from './scheduled-message.ts';
+
+/** A scope, as a row has it. */
+export interface ScopeColumns {
+  readonly scope_kind: Scope['kind'];
+  readonly scope_type: string;
+  readonly scope_id: string;
+}
+
+type Insert = Partial<ScopeColumns> & Pick<ScheduledMessage, 'id' | 'kind' | 'name'>;
+
+/** All of a scope's messages of one name, or of one kind. */
+type Sweep = ScopeColumns & Partial<Pick<ScheduledMessage, 'name' | 'kind'>>;
+
+type Cancellation = Sweep | { readonly id: string };
+
+/** One thing that a unit of work does to the scheduled messages. */
+export type Change = { readonly insert: Insert } | { readonly cancel: Cancellation };
+
+// A saga's command may be taking effect at this moment, so there is no calling it back.
+const CANCELLABLE = `m.kind <> 'saga-command'`;
+
+/** Makes the changes as if in order, with a few statements however many there are. */
+export async function writeChanges(execute: Execute, changes: readonly Change[]): Promise<void> {
+  let inserts: Insert[] = [];
+  const cancellations: Cancellation[] = [];
+  for (const change of changes) {
+    if ('insert' in change) inserts.push(change.insert);
+    else {
+      inserts = inserts.filter((insert) => !cancels(change.cancel, insert));
+      cancellations.push(change.cancel);
+    }
+  }
+  await cancelAll(execute, cancellations);
+  await insertAll(execute, inserts);
+  const senders = inserts.flatMap((one) => (one.kind === 'saga-command' && one.scope_id) || []);
+  await advanceQueues(execute, [...new Set(senders)]);
+}
+
+function cancels(cancellation: Cancellation, insert: Insert): boolean {
+  if (insert.kind === 'saga-command') return false;
+  if ('id' in cancellation) return cancellation.id === insert.id;
+  return (
+    cancellation.scope_id === insert.scope_id &&
+    cancellation.scope_type === insert.scope_type &&
+    cancellation.scope_kind === insert.scope_kind &&
+    (cancellation.name === insert.name || cancellation.kind === insert.kind)
+  );
+}
+
+async function cancelAll(execute: Execute, all: readonly Cancellation[]): Promise<void> {
+  const ids = all.flatMap((one) => ('id' in one ? one.id : []));
+  const sweeps = all.filter((one) => 'scope_id' in one);
+  for (const { scope_kind: kind, scope_type: type, scope_id: id } of sweeps) {
+    if (kind === 'entity') await lockEntityScope(execute, { kind, type, id });
+  }
+  if (ids.length > 0) {
+    await execute(`delete from scheduled_messages m where id = any ($1) and ${CANCELLABLE}`, [ids]);
+  }
+  if (sweeps.length === 0) return;
+  await execute(
+    `delete from scheduled_messages m using json_to_recordset($1)
+       as s(scope_id text, scope_type text, scope_kind text, name text, kind text)
+     where (m.scope_id, m.scope_type, m.scope_kind) = (s.scope_id, s.scope_type, s.scope_kind)
+       and m.scope_id = any ($2) and (m.name = s.name or m.kind = s.kind) and ${CANCELLABLE}`,
+    [JSON.stringify(sweeps), sweeps.map(({ scope_id }) => scope_id)],
+  );
+}
+
+async function insertAll(execute: Execute, rows: readonly object[]): Promise<void> {
+  if (rows.length === 0) return;
+  await execute(
+    `insert into scheduled_messages (id, kind, name, version, payload, metadata,
+       scope_kind, scope_type, scope_id, due_at, claimable_at)
+     select id, kind, name, version, payload::json, metadata::json,
+       scope_kind, scope_type, scope_id, due,
+       case when kind = 'saga-command' then 'infinity' else due end
+     from rows from (json_to_recordset($1) as (
+         id uuid, kind text, name text, version integer, payload text, metadata text,
+         scope_kind text, scope_type text, scope_id text, at timestamptz, after_ms float8
+       )) with ordinality m,
+       coalesce(at, statement_timestamp() + after_ms * interval '1 millisecond') as due
+     order by ordinality`,
+    [JSON.stringify(rows)],
+  );
+}
