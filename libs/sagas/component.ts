@@ -1,6 +1,7 @@
 import type { StoredEvent } from '#event-store';
-import { routesBy, type Batch, type Component, type Delivery } from '#processors/internal';
-import { SagaRunner, type SagaParts } from './runner.ts';
+import { routesBy, type Batch, type Component } from '#processors/internal';
+import type { Delivery, Discovered } from '#processors/internal';
+import { SagaRunner, type RunnerParts } from './runner.ts';
 import type { SagaDefinition } from './saga.ts';
 import { SagaTable } from './saga-table.ts';
 
@@ -12,9 +13,11 @@ const BATCH_SIZE = 200;
  * A saga as a processor's component. A saga's sequence is the association that started it, so one
  * segment both starts it and gives it every later event, whatever association that event names.
  */
-export function sagaComponent(saga: SagaDefinition, parts: SagaParts): Component {
+export function sagaComponent(saga: SagaDefinition, parts: RunnerParts): Component {
   const { name, rules, options } = saga;
   const types = rules.eventTypes;
+  // Otherwise an event's sequences may depend on the steps just before it.
+  const hasFixedSequences = options.sequential === true || rules.findsByUniqueKeys;
   const sequencesOf = (event: StoredEvent) =>
     options.sequential
       ? [ONE_SEQUENCE]
@@ -22,18 +25,24 @@ export function sagaComponent(saga: SagaDefinition, parts: SagaParts): Component
           (kind) => rules.forEvent(kind, event)?.association ?? [],
         );
 
-  async function discover(events: readonly StoredEvent[], { unit }: Batch): Promise<string[][]> {
-    const matches = events.map((event) => rules.forEvent('events', event));
-    const associations = matches.flatMap((match) => match?.association ?? []);
-    if (associations.length === 0) return [];
-    // A parked event may be the one that makes an association, unless only a start can.
-    const mayBeParked = matches.map((match) => match && !rules.isUniqueKey(match.key));
+  async function discover(events: readonly StoredEvent[], { unit }: Batch): Promise<Discovered> {
+    const matches = events.flatMap((event) => {
+      const match = rules.forEvent('events', event);
+      // A parked event may be the one that makes this association, unless only a start can.
+      return match ? { ...match, event, mayBeParked: !rules.isUniqueKey(match.key) } : [];
+    });
+    if (matches.length === 0) return new Map();
     const table = new SagaTable(name, parts.database.executeIn(unit));
-    const found = await table.sequences(associations, mayBeParked.includes(true));
-    return matches.map((match, index) => [
-      ...((match && found.get(match.association)) ?? []),
-      ...(mayBeParked[index] ? (found.get(null) ?? []) : []),
-    ]);
+    const { byAssociation, parked } = await table.sequences(
+      matches.map(({ association }) => association),
+      matches.some(({ mayBeParked }) => mayBeParked),
+    );
+    return new Map(
+      matches.map(({ event, association, mayBeParked }) => [
+        event,
+        [...(byAssociation.get(association) ?? []), ...(mayBeParked ? parked : [])],
+      ]),
+    );
   }
 
   async function handle(all: readonly Delivery[], batch: Batch): Promise<void> {
@@ -41,7 +50,8 @@ export function sagaComponent(saga: SagaDefinition, parts: SagaParts): Component
     const deliveries = letter ? all.slice(0, 1) : all;
     // An event that could not be read was parked once, for all the sagas that it concerns.
     const forAll = options.sequential === true || letter?.unreadable === true;
-    const runner = new SagaRunner(saga, batch.unit, parts);
+    const shared = deliveries[0]?.record !== deliveries.at(-1)?.record;
+    const runner = new SagaRunner(saga, batch.unit, parts, shared);
     const sequences = new Set(deliveries.map(({ sequence }) => sequence));
     const events = new Set(deliveries.flatMap((delivery) => delivery.events));
     await runner.expect([...events], (origin) => forAll || sequences.has(origin));
@@ -59,8 +69,9 @@ export function sagaComponent(saga: SagaDefinition, parts: SagaParts): Component
     name,
     interest: { types, hasCatchAll: false },
     replay: 'refuse',
-    // Else an event's sequences may depend on the steps just before it.
-    batched: options.sequential === true || rules.findsByUniqueKeys,
+    get batched() {
+      return hasFixedSequences && !parts.slowSagas.has(name);
+    },
     batchSize: BATCH_SIZE,
     // Even where no saga is found, so that the event waits behind a start that has been parked.
     route: (record, events, unreadable) =>

@@ -27,7 +27,8 @@ export class HeldSagas {
     if (wanted.length === 0) return [];
     const { rows, busy } = await this.#table.lock(wanted, waits);
     for (const row of rows) this.#rows.set(row.id, row);
-    for (const id of wanted) if (!this.#rows.has(id)) this.#rows.set(id, null);
+    const ended = wanted.filter((id) => !this.#rows.has(id) && !busy.includes(id));
+    for (const id of ended) this.#rows.set(id, null);
     return busy;
   }
 

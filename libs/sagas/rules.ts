@@ -54,7 +54,7 @@ export class SagaRules {
     return this.#all.some(({ uniqueKeys }) => uniqueKeys.includes(key));
   }
 
-  /** Whether events find sagas only by such keys, to which no step can give a further value. */
+  /** Whether events find sagas only by such keys. */
   get findsByUniqueKeys(): boolean {
     return this.#all.every(({ events }) =>
       [...events.types.keys()].every((name) =>

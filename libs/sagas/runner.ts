@@ -2,9 +2,10 @@ import type { Converter } from '#conversion';
 import type { Database } from '#database';
 import { deepFreeze, type Event, type Message, type UnitOfWork } from '#messaging/internal';
 import type { SagaTimetable } from '#scheduling/internal';
-import type { Telemetry } from '#telemetry';
+import { isTraceparent, type Telemetry } from '#telemetry/internal';
 import { newSaga, runStep, type SagaInstance, type Step } from './context.ts';
 import { HeldSagas, type Search } from './held-sagas.ts';
+import type { Match } from './rules.ts';
 import type { SagaDefinition } from './saga.ts';
 import { SagaTable, type SagaRow } from './saga-table.ts';
 
@@ -16,20 +17,37 @@ export interface SagaParts {
   readonly telemetry: Telemetry;
 }
 
+/** What all runners of a service share. */
+export interface RunnerParts extends SagaParts {
+  /** The kinds of which a step has returned a promise. It might keep a whole batch waiting. */
+  readonly slowSagas: Set<string>;
+}
+
 type Ours = Search['ours'];
+
+/** What an event asks for. */
+interface Meaning {
+  readonly start: Match | undefined;
+  /** The sagas that keep the start from happening. */
+  readonly rivals: Search | undefined;
+  readonly receivers: (Search & Match) | undefined;
+}
 
 /** Runs the sagas of one kind in one unit of work. Nothing is stored until `held` is written. */
 export class SagaRunner {
   readonly held: HeldSagas;
   readonly #saga: SagaDefinition;
   readonly #unit: UnitOfWork;
-  readonly #parts: SagaParts;
+  readonly #parts: RunnerParts;
+  readonly #shared: boolean;
 
-  constructor(saga: SagaDefinition, unit: UnitOfWork, parts: SagaParts) {
+  /** A runner that is `shared` by several messages fails once its kind turns out to be slow. */
+  constructor(saga: SagaDefinition, unit: UnitOfWork, parts: RunnerParts, shared: boolean) {
     this.held = new HeldSagas(new SagaTable(saga.name, parts.database.executeIn(unit)));
     this.#saga = saga;
     this.#unit = unit;
     this.#parts = parts;
+    this.#shared = shared;
   }
 
   /** Locks, at once, the sagas that `receive` will need for these events. */
@@ -61,21 +79,29 @@ export class SagaRunner {
     return this.#run({ ...instance, traceparent: traceparent ?? undefined }, step, cause);
   }
 
-  #meaningOf(event: Event, ours: Ours) {
+  #meaningOf(event: Event, ours: Ours): Meaning {
     const { rules } = this.#saga;
     const anyStart = rules.forEvent('starts', event);
     const start = anyStart && ours(anyStart.association) ? anyStart : undefined;
     const match = rules.forEvent('events', event);
     return {
       start,
-      rivals: start && !start.always ? { ...start, ours: () => true } : undefined,
+      rivals:
+        start && !start.always ? { association: start.association, ours: () => true } : undefined,
       receivers: match && { ...match, ours },
     };
   }
 
   #run(instance: SagaInstance, step: Step, cause: Message): Promise<void> {
-    const { timetable, telemetry } = this.#parts;
+    const { timetable, telemetry, slowSagas } = this.#parts;
     const definition = this.#saga;
+    this.#unit.assertOpen();
+    if (this.#shared && slowSagas.has(definition.name)) throw new Error('Its steps must go alone.');
+    const watched: Step = (state, context) => {
+      const result = step(state, context);
+      if (result instanceof Promise) slowSagas.add(definition.name);
+      return result;
+    };
     const span = telemetry.spans.internal(`Saga.handle ${definition.name}`, cause.metadata, {
       attributes: () => ({ 'myelin.saga.id': instance.id, 'myelin.saga.step': cause.name }),
       links: instance.traceparent ? [{ traceparent: instance.traceparent }] : undefined,
@@ -83,7 +109,7 @@ export class SagaRunner {
     const message = span.propagate(cause);
     const setting = { definition, message, unit: this.#unit, timetable, log: telemetry.log };
     return span.around(async () => {
-      const next = await runStep(step, instance, setting);
+      const next = await runStep(watched, instance, setting);
       this.held.set(instance.id, next ? this.#rowOf(next, message) : null);
     });
   }
@@ -92,7 +118,7 @@ export class SagaRunner {
     const { version = 1, state: schema } = this.#saga.options;
     const { correlation_id, traceparent } = this.held.get(id) ?? {
       correlation_id: metadata.correlationId ?? null,
-      traceparent: metadata.traceparent ?? null,
+      traceparent: isTraceparent(metadata.traceparent) ? metadata.traceparent : null,
     };
     const text = this.#parts.converter.convert(state, 'payload', 'text', schema);
     return { id, origin, version, state: text, associations, correlation_id, traceparent };

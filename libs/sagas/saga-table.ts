@@ -47,13 +47,12 @@ export class SagaTable {
 
   /**
    * The sequences of the sagas that have these associations. With `orParked`, also the sequences
-   * that wait for a dead letter, under the association null. One statement sees both, so a retry
-   * cannot slip between them.
+   * that wait for a dead letter. One statement sees both, so a retry cannot slip between them.
    */
   async sequences(
     associations: readonly string[],
     orParked: boolean,
-  ): Promise<Map<string | null, string[]>> {
+  ): Promise<{ byAssociation: Map<string | null, string[]>; parked: string[] }> {
     const { rows } = await this.#execute<{ association: string | null; sequences: string[] }>(
       `select a.association, array_agg(s.origin) as sequences from ${ASSOCIATED} group by 1
        union all
@@ -61,7 +60,8 @@ export class SagaTable {
        having count(*) > 0`,
       [associations, this.#type, orParked],
     );
-    return new Map(rows.map(({ association, sequences }) => [association, sequences]));
+    const byAssociation = new Map(rows.map((row) => [row.association, row.sequences]));
+    return { byAssociation, parked: byAssociation.get(null) ?? [] };
   }
 
   /**

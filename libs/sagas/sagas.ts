@@ -3,7 +3,7 @@ import { streamingProcessor, withDeadLetters, type ProcessorDefinition } from '#
 import type { OpenSagas, SagaInbox } from '#scheduling/internal';
 import { logFor } from '#telemetry/internal';
 import { sagaComponent } from './component.ts';
-import { SagaRunner, type SagaParts } from './runner.ts';
+import { SagaRunner, type RunnerParts, type SagaParts } from './runner.ts';
 import type { SagaDefinition } from './saga.ts';
 import { ASSOCIATIONS } from './saga-table.ts';
 
@@ -26,14 +26,14 @@ export class Sagas implements SagaInbox {
   /** One for each saga, to run with the service's other processors. */
   readonly processors: readonly ProcessorDefinition[];
   readonly #definitions: ReadonlyMap<string, SagaDefinition>;
-  readonly #parts: SagaParts;
+  readonly #parts: RunnerParts;
 
   constructor(definitions: readonly SagaDefinition[], parts: SagaParts) {
     this.#definitions = new Map(definitions.map((saga) => [saga.name, saga]));
-    this.#parts = parts;
+    this.#parts = { ...parts, slowSagas: new Set() };
     this.processors = definitions.map((saga) => {
       const { startAt = 'head', segments, deadLetters } = saga.options;
-      const component = withDeadLetters(sagaComponent(saga, parts), deadLetters);
+      const component = withDeadLetters(sagaComponent(saga, this.#parts), deadLetters);
       return streamingProcessor(saga.name, [component], { startAt, segments });
     });
     this.#reportGauges();
@@ -44,17 +44,18 @@ export class Sagas implements SagaInbox {
   }
 
   /** @internal */
-  async open(
-    unit: UnitOfWork,
-    type: string,
-    ids: readonly string[],
-    waits: boolean,
-  ): Promise<OpenSagas> {
+  isQuick(saga: string): boolean {
+    return !this.#parts.slowSagas.has(saga);
+  }
+
+  /** @internal */
+  async open(unit: UnitOfWork, type: string, ids: readonly string[]): Promise<OpenSagas> {
     const saga = this.#definitions.get(type);
     if (!saga) throw new Error(`This service has no saga ${type}.`);
-    const runner = new SagaRunner(saga, unit, this.#parts);
+    const shared = ids.length > 1;
+    const runner = new SagaRunner(saga, unit, this.#parts, shared);
     const { held } = runner;
-    const busy = await held.lock(ids, waits);
+    const busy = await held.lock(ids, !shared);
     unit.on('beforeCommit', () => held.write());
     return {
       busy,

@@ -1,10 +1,10 @@
 import type { CommandBus, Scope } from '#commands/internal';
-import { FrameworkError, type Command, type CommandType, type EventType } from '#messaging';
-import type { NewEvent, UnitOfWork } from '#messaging';
+import { FrameworkError, Slots, type Command, type CommandType } from '#messaging/internal';
+import type { EventType, NewEvent, UnitOfWork } from '#messaging';
 import { isFresh, logFor, type Telemetry } from '#telemetry/internal';
 import { lockEntityScope } from './ordering.ts';
 import { KEY_OWNER, removeMessages } from './removal.ts';
-import { Replies, type ReplyParts } from './replies.ts';
+import { Replies, type Alone, type ReplyParts } from './replies.ts';
 import type { ScheduledMessage } from './scheduled-message.ts';
 
 /** What scheduled messages are delivered with. */
@@ -14,16 +14,21 @@ export interface CourierParts extends ReplyParts {
   readonly events: readonly EventType[];
   readonly entities: readonly { name: string; instanceCommands: readonly CommandType[] }[];
   readonly telemetry: Telemetry;
+  readonly timeoutMs: number;
 }
 
 /** Delivers one scheduled message so that it takes effect once, however often it is called. */
 export class Courier {
   readonly #parts: CourierParts;
-  readonly #replies: Replies;
+  readonly #alone: Alone;
+  readonly #replies = new Map<string, Replies>();
 
-  constructor(parts: CourierParts) {
+  /** It runs no more than `connections` units of work at once. */
+  constructor(parts: CourierParts, connections: number) {
+    const { units, timeoutMs } = parts;
+    const slots = new Slots(connections);
     this.#parts = parts;
-    this.#replies = new Replies(parts);
+    this.#alone = (message, work) => slots.run(() => units.persist(message, work, { timeoutMs }));
   }
 
   /** The definition by which a message of this kind and name is delivered, if there is one. */
@@ -48,40 +53,49 @@ export class Courier {
     const linked = recurs || !isFresh({ ...stored, time: row.scheduledAt.toISOString() });
     const span = this.#parts.telemetry.spans.handler('Scheduler.deliver', stored, { linked });
     const message = span.propagate(stored);
-    const { units, timeoutMs } = this.#parts;
-    await span.around(() =>
-      row.kind === 'saga-command'
-        ? this.#sendForSaga(row.scope as Scope, message as Command)
-        : units.persist(message, (unit) => this.#handle(unit, row, message), { timeoutMs }),
-    );
+    const { kind, scope } = row;
+    await span.around(() => {
+      if (message.kind === 'command' && scope?.kind === 'saga') {
+        if (kind === 'saga-command') return this.#sendForSaga(scope, message);
+        if (kind === 'deadline') return this.#remindSaga(scope, message);
+      }
+      return this.#alone(message, (unit) => this.#handle(unit, row, message));
+    });
   }
 
   // The command goes the usual way, by group commit. Its key makes a second sending harmless.
-  async #sendForSaga({ type: saga, id: sagaId }: Scope, command: Command): Promise<void> {
+  async #sendForSaga({ type, id: sagaId }: Scope, command: Command): Promise<void> {
     const key = { idempotencyKey: command.id, keptFor: KEY_OWNER };
     const reply = await this.#parts.commands().dispatch(command, key);
-    await this.#replies.deliver({ saga, sagaId, command, reply });
+    const replies = this.#replies.get(type) ?? new Replies(type, this.#parts, this.#alone);
+    this.#replies.set(type, replies);
+    await replies.deliver({ sagaId, command, reply });
   }
 
-  // The row goes in the transaction that handles it. If it has gone already, so has the need.
-  async #handle(
-    unit: UnitOfWork,
-    { id, kind, scope }: ScheduledMessage,
-    message: Command | NewEvent,
-  ) {
-    const { database, store, sagas, commands, telemetry } = this.#parts;
-    const execute = database.executeIn(unit);
-    const owner = kind === 'deadline' ? scope : null;
-    // The scope before the row: that is the order in which a cancellation takes the two locks.
-    const saga = owner?.kind === 'saga' && (await sagas().open(unit, owner.type, [owner.id], true));
-    if (scope?.kind === 'entity') await lockEntityScope(execute, scope);
-    if ((await removeMessages(execute, store, [id])).size === 0) return;
+  // The scope before the row, here and below: a cancellation takes the two locks in that order.
+  #remindSaga({ type, id }: Scope, deadline: Command): Promise<unknown> {
+    return this.#alone(deadline, async (unit) => {
+      const saga = await this.#parts.sagas().open(unit, type, [id]);
+      if (await this.#remove(unit, deadline)) await saga.receiveDeadline(id, deadline);
+    });
+  }
+
+  async #handle(unit: UnitOfWork, { kind, scope }: ScheduledMessage, message: Command | NewEvent) {
+    const { database, commands, telemetry } = this.#parts;
+    if (scope?.kind === 'entity') await lockEntityScope(database.executeIn(unit), scope);
+    if (!(await this.#remove(unit, message))) return;
     if (message.kind === 'event') return unit.publish(message);
-    if (saga) return saga.receiveDeadline(owner.id, message);
-    const { refusal } = await commands().dispatch(message, { unit, target: owner?.id });
+    const target = kind === 'deadline' ? scope?.id : undefined;
+    const { refusal } = await commands().dispatch(message, { unit, target });
     if (!refusal) return;
     const log = logFor(telemetry.log, message);
     log.warn({ code: refusal.code }, 'A scheduled command was refused, with nobody to tell.');
+  }
+
+  // The row goes in the transaction that handles it. If it has gone already, so has the need.
+  async #remove(unit: UnitOfWork, { id }: Command | NewEvent): Promise<boolean> {
+    const { database, store } = this.#parts;
+    return (await removeMessages(database.executeIn(unit), store, [id])).has(id);
   }
 
   #messageOf(row: ScheduledMessage): Command | NewEvent {

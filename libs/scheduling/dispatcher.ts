@@ -26,7 +26,7 @@ export interface DispatchOptions {
   /** After this many failures it waits for an operator. Outages and lost races do not count. */
   readonly maxTries: number;
   readonly backoff: Backoff;
-  /** How many messages a node delivers at a time. Each may hold a pooled connection. */
+  /** How many messages a node has in hand at a time. */
   readonly atOnce: number;
 }
 

@@ -1,13 +1,12 @@
 import type { Reply } from '#commands';
 import type { Database } from '#database';
 import type { EventStore, Units } from '#event-store';
-import { Batcher, chore, type Command, type UnitOfWork } from '#messaging/internal';
+import { Batcher, chore, type Command, type Message, type UnitOfWork } from '#messaging/internal';
 import { removeMessages } from './removal.ts';
 import type { SagaInbox } from './saga-inbox.ts';
 
 /** What a saga's command has come to. The command's id is that of its row. */
 export interface Answer {
-  readonly saga: string;
   readonly sagaId: string;
   readonly command: Command;
   readonly reply: Reply;
@@ -19,48 +18,57 @@ export interface ReplyParts {
   readonly store: EventStore;
   readonly units: Units;
   readonly sagas: () => SagaInbox;
-  readonly timeoutMs: number;
 }
 
-/** How long one saga's slow step may hold up the replies to others. */
-const TOGETHER_MS = 1000;
+/** Runs a message's own unit of work to its end. */
+export type Alone = (
+  message: Message,
+  work: (unit: UnitOfWork) => Promise<unknown>,
+) => Promise<unknown>;
 
-/** Gives sagas the replies to their commands: in one transaction, if several are ready at once. */
+/** What replies that share a transaction put up with, before they go alone. */
+const PATIENCE = { stepsMs: 1000, lockMs: 50 };
+
+/** Gives the sagas of one kind their replies: in one transaction, if several are ready at once. */
 export class Replies {
+  readonly #saga: string;
   readonly #parts: ReplyParts;
+  readonly #alone: Alone;
   readonly #together = new Batcher<Answer, boolean>({
-    admission: () => {
-      let saga: string | undefined;
-      return (answer) => answer.saga === (saga ??= answer.saga);
-    },
+    admission: () => () => true,
     serve: (answers) => this.#tryTogether(answers),
   });
 
-  constructor(parts: ReplyParts) {
+  constructor(saga: string, parts: ReplyParts, alone: Alone) {
+    this.#saga = saga;
     this.#parts = parts;
+    this.#alone = alone;
   }
 
   async deliver(answer: Answer): Promise<void> {
     if (await this.#together.submit(answer)) return;
-    const { units, timeoutMs } = this.#parts;
-    await units.persist(answer.command, (unit) => this.#give(unit, [answer], true), { timeoutMs });
+    await this.#alone(answer.command, (unit) => this.#give(unit, [answer]));
   }
 
-  // It waits for no lock, and explains no failure. Whatever is left over then goes alone.
+  // It explains no failure: the reply that is to blame will fail again by itself.
   async #tryTogether(answers: readonly Answer[]): Promise<boolean[]> {
-    if (answers.length === 1) return [false];
-    const work = (unit: UnitOfWork) => this.#give(unit, answers, false);
-    const given = await this.#parts.units
-      .run(chore('Replies'), work, { timeoutMs: TOGETHER_MS })
+    const { units, database, sagas } = this.#parts;
+    const work = async (unit: UnitOfWork) => {
+      const limit = database.executeIn(unit)(`set local lock_timeout = ${PATIENCE.lockMs}`);
+      return (await Promise.all([limit, this.#give(unit, answers)]))[1];
+    };
+    if (answers.length === 1 || !sagas().isQuick(this.#saga)) return answers.map(() => false);
+    const given = await units
+      .run(chore('Replies'), work, { timeoutMs: PATIENCE.stepsMs })
       .catch((): Answer[] => []);
     return answers.map((answer) => given.includes(answer));
   }
 
   // A row goes in the transaction that handles it. If it has gone already, so has the need.
-  async #give(unit: UnitOfWork, answers: readonly Answer[], waits: boolean): Promise<Answer[]> {
+  async #give(unit: UnitOfWork, answers: readonly Answer[]): Promise<Answer[]> {
     const { database, store, sagas } = this.#parts;
     const sagaIds = answers.map(({ sagaId }) => sagaId);
-    const open = await sagas().open(unit, (answers[0] as Answer).saga, sagaIds, waits);
+    const open = await sagas().open(unit, this.#saga, sagaIds);
     const free = answers.filter(({ sagaId }) => !open.busy.includes(sagaId));
     const ids = free.map(({ command }) => command.id);
     const removed = await removeMessages(database.executeIn(unit), store, ids);

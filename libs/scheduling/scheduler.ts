@@ -30,14 +30,14 @@ export class Scheduler {
     const { database, store, telemetry } = parts;
     this.#database = database;
     this.#store = store;
-    const atOnce = Math.max(1, database.options.poolSize - SPARE_CONNECTIONS);
-    this.#options = { ...defaults, atOnce, ...options };
+    const connections = Math.max(1, database.options.poolSize - SPARE_CONNECTIONS);
+    this.#options = { ...defaults, atOnce: connections, ...options };
     for (const name of ['maxTries', 'atOnce'] as const) {
       if (Number.isInteger(this.#options[name]) && this.#options[name] >= 1) continue;
       const message = `scheduling.${name} must be a whole number, 1 or more.`;
       throw new FrameworkError('invalid-definition', message);
     }
-    this.#courier = new Courier(parts);
+    this.#courier = new Courier(parts, connections);
     this.#dispatcher = new Dispatcher(database, this.#courier, telemetry, this.#options);
     this.timetable = new StoredTimetable(
       database,

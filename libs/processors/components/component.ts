@@ -27,6 +27,9 @@ export interface Delivery extends Route {
   readonly letter?: DeadLetter;
 }
 
+/** The further sequences of some events. */
+export type Discovered = ReadonlyMap<StoredEvent, readonly string[]>;
+
 /** One unit of work of a processor, as its components see it. */
 export interface Batch {
   readonly unit: UnitOfWork;
@@ -81,7 +84,7 @@ export interface Component {
   readonly hasLiveOnlyHandlers?: boolean;
   /** A replay with criteria only brings it the sequences whose tag they match as a whole. */
   readonly replaysWholeSequences?: boolean;
-  /** It is cheaper by the batch than by the event. */
+  /** It is cheaper by the batch than by the event. This may change from batch to batch. */
   readonly batched: boolean;
   /** The most events in a batch that suits it, if not 1,000. */
   readonly batchSize?: number;
@@ -94,8 +97,8 @@ export interface Component {
   readonly queries?: readonly QueryHandler[];
   /** The sequences that a stored event belongs to. `events` is empty if it is unreadable. */
   route(record: EventRecord, events: readonly StoredEvent[], unreadable?: Error): Route[];
-  /** For each event, further sequences, which only stored state can tell. Every segment asks. */
-  discover?(events: readonly StoredEvent[], batch: Batch): Promise<string[][]>;
+  /** Further sequences, which only stored state can tell. Every segment is asked. */
+  discover?(events: readonly StoredEvent[], batch: Batch): Promise<Discovered>;
   handle(deliveries: readonly Delivery[], batch: Batch): Promise<void>;
   reset?(context: ResetContext): Promise<void>;
   replayStatus?(context: ReplayStatusContext): Promise<void>;

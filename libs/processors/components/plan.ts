@@ -67,7 +67,7 @@ export async function completePlans(
   );
   return plans.map((plan) => {
     const { events, routes } = plan;
-    const sequences = new Set(found.splice(0, events.length).flat());
+    const sequences = new Set(events.flatMap((event) => found.get(event) ?? []));
     for (const { sequence } of routes) sequences.delete(sequence);
     const further = [...sequences].map((sequence) => withHash({ sequence, events }));
     return { ...plan, routes: [...routes, ...further] };

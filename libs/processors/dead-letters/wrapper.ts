@@ -91,6 +91,9 @@ export function withDeadLetters(
   const deadLetters = { tries, maxSequences, maxLength, autoRetry };
   return {
     ...inner,
+    get batched() {
+      return inner.batched;
+    },
     deadLetters: options,
     handle,
     describe: () => ({ ...inner.describe(), deadLetters }),

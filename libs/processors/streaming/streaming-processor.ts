@@ -86,7 +86,7 @@ export class StreamingProcessor extends Processor {
     for (const worker of this.#workers) {
       const state = segments.find(({ epoch }) => epoch === worker.claim.epoch);
       if (!state || worker.gone || hasMovedBack(state, before))
-        void worker.abort().then(() => this.#workers.delete(worker));
+        void worker.abort().then(() => this.#dismiss(worker));
       else if (state.withheld || kept.length >= quota) void this.#handOver(worker);
       else if (!this.#leaving.has(worker)) kept.push(worker);
     }
@@ -126,12 +126,17 @@ export class StreamingProcessor extends Processor {
       await finishing.catch(() => worker.abort());
       // If this fails, the claim lapses.
       await this.#release(worker.claim).catch(() => undefined);
-      this.#workers.delete(worker);
+      this.#dismiss(worker);
       this.#leaving.delete(worker);
     };
     const leaving = this.#leaving.get(worker) ?? leave();
     this.#leaving.set(worker, leaving);
     return leaving;
+  }
+
+  // The source would go on keeping what this segment had yet to read.
+  #dismiss(worker: SegmentWorker): void {
+    if (this.#workers.delete(worker)) this.source.forget?.();
   }
 
   async #release(claim: Claim): Promise<void> {

@@ -82,6 +82,37 @@ describe('the events of one batch', () => {
     expect(await seenBy(service)).toEqual(ids.map(() => ['shipped']));
   });
 
+  test('leave a later saga unlocked once a step has waited', async () => {
+    const slow = gate();
+    const saga = orders({ segments: 1 })
+      .startedBy(Placed, 'orderId', () => ({ seen: [] }))
+      .on(Paid, 'orderId', async (state, { orderId }) => {
+        if (orderId === 'b') await slow.pass();
+        return sees('paid')(state);
+      });
+    const service = await startTestService({ sagas: [saga] });
+    await publish(service, ...placed());
+    await caughtUp(service);
+    await publish(service, ...ids.map((orderId) => Paid({ orderId })));
+    await slow.reached();
+    const free = `select from test.sagas where origin > 'orderId:b' for update skip locked`;
+    expect(await runSql(service.databaseUrl, free)).toHaveLength(4);
+    slow.open();
+    await caughtUp(service);
+    expect(await seenBy(service)).toEqual(ids.map(() => ['paid']));
+  });
+
+  test.each(['half \ud800', 'zero \0'])(
+    'start a saga whose traceparent is %j',
+    async (traceparent) => {
+      const saga = orders().startedBy(Placed, 'orderId', () => ({ seen: ['started'] }));
+      const service = await startTestService({ sagas: [saga] });
+      await publish(service, Placed({ orderId: 'a' }, { traceparent }));
+      await caughtUp(service);
+      expect(await seenBy(service)).toEqual([['started']]);
+    },
+  );
+
   test('schedule and cancel as if one after another', async () => {
     const script = new Map();
     const scheduled = new Map();
@@ -135,66 +166,100 @@ describe('the events of one batch', () => {
 
 describe('replies that are ready together', () => {
   /** Starts a saga for each id. Their commands are all answered when `answer` is called. */
-  async function waitingForReplies(onReply = () => undefined) {
+  async function waitingForReplies(onReply = () => undefined, env = {}) {
     const together = gate();
     const saga = orders()
-      .startedBy(Placed, 'orderId', ({ orderId }, { send }) => {
+      .startedBy(Placed, 'orderId', ({ orderId }, { send, schedule }) => {
         send(Note({ text: orderId }));
+        schedule(Overdue({ text: orderId }), HOUR);
         return { seen: [] };
       })
-      .onResult(Note, async ({ seen }, { command: { text } }) => {
-        await onReply(text);
-        return { seen: [...seen, text] };
+      .onDeadline(Overdue, () => undefined)
+      .onResult(Note, ({ seen }, { command: { text } }, context) => {
+        const next = { seen: [...seen, text] };
+        return onReply(text, context)?.then(() => next) ?? next;
       });
     const features = [{ sagas: [saga], commands: [noting(together.pass)] }];
-    const service = await startTestService({ name: 'test', features, scheduling: { maxTries: 1 } });
+    const service = await startTestService(
+      { name: 'test', features, scheduling: { maxTries: 1 } },
+      { env },
+    );
     await publish(service, ...placed());
     await together.reached(ids.length);
     const answered = async () => (await seenBy(service)).flat().sort().join('');
-    return { service, answer: together.open, answered };
+    const unanswered = async () =>
+      (await service.scheduler.list()).filter(({ kind }) => kind === 'saga-command');
+    const allAnswered = () => until(async () => (await answered()) === ids.join(''));
+    return { service, answer: together.open, answered, allAnswered, unanswered };
   }
 
   test('share a transaction, which lets their keys expire', async () => {
-    const { service, answer, answered } = await waitingForReplies();
+    const { service, answer, allAnswered } = await waitingForReplies();
     answer();
-    await delivered(service);
-    expect(await answered()).toBe('abcdef');
+    await allAnswered();
     expect(await writesIn(service)).toBe(1);
     const forever = `select from test.command_outcomes where expires_at = 'infinity'`;
     expect(await runSql(service.databaseUrl, forever)).toEqual([]);
   });
 
   test('count a failure only against the one that fails', async () => {
-    const { service, answer, answered } = await waitingForReplies((text) => {
+    const { answer, answered, unanswered } = await waitingForReplies((text) => {
       if (text === 'c') throw new Error('Not this one.');
     });
     answer();
     const stuck = [{ payload: { text: 'c' }, state: 'stuck', tries: 1 }];
-    await until(async () => expect(await service.scheduler.list()).toMatchObject(stuck));
+    await until(async () => expect(await unanswered()).toMatchObject(stuck));
     expect(await answered()).toBe('abdef');
   });
 
-  test('are not held up for long by one slow step', async () => {
+  test('go side by side once a step waits, and none runs in the batch that was given up', async () => {
     const slow = gate();
-    const { service, answer, answered } = await waitingForReplies(
-      (text) => text === 'c' && slow.pass(),
-    );
+    const { service, answer, allAnswered } = await waitingForReplies(slow.pass);
     answer();
-    await until(async () => (await answered()) === 'abdef');
+    await slow.reached(1 + ids.length);
     slow.open();
-    await delivered(service);
-    expect(await answered()).toBe('abcdef');
+    await allAnswered();
+    await service.scheduler.stop();
+    expect(slow.arrivals()).toBe(1 + ids.length);
   });
 
-  test('pass over a saga that is locked, which gets its own afterwards', async () => {
-    const { service, answer, answered } = await waitingForReplies();
+  test.each([
+    ['its saga', `select from sagas where origin = 'orderId:c' for update`],
+    [
+      'what it cancels',
+      `select from scheduled_messages where kind = 'deadline' and payload->>'text' = 'c' for update`,
+    ],
+  ])('do not wait with one that finds %s locked', async (_, lock) => {
+    const { service, answer, answered, allAnswered } = await waitingForReplies(
+      (_, { cancelAll }) => cancelAll(Overdue),
+      { STATEMENT_TIMEOUT_MS: '50000', HANDLER_TIMEOUT_MS: '50000' },
+    );
     const holder = await service.database.pool.begin();
-    await holder.query(`select from sagas where origin = 'orderId:c' for update`);
+    await holder.query(lock);
     answer();
     await until(async () => (await answered()) === 'abdef');
-    expect(await writesIn(service)).toBe(2);
     await holder.commit();
-    await delivered(service);
-    expect(await answered()).toBe('abcdef');
+    await allAnswered();
   });
+});
+
+test('deadlines leave two connections free, however many a node has in hand', async () => {
+  const slow = gate();
+  const saga = orders()
+    .startedBy(Placed, 'orderId', (_, { schedule }) => {
+      schedule(Overdue({ text: '' }), { afterMs: 0 });
+      return { seen: [] };
+    })
+    .onDeadline(Overdue, slow.pass);
+  const definition = { name: 'test', features: [{ sagas: [saga] }], scheduling: { atOnce: 64 } };
+  const service = await startTestService(definition, { env: { DATABASE_POOL_SIZE: '4' } });
+  await publish(service, ...placed());
+  const claimed = 'select from test.scheduled_messages where claimable_at > now()';
+  await until(async () => (await runSql(service.databaseUrl, claimed)).length === ids.length);
+  await slow.reached(2);
+  await publish(service, Paid({ orderId: 'a' }));
+  expect(slow.arrivals()).toBe(2);
+  slow.open();
+  await delivered(service);
+  expect(slow.arrivals()).toBe(ids.length);
 });
