@@ -14,8 +14,6 @@ import type { Reply } from './reply.ts';
 import { turn, Turn, type Queues } from './turns.ts';
 
 const YIELD_MS = 8;
-/** After being let down this often by the command before it, one waits until it is first. */
-const MOST_LET_DOWNS = 3;
 
 /** What every execution of one bus shares. */
 export interface Stage {
@@ -43,16 +41,14 @@ export async function execute(stage: Stage, job: Job): Promise<Reply> {
   if (recalled) return recalled;
   const place = new Turn(stage.queues);
   try {
-    for (let letDowns = 0; ;) {
+    for (let runs = 0; ; runs++) {
+      if (runs > 0) stage.onRetry(command);
       place.attempt++;
-      if (place.attempt > 1 || letDowns > 0) stage.onRetry(command);
       try {
         return await attempt(stage, job, place);
       } catch (error) {
         if (error instanceof LetDown) {
-          // It was not this command that lost a race, so the try does not count.
-          place.attempt--;
-          place.follows = ++letDowns < MOST_LET_DOWNS;
+          place.letDown();
           continue;
         }
         // A twin with the same key may have got there first: to the key, or to a unique index.
@@ -88,6 +84,8 @@ async function attempt(stage: Stage, job: Job, place: Turn): Promise<Reply> {
     decision = Decision.of(unit);
     handling = new Handling(unit, job);
     unit.set(turn, place);
+    // Before any hook or listener. One that sent the entity a command would wait for itself.
+    unit.on('afterCommit', () => place.end());
     if (principal) unit.set(caller, principal);
     if (exclusive) await units.excludeOthers(unit);
     const result = await job.handle(unit, handling);
@@ -98,7 +96,7 @@ async function attempt(stage: Stage, job: Job, place: Turn): Promise<Reply> {
   try {
     return success(await units.run(command, work, { timeoutMs }));
   } catch (error) {
-    place.offer(undefined);
+    place.withdraw();
     if (error instanceof FrameworkError && error.category === 'transient') throw error;
     await decision.awaitLeader();
     // The answer stores no event, so no append has checked the state that it was based on.

@@ -5,4 +5,4 @@ export { CommandContext, type CommandPorts, type Timetable } from './context.ts'
 export { runHandler } from './handler.ts';
 export { Handling } from './handling.ts';
 export { outcomeKey } from './idempotency.ts';
-export { turn } from './turns.ts';
+export { turn, type Offer } from './turns.ts';

@@ -6,6 +6,15 @@ export const turn: Resource<Turn> = defineResource('turn');
 /** For each key in use, the last turn in its queue. */
 export type Queues = Map<string, Turn>;
 
+/** What a command lets the next go on with, before its own append has been answered. */
+export interface Offer {
+  /** Shared by commands that each took the offer of the one before. They fall together. */
+  readonly line: { broken: boolean };
+}
+
+/** After being let down this often by the command before it, one waits until it is first. */
+const MOST_LET_DOWNS = 3;
+
 /**
  * A command's place in the queue of one entity, kept through its retries. Commands for one entity
  * then follow each other in this process instead of racing. One may go when all before it have
@@ -17,13 +26,12 @@ export type Queues = Map<string, Turn>;
 export class Turn {
   /** 1 on the first try, on which cached state is taken on trust. */
   attempt = 0;
-  /** Whether it still takes offers. */
-  follows = true;
   readonly #queues: Queues;
   #key: string | undefined;
   #before: Turn | undefined;
   #after: Turn | undefined;
-  #offer: unknown;
+  #offer: Offer | undefined;
+  #letDowns = 0;
   #waiting: Promise<void> | undefined;
   #wake: (() => void) | undefined;
   #over = false;
@@ -45,14 +53,27 @@ export class Turn {
   }
 
   /** What the command before this one offers. */
-  get offered(): unknown {
-    return this.follows && this.#before ? this.#before.#offer : undefined;
+  get offered(): Offer | undefined {
+    const offer = this.#before ? this.#before.#offer : undefined;
+    return offer?.line.broken || this.#letDowns >= MOST_LET_DOWNS ? undefined : offer;
   }
 
-  /** Lets the next command go on with this value. Undefined takes an offer back. */
-  offer(value: unknown): void {
-    this.#offer = value;
+  /** Lets the next command go on. */
+  offer(offer: Offer): void {
+    this.#offer = offer;
     if (this.#after) this.#after.#nudge();
+  }
+
+  /** Takes its offer back, and with it those that rest on it. */
+  withdraw(): void {
+    if (this.#offer) this.#offer.line.broken = true;
+    this.#offer = undefined;
+  }
+
+  /** The offer that it took has come to nothing. It has lost no race, so the try does not count. */
+  letDown(): void {
+    this.#letDowns++;
+    this.attempt--;
   }
 
   /** Leaves the queue. */

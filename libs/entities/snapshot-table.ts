@@ -56,14 +56,21 @@ export async function readFromSnapshots(
   const { rows } = await execute<Row>('select * from read_from_snapshots($1)', [
     JSON.stringify(probes),
   ]);
-  const snapshots = new Map<number, StoredSnapshot>();
-  const others = rows.filter((row, index) => {
-    if (index === 0 || row.id) return true;
-    const { position, version, metadata: checksum, payload: state, time: takenAtMs } = row;
-    snapshots.set(row.read, { position, version, checksum, state, takenAtMs });
-    return false;
-  });
-  return pagesOf(others, all).map((page, read) => ({ snapshot: snapshots.get(read), page }));
+  const snapshots = new Map(rows.filter(isSnapshot).map((row) => [row.read, snapshotOf(row)]));
+  const pages = pagesOf(
+    rows.filter((row, index) => !isSnapshot(row, index)),
+    all,
+  );
+  return pages.map((page, read) => ({ snapshot: snapshots.get(read), page }));
+}
+
+// The first row is the head of the log.
+function isSnapshot({ id }: Row, index: number): boolean {
+  return index > 0 && !id;
+}
+
+function snapshotOf({ position, version, metadata, payload, time }: Row): StoredSnapshot {
+  return { position, version, checksum: metadata, state: payload, takenAtMs: time };
 }
 
 /** Stores snapshots in place of the last, unless the log may have moved back since they were made. */

@@ -1,4 +1,4 @@
-import { turn } from '#commands/internal';
+import { turn, type Offer } from '#commands/internal';
 import type { Database } from '#database';
 import { Decision, matches } from '#event-store/internal';
 import type { EventStore, PendingAppend, Purpose } from '#event-store/internal';
@@ -7,13 +7,23 @@ import { secondsSince, type Observe, type Span, type Telemetry } from '#telemetr
 import type { Checkpoint } from './checkpoint.ts';
 import { Checkpoints, type Source } from './checkpoints.ts';
 import type { History, Instance, Past } from './history.ts';
-import type { Folded } from './model.ts';
+import type { Folded, SourcedModel } from './model.ts';
 import { Snapshots } from './snapshots.ts';
 
 /** What an instance will be once a pending append is stored. */
-interface Offer extends Omit<Checkpoint, 'marker' | 'position'> {
+interface Prospect extends Offer, Folded {
+  readonly model: SourcedModel;
   readonly append: PendingAppend;
+  readonly line: Line;
 }
+
+/** What the commands that follow each other share. */
+interface Line {
+  broken: boolean;
+  snapshotVersion: number;
+}
+
+type Basis = Checkpoint | Prospect;
 
 /** Gives a unit of work the state to decide on, and learns from what the unit stores. */
 export class StoreHistory implements History {
@@ -39,12 +49,7 @@ export class StoreHistory implements History {
   }
 
   pastOf(instance: Instance, unit: UnitOfWork, purpose: Purpose): Past | Promise<Past> {
-    // Nobody waits in a queue while holding a connection.
-    const queues = purpose === 'decide' && !this.#database.openedBy(unit);
-    // The events of an append that the unit follows may be about this instance too.
-    const waiting =
-      Decision.find(unit)?.awaitLeader() ??
-      (queues ? unit.get(turn)?.take(instance.key) : undefined);
+    const waiting = this.#waitFor(instance, unit, purpose);
     const past = waiting
       ? this.#span('wait', instance, unit)
           .around(() => waiting)
@@ -53,11 +58,20 @@ export class StoreHistory implements History {
     return past instanceof Promise ? this.#database.transactionOf(unit).holdBack(past) : past;
   }
 
+  #waitFor({ key }: Instance, unit: UnitOfWork, purpose: Purpose): Promise<void> | undefined {
+    // The events of an append that the unit follows may be about this instance too.
+    const leader = Decision.find(unit)?.awaitLeader();
+    if (leader) return leader;
+    // Nobody waits in a queue while holding a connection.
+    if (purpose !== 'decide' || this.#database.openedBy(unit)) return undefined;
+    return unit.get(turn)?.take(key);
+  }
+
   #load(instance: Instance, unit: UnitOfWork, purpose: Purpose): Past | Promise<Past> {
     unit.assertOpen();
     const start = performance.now();
     const span = this.#span('load', instance, unit);
-    const finish = (from: Checkpoint | Offer, source: Source, remembered: boolean): Past => {
+    const finish = (from: Basis, source: Source, remembered: boolean): Past => {
       if (purpose === 'decide') this.#restOn(instance, from, unit, remembered);
       span.setAttributes({ 'myelin.entity.source': source, 'myelin.entity.version': from.version });
       this.#loadTime({ entity: instance.model.name, source }, secondsSince(start), span);
@@ -76,14 +90,14 @@ export class StoreHistory implements History {
   }
 
   // A command may take state on trust, because the store checks it before any answer.
-  #onTrust(instance: Instance, unit: UnitOfWork): Checkpoint | Offer | undefined {
+  #onTrust(instance: Instance, unit: UnitOfWork): Basis | undefined {
     const place = unit.get(turn);
-    const offer = place?.isFor(instance.key) ? (place.offered as Offer | undefined) : undefined;
+    const offer = place?.isFor(instance.key) ? (place.offered as Prospect | undefined) : undefined;
     if (offer?.model === instance.model && !this.#database.openedBy(unit)) return offer;
     return place?.attempt === 1 ? this.#checkpoints.cached(instance) : undefined;
   }
 
-  #restOn({ criteria }: Instance, from: Checkpoint | Offer, unit: UnitOfWork, remembered: boolean) {
+  #restOn({ criteria }: Instance, from: Basis, unit: UnitOfWork, remembered: boolean) {
     const decision = Decision.of(unit);
     if ('append' in from) {
       decision.follow(from.append, criteria);
@@ -92,46 +106,41 @@ export class StoreHistory implements History {
     } else decision.restOn({ criteria, marker: from.marker }, from.position, remembered);
   }
 
-  #pastAt(instance: Instance, from: Checkpoint | Offer): Past {
+  #pastAt(instance: Instance, from: Basis): Past {
+    const { model, key } = instance;
+    const line =
+      'line' in from ? from.line : { broken: false, snapshotVersion: from.snapshotVersion };
     return {
       state: from.state,
       version: from.version,
       lastEvents: (count, unit) => this.#lastEvents(instance, from, count, unit),
       decided: ({ state, version }, unit) => {
-        const [place, decision] = [unit.get(turn), Decision.of(unit)];
-        // What a command has read besides its entity, the next would most likely find changed.
-        if (!place?.isFor(instance.key) || decision.conditions.length > 1) return;
-        const { model, snapshotVersion } = from;
-        decision.onQueued = (append) =>
-          place.offer({ model, state, version, snapshotVersion, append } satisfies Offer);
-      },
-      committed: (now, unit) => {
-        this.#advance(instance, from, now, unit);
-        // Hooks and listeners come next. One that sent this entity a command would wait for itself.
         const place = unit.get(turn);
-        if (place?.isFor(instance.key)) place.end();
+        const decision = Decision.of(unit);
+        // What a command has read besides its entity, the next would most likely find changed.
+        if (!place?.isFor(key) || decision.conditions.length > 1) return;
+        decision.onQueued = (append) => {
+          const prospect: Prospect = { model, state, version, append, line };
+          place.offer(prospect);
+        };
+      },
+      // The append has proved that nothing else matched up to its own last event.
+      committed: ({ state, version }, unit) => {
+        const marker = Decision.of(unit).appended;
+        if (!marker) return;
+        const { events } = unit;
+        const last = events.findLastIndex((event) => matches(instance.criteria, event));
+        const position = last < 0 ? positionOf(from) : marker.position - (events.length - 1 - last);
+        const { snapshotVersion } = line;
+        const reached = { model, state, version, position, marker, snapshotVersion };
+        line.snapshotVersion = this.#checkpoints.keep(instance, reached, unit).snapshotVersion;
       },
     };
   }
 
-  // The append has proved that nothing else matched up to its own last event.
-  #advance(instance: Instance, before: Checkpoint | Offer, now: Folded, unit: UnitOfWork): void {
-    const marker = Decision.of(unit).appended;
-    if (!marker) return;
-    const { events } = unit;
-    const last = events.findLastIndex((event) => matches(instance.criteria, event));
-    const position = last < 0 ? positionOf(before) : marker.position - (events.length - 1 - last);
-    // The commands that it followed may have taken a snapshot since.
-    const known = 'append' in before ? this.#checkpoints.cached(instance) : undefined;
-    const { model, snapshotVersion } = known ?? before;
-    const { state, version } = now;
-    const reached = { model, state, version, position, marker, snapshotVersion };
-    this.#checkpoints.keep(instance, reached, unit);
-  }
-
   async *#lastEvents(
     { criteria, model }: Instance,
-    from: Checkpoint | Offer,
+    from: Basis,
     count: number,
     unit: UnitOfWork,
   ): AsyncGenerator<Event> {
@@ -151,7 +160,7 @@ export class StoreHistory implements History {
   }
 }
 
-/** Where the events of a state end. For an offer, that is known once its append is stored. */
-function positionOf(from: Checkpoint | Offer): number {
+/** Where the events of a state end. For a prospect, that is known once its append is stored. */
+function positionOf(from: Basis): number {
   return 'append' in from ? (from.append.receipt.marker?.position ?? 0) : from.position;
 }

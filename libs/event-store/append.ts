@@ -18,6 +18,6 @@ export function writes({ rows, outcome }: Append): boolean {
 }
 
 /** The append on whose events this one was decided, unless that has been stored. */
-export function leaderOf({ conditions }: Append): Receipt | undefined {
+export function unstoredLeaderOf({ conditions }: Append): Receipt | undefined {
   return conditions.find(({ leader }) => leader && !leader.marker)?.leader;
 }

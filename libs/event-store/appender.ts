@@ -2,7 +2,7 @@ import { isBadData, isOutage, outage, type Execute } from '#database/internal';
 import { Batcher } from '#messaging/internal';
 import type { Metrics } from '#telemetry';
 import { admission } from './admission.ts';
-import { leaderOf, writes, type Append } from './append.ts';
+import { unstoredLeaderOf, writes, type Append } from './append.ts';
 import { probesOf } from './criteria.ts';
 import { ConsistencyMarker, type Receipt } from './marker.ts';
 import type { EventRow } from './records.ts';
@@ -50,7 +50,7 @@ export function groupCommit(
   });
 }
 
-/** Sends appends of which none can break a later one's condition. */
+/** Sends appends that `admission` has let into one batch. */
 export async function appendAll(
   execute: Execute,
   batch: readonly Append[],
@@ -64,12 +64,15 @@ export async function appendAll(
   conflicts.sort((a, b) => (a.event?.position ?? 0) - (b.event?.position ?? 0));
   let position = head;
   return batch.map((one, append): Verdict => {
-    if (leaderOf(one)) return { kind: 'let-down' };
+    if (unstoredLeaderOf(one)) return { kind: 'let-down' };
     if (repeats.includes(append)) return { kind: 'repeat' };
     const conflict = conflicts.find((found) => found.append === append);
     if (conflict) return { kind: 'conflict', event: conflict.event };
     position += one.rows.length;
-    return { kind: 'stored', marker: (one.receipt.marker = new ConsistencyMarker(position, era)) };
+    const marker = new ConsistencyMarker(position, era);
+    // Its followers, further on in the batch, go by this.
+    one.receipt.marker = marker;
+    return { kind: 'stored', marker };
   });
 }
 
@@ -80,7 +83,7 @@ function parametersOf(batch: readonly Append[]): (string | null)[] {
   const followers: object[] = [];
   const sent = new Map<Receipt, number>();
   batch.forEach((one, append) => {
-    const leader = leaderOf(one);
+    const leader = unstoredLeaderOf(one);
     // Batches go one at a time, so a leader that is not stored yet counts only if it is in this one.
     if (leader && !sent.has(leader)) return;
     if (leader) followers.push({ append, leader: sent.get(leader) });

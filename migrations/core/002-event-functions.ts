@@ -89,7 +89,8 @@ const lock = `
   end $$;`;
 
 // No event of a batch matches a later condition of that batch (the caller holds such appends back
-// for the next), so all conditions can be checked at once, and all events inserted at once.
+// for the next, and a follower names its leader in place of a condition), so all conditions can be
+// checked at once, and all events inserted at once.
 const append = `
   create function append_events(
     _lock boolean, _conditions json, _events json, _outcomes json, _followers json

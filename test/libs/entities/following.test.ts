@@ -1,3 +1,4 @@
+import { setImmediate } from 'node:timers/promises';
 import { defineDecisionModel } from '#entities';
 import { matching } from '#event-store';
 import fc from 'fast-check';
@@ -5,7 +6,7 @@ import { sql } from 'kysely';
 import { describe, expect, it } from 'vitest';
 import { runSql } from '../../support/postgres.ts';
 import { Add, Added, counters, Peek, Rename, Start, Started } from './fixtures/counter.ts';
-import { run, startNode, startPeer } from './fixtures/nodes.ts';
+import { gate, run, startNode, startPeer } from './fixtures/nodes.ts';
 
 const counterId = 'c';
 const add = (n) => Add({ counterId, n });
@@ -71,12 +72,69 @@ describe('commands that wait for one entity', () => {
     await intruding;
   });
 
-  it('take snapshots no more often than the policy says', async () => {
-    const node = await started({}, { snapshots: { everyEvents: 20 } });
+  it.each(['10000', '0'])('take snapshots as the policy says, with a cache of %s', async (size) => {
+    const node = await started({ ENTITY_CACHE_SIZE: size }, { snapshots: { everyEvents: 20 } });
     await node.answers(...times(30, () => add(1)));
     await node.history.snapshots.idle();
     const stored = await runSql(node.databaseUrl, 'select version::int from test.snapshots');
     expect(stored).toEqual([{ version: 20 }]);
+  });
+
+  it('do not follow one that rests on an append which is known to have failed', async () => {
+    const { commands, store, Counter } = await started();
+    await store.append([Added({ counterId, n: 100 })]);
+    const seen = [];
+    const third = run(async ({ load }) => void seen.push((await load(Counter, counterId)).total));
+    const later = [];
+    const first = run(async ({ load, append }) => {
+      // The second comes once this batch has left, and the third once it has been refused.
+      if (later.length > 0) later.push(commands.send(third));
+      else
+        later.push(
+          setImmediate()
+            .then(setImmediate)
+            .then(() => commands.send(add(1))),
+        );
+      await load(Counter, counterId);
+      append(Added({ counterId, n: 1 }));
+    });
+    await commands.send(first);
+    await Promise.all(later);
+    expect(seen).toHaveLength(1);
+  });
+
+  it('are not kept waiting, or misled, by a slow listener of an earlier one', async () => {
+    const { commands, answers, Counter } = await started();
+    const [entered, slow] = [gate(), gate()];
+    const first = run(async ({ load, append, unit }) => {
+      unit.on('afterCommit', () => (entered.open(), slow.opened));
+      await load(Counter, counterId);
+      append(Added({ counterId, n: 1 }));
+    });
+    const sending = commands.send(first);
+    await entered.opened;
+    await commands.send(add(1));
+    const seen = [];
+    await answers(run(async ({ load }) => void seen.push((await load(Counter, counterId)).total)));
+    slow.open();
+    await sending;
+    expect(seen).toEqual([2]);
+    expect(await answers(add(1))).toEqual([3]);
+  });
+
+  it('can come from the hook of another entity that the one before has loaded', async () => {
+    const sentByHook = [];
+    const afterSave = async (id, { total }) => {
+      if (id === 'other' && total > 0) sentByHook.push(...(await node.answers(add(1))));
+    };
+    const node = await started({}, { afterSave });
+    await node.answers(Start({ counterId: 'other' }));
+    const both = run(async ({ load, append }) => {
+      await Promise.all([load(node.Counter, counterId), load(node.Counter, 'other')]);
+      append(Added({ counterId: 'other', n: 1 }));
+    });
+    await node.answers(Peek({ counterId }), both);
+    expect(sentByHook).toEqual([1]);
   });
 });
 
