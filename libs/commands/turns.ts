@@ -13,7 +13,7 @@ export interface Offer {
 }
 
 /** After being let down this often by the command before it, one waits until it is first. */
-const MOST_LET_DOWNS = 3;
+const MOST_LET_DOWNS = 6;
 
 /**
  * A command's place in the queue of one entity, kept through its retries. Commands for one entity

@@ -183,7 +183,7 @@ describe('a command behind one whose append fails', () => {
     expect(await Promise.all([send(100, 'a'), send(1, 'b')])).toEqual([100, 1]);
   });
 
-  it('runs at most three more times, however many fail before it', async () => {
+  it('runs at most six more times, however many fail before it', async () => {
     const { answers, failingAdd, Counter } = await started();
     const seen = [];
     const patient = run(async ({ load, append }) => {
@@ -192,7 +192,8 @@ describe('a command behind one whose append fails', () => {
     });
     const all = await answers(...times(10, () => failingAdd(1)), patient);
     expect(all).toEqual([...times(10, () => 'invalid-event'), undefined]);
-    expect(seen).toEqual([10, expect.any(Number), expect.any(Number), 0]);
+    expect(seen).toHaveLength(7);
+    expect([seen[0], seen[6]]).toEqual([10, 0]);
   });
 });
 
