@@ -78,10 +78,10 @@ export class Turn {
 
   /** Leaves the queue. */
   end(): void {
-    const [key, before, after] = [this.#key, this.#before, this.#after];
-    const wasQueued = key !== undefined && !this.#over;
+    if (this.#over) return;
     this.#over = true;
-    if (!wasQueued) return;
+    const [key, before, after] = [this.#key, this.#before, this.#after];
+    if (key === undefined) return;
     if (before) before.#after = after;
     if (after) after.#before = before;
     else if (before) this.#queues.set(key, before);

@@ -162,5 +162,5 @@ export class StoreHistory implements History {
 
 /** Where the events of a state end. For a prospect, that is known once its append is stored. */
 function positionOf(from: Basis): number {
-  return 'append' in from ? (from.append.receipt.marker?.position ?? 0) : from.position;
+  return 'append' in from ? (from.append.ticket.marker?.position ?? 0) : from.position;
 }

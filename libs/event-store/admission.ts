@@ -1,5 +1,5 @@
 import type { Append } from './append.ts';
-import type { Condition, Receipt } from './marker.ts';
+import type { Condition, Ticket } from './marker.ts';
 
 const EVENTS_PER_BATCH = 2000;
 const BYTES_PER_BATCH = 4 * 1024 * 1024;
@@ -12,7 +12,7 @@ export function admission(): (append: Append) => boolean {
   // With each, how many events the batch had when it was last added.
   const types = new Map<string, number>();
   const tags = new Map<string, number>();
-  const admitted = new Map<Receipt, number>();
+  const admitted = new Map<Ticket, number>();
   const keys = new Set<string>();
   let events = 0;
   let bytes = 0;
@@ -37,7 +37,7 @@ export function admission(): (append: Append) => boolean {
       for (const tag of row.tags) tags.set(tag, events);
     }
     if (append.outcome) keys.add(append.outcome.key);
-    admitted.set(append.receipt, events);
+    admitted.set(append.ticket, events);
     bytes += append.bytes;
     return true;
   };

@@ -1,4 +1,4 @@
-import type { Condition, Receipt } from './marker.ts';
+import type { Condition, Ticket } from './marker.ts';
 import type { NewOutcome } from './outcomes.ts';
 import type { EventRow } from './records.ts';
 
@@ -9,7 +9,7 @@ export interface Append {
   /** At most one of them has a leader. */
   readonly conditions: readonly Condition[];
   readonly outcome: NewOutcome | undefined;
-  readonly receipt: Receipt;
+  readonly ticket: Ticket;
 }
 
 /** Whether an append stores anything, rather than only checking its conditions. */
@@ -18,6 +18,6 @@ export function writes({ rows, outcome }: Append): boolean {
 }
 
 /** The append on whose events this one was decided, unless that has been stored. */
-export function unstoredLeaderOf({ conditions }: Append): Receipt | undefined {
+export function unstoredLeaderOf({ conditions }: Append): Ticket | undefined {
   return conditions.find(({ leader }) => leader && !leader.marker)?.leader;
 }

@@ -4,7 +4,7 @@ import type { Metrics } from '#telemetry';
 import { admission } from './admission.ts';
 import { unstoredLeaderOf, writes, type Append } from './append.ts';
 import { probesOf } from './criteria.ts';
-import { ConsistencyMarker, type Receipt } from './marker.ts';
+import { ConsistencyMarker, type Ticket } from './marker.ts';
 import type { EventRow } from './records.ts';
 
 /** The event that broke a condition. */
@@ -42,7 +42,7 @@ export function groupCommit(
     serve: async (batch) => {
       size({}, batch.length);
       const verdicts = await appendAll(execute, batch, batch.some(writes));
-      if (batch.some(({ rows, receipt }) => rows.length > 0 && receipt.marker)) onStored();
+      if (batch.some(({ rows, ticket }) => rows.length > 0 && ticket.marker)) onStored();
       return verdicts;
     },
     splitsOn: isBadData,
@@ -71,7 +71,7 @@ export async function appendAll(
     position += one.rows.length;
     const marker = new ConsistencyMarker(position, era);
     // Its followers, further on in the batch, go by this.
-    one.receipt.marker = marker;
+    one.ticket.marker = marker;
     return { kind: 'stored', marker };
   });
 }
@@ -81,13 +81,13 @@ function parametersOf(batch: readonly Append[]): (string | null)[] {
   const events: EventRow[] = [];
   const outcomes: object[] = [];
   const followers: object[] = [];
-  const sent = new Map<Receipt, number>();
+  const sent = new Map<Ticket, number>();
   batch.forEach((one, append) => {
     const leader = unstoredLeaderOf(one);
     // Batches go one at a time, so a leader that is not stored yet counts only if it is in this one.
     if (leader && !sent.has(leader)) return;
     if (leader) followers.push({ append, leader: sent.get(leader) });
-    sent.set(one.receipt, append);
+    sent.set(one.ticket, append);
     for (const condition of one.conditions) {
       // In the same batch, the leader's own condition covers it.
       const marker = condition.leader ? condition.leader.marker : condition.marker;

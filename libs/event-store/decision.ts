@@ -39,7 +39,7 @@ export class Decision {
   /** Notes a read that took the events of a pending append, on the same criteria, for granted. */
   follow(leader: PendingAppend, criteria: Criteria): void {
     this.#leader = leader;
-    this.restOn({ criteria, marker: ConsistencyMarker.origin, leader: leader.receipt }, 0, true);
+    this.restOn({ criteria, marker: ConsistencyMarker.origin, leader: leader.ticket }, 0, true);
   }
 
   /**

@@ -17,7 +17,7 @@ import type { Criteria, Criterion } from './criteria.ts';
 import { anyEvent, EventDecoder } from './decoder.ts';
 import { encodeEvents } from './encode.ts';
 import { LogIndex } from './log-index.ts';
-import type { Condition, ConsistencyMarker, Receipt } from './marker.ts';
+import type { Condition, ConsistencyMarker, Ticket } from './marker.ts';
 import { KeyTaken, Outcomes, type NewOutcome } from './outcomes.ts';
 import { LetDown } from './pending-append.ts';
 import { batchedReads, checkCriteria, checkRead, readChain } from './reader.ts';
@@ -39,7 +39,7 @@ export interface AppendOptions {
   /** Appends in an open transaction, whose owner commits it and then calls `announce`. */
   readonly transaction?: Execute;
   /** Lets later appends name this one as their leader. @internal */
-  readonly receipt?: Receipt;
+  readonly ticket?: Ticket;
 }
 
 const NEW_EVENTS = 'events';
@@ -78,7 +78,7 @@ export class EventStore {
     conditions: readonly Condition[] = [],
     options: AppendOptions = {},
   ): Promise<ConsistencyMarker> {
-    const { outcome, transaction, receipt = {} } = options;
+    const { outcome, transaction, ticket = {} } = options;
     const { rows, bytes } = encodeEvents(events, this.converter);
     const bounded = conditions
       .filter(({ marker }) => marker.position !== Infinity)
@@ -87,7 +87,7 @@ export class EventStore {
         marker,
         leader,
       }));
-    const append = { rows, bytes, conditions: bounded, outcome, receipt };
+    const append = { rows, bytes, conditions: bounded, outcome, ticket };
     let verdict: Verdict;
     try {
       if (transaction) [verdict] = (await appendAll(transaction, [append], true)) as [Verdict];

@@ -1,5 +1,6 @@
-import { isBadData, ifOutage, type Database, type Execute } from '#database/internal';
-import { Batcher, FrameworkError } from '#messaging/internal';
+import type { Database, Execute } from '#database/internal';
+import { FrameworkError, type Batcher } from '#messaging/internal';
+import { batchedReads } from './reader.ts';
 
 /** What a command with an idempotency key came to. */
 export interface Outcome {
@@ -34,15 +35,7 @@ export class Outcomes {
 
   constructor(database: Database) {
     this.#database = database;
-    this.#lookups = new Batcher({
-      admission: () => {
-        let keys = 0;
-        return () => ++keys <= KEYS_PER_BATCH;
-      },
-      serve: (keys) => this.#findAll(keys),
-      splitsOn: isBadData,
-      shed: ifOutage,
-    });
+    this.#lookups = batchedReads((keys) => this.#findAll(keys), KEYS_PER_BATCH);
   }
 
   find(key: string): Promise<Outcome | undefined> {

@@ -1,9 +1,9 @@
 import { FrameworkError } from '#messaging';
-import type { ConsistencyMarker, Receipt } from './marker.ts';
+import type { ConsistencyMarker, Ticket } from './marker.ts';
 
 /** An append that is on its way. The next decision about its entity need not wait for it. */
 export interface PendingAppend {
-  readonly receipt: Receipt;
+  readonly ticket: Ticket;
   readonly stored: Promise<ConsistencyMarker>;
 }
 

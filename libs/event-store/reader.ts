@@ -47,11 +47,12 @@ const READS_PER_BATCH = 128;
 /** Gathers the reads of many commands into one statement. */
 export function batchedReads<Request, Answer>(
   serve: (reads: readonly Request[]) => Promise<Answer[]>,
+  mostPerBatch: number = READS_PER_BATCH,
 ): Batcher<Request, Answer> {
   return new Batcher({
     admission: () => {
       let reads = 0;
-      return () => ++reads <= READS_PER_BATCH;
+      return () => ++reads <= mostPerBatch;
     },
     serve,
     splitsOn: isBadData,

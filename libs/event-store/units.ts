@@ -117,14 +117,14 @@ export class Units implements Storage {
     const decision = Decision.of(unit);
     const isPlain = !transaction && events.length > 0;
     if (!isPlain) await decision.awaitLeader();
-    const options = { outcome: decision.outcome?.(), transaction, receipt: {} };
+    const options = { outcome: decision.outcome?.(), transaction, ticket: {} };
     const span = this.#telemetry.spans.internal('EventStore.append', message.metadata, {
       attributes: () => ({ 'myelin.events': events.map(({ name }) => name).join() }),
     });
     const start = performance.now();
     try {
       const stored = this.#store.append(events, decision.conditions, options);
-      if (isPlain) decision.onQueued?.({ receipt: options.receipt, stored });
+      if (isPlain) decision.onQueued?.({ ticket: options.ticket, stored });
       const marker = await stored;
       if (events.length > 0) {
         decision.appended = marker;
