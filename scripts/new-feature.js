@@ -3,6 +3,7 @@ import { Draft } from './generate/draft.js';
 import { addFeature } from './generate/feature.js';
 import { checkName, wordsFor } from './generate/names.js';
 import { listServices } from './support/apps.js';
+import { lockEvents } from './support/event-lock.js';
 import { refuse } from './support/project.js';
 
 const [service, name, ...more] = process.argv.slice(2);
@@ -17,4 +18,5 @@ if (!services.includes(service)) {
 const draft = new Draft();
 addFeature(draft, wordsFor(service, checkName(name, ['docs'])));
 await draft.write();
+lockEvents(service);
 console.log(`\n${service} now has POST /${name}.`);

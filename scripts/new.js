@@ -3,6 +3,7 @@ import { Draft } from './generate/draft.js';
 import { addFeature } from './generate/feature.js';
 import { checkName, wordsFor } from './generate/names.js';
 import { pointAt } from './support/apps.js';
+import { lockEvents } from './support/event-lock.js';
 import { refuse } from './support/project.js';
 
 const [name, ...more] = process.argv.slice(2);
@@ -15,9 +16,11 @@ draft.needAbsent(`apps/${service}`);
 draft.needAbsent(`migrations/${service}`);
 draft.create(`apps/${service}/main.ts`, 'service/main.ts', words);
 draft.create(`apps/${service}/service.ts`, 'service/service.ts', words);
+draft.create(`apps/${service}/events.test.ts`, 'service/events.test.ts', words);
 draft.create(`migrations/${service}/index.ts`, 'service/migrations.ts', words);
 addFeature(draft, words);
 await draft.write();
+lockEvents(service);
 pointAt(service);
 
 console.log(`  changed  package.json

@@ -221,3 +221,20 @@ tests:
             exp_annotations:
               summary: shop has given up on 1 of its scheduled messages.
               runbook: docs/runbook.md#scheduledmessagestuck
+
+  - name: An orphan fires once it has outlasted a deploy
+    interval: 1m
+    input_series:
+      - series: myelin_orphans{service="shop", kind="message"}
+        values: 0 1 1 0x10
+      - series: myelin_orphans{service="shop", kind="processor"}
+        values: 0 1x12
+    alert_rule_test:
+      - { alertname: OrphanedWork, eval_time: 3m, exp_alerts: [] }
+      - alertname: OrphanedWork
+        eval_time: 8m
+        exp_alerts:
+          - exp_labels: { severity: warning, service: shop, kind: processor }
+            exp_annotations:
+              summary: shop has stored work that no live node defines, of the kind processor.
+              runbook: docs/runbook.md#orphanedwork

@@ -101,3 +101,13 @@ groups:
         annotations:
           summary: '{{ $labels.service }} has given up on {{ $value }} of its scheduled messages.'
           runbook: docs/runbook.md#scheduledmessagestuck
+
+  - name: releases
+    rules:
+      - alert: OrphanedWork
+        expr: max by (service, kind) (myelin_orphans) > 0
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: '{{ $labels.service }} has stored work that no live node defines, of the kind {{ $labels.kind }}.'
+          runbook: docs/runbook.md#orphanedwork

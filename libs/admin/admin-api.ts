@@ -10,6 +10,7 @@ import { deadLetterRoutes } from './dead-letter-routes.ts';
 import { eventRoutes } from './event-routes.ts';
 import type { AdminParts, Api } from './parts.ts';
 import { processorRoutes } from './processor-routes.ts';
+import { releaseRoutes } from './release-routes.ts';
 import { sagaRoutes } from './saga-routes.ts';
 
 /** What the admin port is set up with. */
@@ -50,7 +51,7 @@ export async function createAdminApi(options: AdminApiOptions): Promise<FastifyI
 
   const routes = (api: Api, _: unknown, done: () => void) => {
     guard(api, options.token, log);
-    for (const add of [processorRoutes, deadLetterRoutes, eventRoutes, sagaRoutes])
+    for (const add of [processorRoutes, deadLetterRoutes, eventRoutes, sagaRoutes, releaseRoutes])
       add(api, options);
     const schema = { tags: ['node'], summary: 'Every component and its settings' };
     api.get('/describe', { schema }, () => options.describe());

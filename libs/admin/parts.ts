@@ -1,6 +1,7 @@
 import type { EventStore } from '#event-store';
 import { isPlainText, limits } from '#messaging/internal';
 import type { Processors } from '#processors';
+import type { Orphans, Releases } from '#releases/internal';
 import type { Sagas } from '#sagas';
 import type { Scheduler } from '#scheduling';
 import type { FastifyBaseLogger, FastifyInstance, RawServerDefault } from 'fastify';
@@ -14,6 +15,8 @@ export interface AdminParts {
   readonly processors: Processors;
   readonly sagas: Sagas;
   readonly scheduler: Scheduler;
+  readonly releases: Releases;
+  readonly orphans: Orphans;
   /** Every component and its settings, without secrets. */
   readonly describe: () => object | Promise<object>;
 }

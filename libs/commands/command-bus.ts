@@ -91,6 +91,11 @@ export class CommandBus implements CommandGateway {
     return this.#handlers.get(name)?.command;
   }
 
+  /** Every command that has a handler. @internal */
+  get types(): CommandType[] {
+    return [...this.#handlers.values()].map(({ command }) => command);
+  }
+
   async send<Result>(command: Command<unknown, Result>, options?: SendOptions): Promise<Result> {
     return resultOf(await this.dispatch(command, options));
   }

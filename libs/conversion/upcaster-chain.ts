@@ -62,6 +62,16 @@ export class UpcasterChain {
     return [...new Set(names.flatMap((name) => [name, ...(this.#formerNames.get(name) ?? [])]))];
   }
 
+  /** The upcasters through which a stored payload can become one that has this name today. */
+  leadingTo(name: string): Upcaster[] {
+    const leads = ({ to }: Upcaster): boolean =>
+      to.some((target) => {
+        const next = this.#find(target);
+        return next ? leads(next) : target.name === name;
+      });
+    return this.#all.filter(leads);
+  }
+
   describe(): object[] {
     return this.#all.map(({ from, to }) => ({ from: label(from), to: to.map(label) }));
   }

@@ -17,6 +17,8 @@ export interface Upcaster {
   readonly from: EventVersion & { readonly schema: z.ZodType };
   readonly to: readonly (EventVersion | EventType)[];
   readonly upcast: (payload: never) => readonly VersionedPayload[];
+  /** The function as it was given, where `upcast` wraps it. @internal */
+  readonly source?: (payload: never) => unknown;
 }
 
 type Old<Payload> = EventVersion & { readonly schema: z.ZodType<Payload> };
@@ -43,5 +45,6 @@ export function defineUpcaster(options: {
   const { from, to, upcast } = options;
   if (!('version' in to)) return { from, to, upcast: upcast as Upcaster['upcast'] };
   const { name, version } = to;
-  return { from, to: [to], upcast: (old) => [{ name, version, payload: upcast(old) }] };
+  const wrapped: Upcaster['upcast'] = (old) => [{ name, version, payload: upcast(old) }];
+  return { from, to: [to], upcast: wrapped, source: upcast };
 }

@@ -1,5 +1,5 @@
 import { defineResource, type Metadata, type UnitOfWork } from '#messaging';
-import type { Telemetry } from '#telemetry';
+import type { Logger, Telemetry } from '#telemetry';
 import { kyselyOver, type Db } from './kysely.ts';
 import { defaultOptions, type DatabaseOptions } from './options.ts';
 import { Pool } from './pool.ts';
@@ -16,6 +16,8 @@ export class Database {
   readonly signals: Signals;
   /** Kysely on the pool. Each statement is a transaction of its own. */
   readonly db: Db;
+  /** @internal */
+  readonly log: Logger;
   readonly #telemetry: Telemetry;
   readonly #transaction = defineResource<UnitTransaction>('transaction');
 
@@ -26,6 +28,7 @@ export class Database {
     this.control = new Pool({ ...this.options, poolSize: 1 }, log);
     this.signals = new Signals(this.options, log);
     this.db = kyselyOver(this.pool.write, this.pool.read);
+    this.log = log;
     this.#telemetry = telemetry;
 
     const connections = metrics.gauge('myelin_pool_connections', 'Pooled connections.', ['state']);
@@ -77,7 +80,7 @@ export class Database {
   }
 
   describe(): object {
-    const { url, ...options } = this.options;
+    const { url, directUrl: _, ...options } = this.options;
     const address = URL.canParse(url) ? new URL(url) : undefined;
     return { host: address?.host, database: address?.pathname.slice(1), ...options };
   }

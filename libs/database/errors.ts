@@ -55,6 +55,17 @@ export function isSilenceTimeout(error: unknown): boolean {
   return isFromPostgres(error) && error.code === '25P03';
 }
 
+/** The error at the end of a chain of causes. */
+export function rootCauseOf(error: unknown): unknown {
+  return error instanceof Error && error.cause ? rootCauseOf(error.cause) : error;
+}
+
+/** The SQLSTATE of the server's error, wherever in a chain of causes that is. */
+export function sqlStateOf(error: unknown): string | undefined {
+  const cause = rootCauseOf(error);
+  return cause instanceof pg.DatabaseError ? cause.code : undefined;
+}
+
 /** Gives the server's errors their codes. One that the statement itself caused stays as it is. */
 export function translate(error: pg.DatabaseError): Error {
   const code = error.code ?? '';

@@ -1,8 +1,11 @@
 // For the other libs only. What this adds to the public exports may change in any release.
 export * from './index.ts';
 export { Database } from './database.ts';
-export { ifOutage, isBadData, isOutage, outage } from './errors.ts';
+export { checkServer } from './check-server.ts';
+export { findEmbeddedPostgres } from './embedded/index.ts';
+export { ifOutage, isBadData, isOutage, outage, sqlStateOf } from './errors.ts';
+export { checkGrants, type Need } from './grants.ts';
 export { kyselyOver } from './kysely.ts';
-export { migrate, type MigrationReport } from './migrations.ts';
+export { compareMigrations, migrate, type MigrationReport } from './migrations/migrate.ts';
 export type { DatabaseOptions } from './options.ts';
 export type { Execute } from './transaction.ts';

@@ -1,6 +1,12 @@
 /** How to reach Postgres, and how long to wait for it. */
 export interface DatabaseOptions {
   readonly url: string;
+  /** A way past a pooler, for what needs a session of its own. */
+  readonly directUrl?: string;
+  /** Whether to use `LISTEN`. Unless given, it is used where no pooler is in the way. */
+  readonly listen?: boolean;
+  /** Has the server refuse every write. */
+  readonly readOnly?: boolean;
   /** Holds all of the service's tables, and is first on the search path of every statement. */
   readonly schema: string;
   readonly poolSize: number;

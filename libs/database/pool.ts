@@ -26,7 +26,7 @@ export function clientConfig({ url, schema, connectTimeoutMs }: DatabaseOptions)
 // and behind PgBouncer a session's settings would leak to other clients.
 function transactionOptions(options: DatabaseOptions, timeoutMs: number): TransactionOptions {
   const begin = [
-    'begin isolation level read committed',
+    `begin isolation level read committed${options.readOnly ? ' read only' : ''}`,
     `set local search_path = ${pg.escapeIdentifier(options.schema)}, public`,
     'set local synchronous_commit = on',
     'set local datestyle = iso',
@@ -107,6 +107,14 @@ export class Pool {
     } finally {
       await transaction.rollBack();
     }
+  }
+
+  /** Runs `work` with statements that all see the database as it was at one time. */
+  inSnapshot<Result>(work: (execute: Execute) => Promise<Result>): Promise<Result> {
+    return this.transaction(async (execute) => {
+      await execute('set transaction isolation level repeatable read read only');
+      return work(execute);
+    });
   }
 
   close(): Promise<void> {

@@ -2,6 +2,7 @@ import { createHash, randomUUID } from 'node:crypto';
 import { bounded, Loop, Registry, type Unregister } from '#messaging/internal';
 import type { Logger } from '#telemetry';
 import pg from 'pg';
+import { adviceOn } from './connection-advice.ts';
 import type { DatabaseOptions } from './options.ts';
 import { clientConfig } from './pool.ts';
 
@@ -30,14 +31,16 @@ export class Signals {
     this.#loop = new Loop({
       round: () => this.#keepConnected(),
       onError: (err, failures) => {
-        if (failures === 1) log.warn({ err }, 'Cannot listen to other nodes; polling meanwhile.');
+        if (failures > 1) return;
+        const advice = options.directUrl && adviceOn(err, options.directUrl, 'DATABASE_DIRECT_URL');
+        log.warn({ err, advice }, 'Cannot listen to other nodes; polling meanwhile.');
       },
     });
   }
 
   /** Starts to hear and tell other nodes. */
   start(): void {
-    this.#loop.start();
+    if (this.#options.listen !== false) this.#loop.start();
   }
 
   /** Hears of a topic, which is one word, from this node and from others. */
@@ -98,7 +101,8 @@ export class Signals {
       await this.#promptly(connected, () => connected.query(''));
       return CHECK_MS;
     }
-    const client = new pg.Client(clientConfig(this.#options));
+    const { url, directUrl = url, listen } = this.#options;
+    const client = new pg.Client(clientConfig({ ...this.#options, url: directUrl }));
     client.on('error', () => {
       drop(client);
       if (this.#client !== client) return;
@@ -110,6 +114,14 @@ export class Signals {
       if (sender !== this.#self) for (const topic of topics) this.#deliver(topic);
     });
     await client.connect();
+    if (!listen && (await this.#promptly(client, () => isPooled(client)))) {
+      this.#log.warn(
+        'Postgres is behind a pooler, where LISTEN is unreliable, so nodes poll for each other’s work. Set DATABASE_DIRECT_URL, or DATABASE_LISTEN to true for a pooler in session mode or false to accept this.',
+      );
+      void this.#loop.stop();
+      await this.#promptly(client, () => client.end());
+      return CHECK_MS;
+    }
     await this.#promptly(client, () => client.query(`listen ${this.#channel}`));
     this.#client = client;
     // Anything may have happened while nobody listened.
@@ -118,14 +130,20 @@ export class Signals {
     return CHECK_MS;
   }
 
-  async #promptly(client: pg.Client, query: () => Promise<unknown>): Promise<void> {
+  async #promptly<Result>(client: pg.Client, query: () => Promise<Result>): Promise<Result> {
     try {
-      await bounded(query, 'Signalling', { timeoutMs: this.#options.connectTimeoutMs });
+      return await bounded(query, 'Signalling', { timeoutMs: this.#options.connectTimeoutMs });
     } catch (error) {
       drop(client);
       throw error;
     }
   }
+}
+
+// A pooler makes up the process id that it announces to a client, having no one backend to name.
+async function isPooled(client: pg.Client): Promise<boolean> {
+  const { rows } = await client.query<{ pid: number }>('select pg_backend_pid() as pid');
+  return rows[0]?.pid !== (client as pg.Client & { processID: number }).processID;
 }
 
 function drop(client: pg.Client): void {

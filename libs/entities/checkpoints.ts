@@ -1,8 +1,8 @@
-import { ConsistencyMarker, matches, type EventStore } from '#event-store/internal';
-import { deepFreeze, type UnitOfWork } from '#messaging/internal';
+import { ConsistencyMarker, type EventStore } from '#event-store/internal';
+import type { UnitOfWork } from '#messaging';
 import { LRUCache } from 'lru-cache';
 import type { Checkpoint } from './checkpoint.ts';
-import type { Instance } from './history.ts';
+import { foldRecords, type Instance } from './history.ts';
 import type { Effort, Snapshots, Start } from './snapshots.ts';
 
 /** What a load started from. */
@@ -68,13 +68,9 @@ export class Checkpoints {
         const anew = fromCache ? await this.#snapshots.find(instance, unit) : {};
         return this.#catchUp(instance, anew, unit);
       }
-      for (const record of page.records) {
-        for (const event of this.#store.decoder.decode(record, model.interest)) {
-          if (matches(criteria, event)) state = deepFreeze(model.evolve(state, event));
-        }
-        version++;
-        position = record.position;
-      }
+      state = foldRecords(this.#store, instance, state, page.records);
+      version += page.records.length;
+      position = page.records.at(-1)?.position ?? position;
       if (!page.full) continue;
       // If this load times out, the next goes on from here. Else a long history might never load.
       const soFar = new ConsistencyMarker(position, marker.era);

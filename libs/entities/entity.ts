@@ -118,6 +118,17 @@ export class Entity<State, Field extends string>
     return this.#with(this.#evolution, { field, child, many: false });
   }
 
+  /** @internal */
+  get outline(): unknown {
+    const children = this.members.map(({ field, many, child }) => [
+      field,
+      many,
+      child.key,
+      child.evolution.outline,
+    ]);
+    return [this.#options.tag, this.#evolution.outline, children];
+  }
+
   criteriaFor(id: string): Criteria {
     return [{ types: [], tags: [tagOf(this.#options.tag, id)] }];
   }

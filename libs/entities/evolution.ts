@@ -1,4 +1,5 @@
 import { EventTable, type Event, type EventSelector } from '#messaging/internal';
+import { sourceOf } from '#releases/internal';
 import { DELETED, type Life } from './model.ts';
 
 /** Gives the state after an event. It never validates, and never changes the state it is given. */
@@ -15,6 +16,8 @@ interface Rule {
   readonly creates?: boolean;
   readonly match?: object;
   readonly evolve: Evolver<never, never, unknown>;
+  /** The user's function, if there is one. @internal */
+  readonly source?: (...given: never[]) => unknown;
 }
 
 /** Whether a state has the values that pick out a variant. */
@@ -30,13 +33,26 @@ export class Evolution {
     this.rules = rules;
   }
 
+  /** What each event does, as data that differs when the code does. @internal */
+  get outline(): unknown {
+    // No event has an empty name, so that finds the evolver for any event.
+    return ['', ...this.rules.types.keys()]
+      .sort()
+      .map((name) => [
+        name,
+        this.rules
+          .lookUp(name)
+          .map(({ creates, match, source }) => [creates, match, source && sourceOf(source)]),
+      ]);
+  }
+
   creating(selector: EventSelector, create: (payload: never, event: Event) => unknown): Evolution {
     const evolve: Rule['evolve'] = (_, payload, event) => create(payload, event);
-    return this.#with(selector, { creates: true, evolve });
+    return this.#with(selector, { creates: true, evolve, source: create });
   }
 
   changing(selector: EventSelector | 'any', evolve: Rule['evolve'], match?: object): Evolution {
-    return this.#with(selector, { evolve, match });
+    return this.#with(selector, { evolve, match, source: evolve });
   }
 
   deleting(selector: EventSelector): Evolution {

@@ -1,6 +1,12 @@
-import type { Criteria, Purpose } from '#event-store/internal';
-import type { Event, UnitOfWork } from '#messaging';
-import type { Folded, SourcedModel } from './model.ts';
+import {
+  matches,
+  type Criteria,
+  type EventRecord,
+  type EventStore,
+  type Purpose,
+} from '#event-store/internal';
+import { deepFreeze, type Event, type UnitOfWork } from '#messaging/internal';
+import type { Folded, Life, SourcedModel } from './model.ts';
 import type { StoredEntity } from './stored-entity.ts';
 
 /** One entity, or one case of a decision model. */
@@ -10,6 +16,28 @@ export interface Instance {
   readonly criteria: Criteria;
   /** The same for the same events and model name. */
   readonly key: string;
+}
+
+export function instanceOf(model: SourcedModel, id: unknown): Instance {
+  const criteria = model.criteriaFor(id);
+  const key = `${model.name}\n${criteria.map(({ tags }) => `${tags.join('\t')}\n`).join('')}`;
+  return { model, id, criteria, key };
+}
+
+/** An instance's state after further stored events. */
+export function foldRecords(
+  { decoder }: EventStore,
+  { model, criteria }: Instance,
+  before: Life,
+  records: readonly EventRecord[],
+): Life {
+  let state = before;
+  for (const record of records) {
+    for (const event of decoder.decode(record, model.interest)) {
+      if (matches(criteria, event)) state = deepFreeze(model.evolve(state, event));
+    }
+  }
+  return state;
 }
 
 /** An instance as its stored events leave it. */

@@ -11,6 +11,11 @@ export interface EntityModel {
   readonly events: readonly EventType[];
 }
 
+/** The entities that these handlers belong to. */
+export function entitiesOf(handlers: readonly CommandHandler[]): Addressee[] {
+  return [...new Set(handlers.flatMap(routesOf).map(({ entity }) => entity))];
+}
+
 /** The model of each entity that these handlers belong to. */
 export function inspectEntities(handlers: readonly CommandHandler[]): EntityModel[] {
   const routes = handlers.flatMap(routesOf);
@@ -19,7 +24,7 @@ export function inspectEntities(handlers: readonly CommandHandler[]): EntityMode
       routes.filter((one) => one.entity === entity && one.on !== except).map((one) => one.command),
     ),
   ];
-  return [...new Set(routes.map(({ entity }) => entity))].map((entity) => ({
+  return entitiesOf(handlers).map((entity) => ({
     name: entity.name,
     creatingCommands: commandsOf(entity, 'present'),
     instanceCommands: commandsOf(entity, 'absent'),

@@ -25,6 +25,8 @@ export interface SourcedModel<Id = unknown> {
   readonly initial: Life;
   readonly snapshots?: SnapshotPolicy<unknown> & { readonly schema: z.ZodType };
   readonly hooks?: Hooks<unknown>;
+  /** How it folds events, as data that differs when the code does. @internal */
+  readonly outline?: unknown;
   criteriaFor(id: Id): Criteria;
   evolve(state: Life, event: Event): Life;
 }

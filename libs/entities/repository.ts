@@ -1,7 +1,7 @@
 import { Handling } from '#commands/internal';
 import type { Model, Purpose, Repository, RowModel } from '#event-store/internal';
 import { deepFreeze, defineResource, FrameworkError, type UnitOfWork } from '#messaging/internal';
-import type { History, Instance, Rows } from './history.ts';
+import { instanceOf, type History, type Rows } from './history.ts';
 import { Loaded } from './loaded.ts';
 import { DELETED, type Folded, type Life, type SourcedModel } from './model.ts';
 import { StoredEntity } from './stored-entity.ts';
@@ -92,9 +92,8 @@ export class EntityRepository implements Repository {
 
   #identity(unit: UnitOfWork, model: SourcedModel, id: unknown, purpose: Purpose) {
     const { root } = unit;
-    const criteria = model.criteriaFor(id);
-    const key = `${model.name}\n${criteria.map(({ tags }) => `${tags.join('\t')}\n`).join('')}`;
-    const instance: Instance = { model, id, criteria, key };
+    const instance = instanceOf(model, id);
+    const { key } = instance;
     const models = root.get(identities) ?? root.set(identities, new Map() as Identities);
     let instances = models.get(model);
     if (!instances) models.set(model, (instances = new Map<string, Loaded | Promise<Loaded>>()));

@@ -6,7 +6,7 @@ export interface SnapshotPolicy<State> {
   readonly whenLoadReads?: number;
   /** Once a load has taken longer than this. */
   readonly whenLoadExceedsMs?: number;
-  /** Change it when an evolver's meaning changes. A change of the state's schema is noticed. */
+  /** Change it when a function that an evolver calls changes. A change in an evolver is noticed. */
   readonly revision?: string | number;
   /** Which stored snapshots may be used. */
   filter?(snapshot: { state: State; version: number; takenAt: Date }): boolean;

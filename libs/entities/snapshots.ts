@@ -2,11 +2,13 @@ import { hash } from 'node:crypto';
 import type { Database } from '#database';
 import { batchedReads, ConsistencyMarker, type EventStore, type Page } from '#event-store/internal';
 import { Batcher, canonical, deepFreeze, pause, type UnitOfWork } from '#messaging/internal';
+import type { Releases } from '#releases/internal';
 import type { Telemetry } from '#telemetry';
 import { z } from 'zod';
 import type { Checkpoint } from './checkpoint.ts';
+import { foldOf } from './definitions.ts';
 import type { Instance } from './history.ts';
-import { DELETED, type SourcedModel } from './model.ts';
+import { DELETED, type Life, type SourcedModel } from './model.ts';
 import { readFromSnapshots, replaceSnapshots } from './snapshot-table.ts';
 import type { Found, NewSnapshot, StoredSnapshot, Wanted } from './snapshot-table.ts';
 
@@ -34,6 +36,7 @@ const digest = (...parts: unknown[]): string => hash('sha256', JSON.stringify(pa
 export class Snapshots {
   readonly #database: Database;
   readonly #store: EventStore;
+  readonly #releases: Releases;
   readonly #telemetry: Telemetry;
   readonly #lookups: Batcher<Wanted, Found>;
   readonly #writes: Batcher<NewSnapshot, undefined>;
@@ -41,7 +44,8 @@ export class Snapshots {
   readonly #waiting = new Map<string, () => Promise<void>>();
   #saving: Promise<void> | undefined;
 
-  constructor(database: Database, store: EventStore, telemetry: Telemetry) {
+  constructor(database: Database, store: EventStore, releases: Releases, telemetry: Telemetry) {
+    this.#releases = releases;
     this.#database = database;
     this.#store = store;
     this.#telemetry = telemetry;
@@ -60,7 +64,7 @@ export class Snapshots {
     const wanted = {
       entity: model.name,
       id: instance.id as string,
-      revision: this.#revisionOf(model, policy),
+      revision: this.revisionOf(model),
       criteria: this.#store.asStored(instance.criteria),
     };
     const opened = this.#database.openedBy(unit);
@@ -101,17 +105,41 @@ export class Snapshots {
     await this.#saving;
   }
 
+  /** The state that a snapshot holds. Throws if it is damaged. */
+  stateIn({ model, key }: Instance, { position, version, checksum, state }: StoredSnapshot): Life {
+    if (checksum !== digest(key, position, version, state))
+      throw new Error('Its checksum is wrong.');
+    return state === null ? DELETED : this.#parse(state, model.snapshots as Policy);
+  }
+
+  /** Differs when the state's schema, the events that are folded, or the code that folds them does. */
+  revisionOf(model: SourcedModel): string {
+    let known = this.#revisions.get(model);
+    if (known) return known;
+    const { revision, schema } = model.snapshots as Policy;
+    const shape = z.toJSONSchema(schema, { io: 'input', unrepresentable: 'any' });
+    const events = [...model.interest.types.values()].map((one) => `${one.name} ${one.version}`);
+    const parts = [revision, shape, events.sort()];
+    // Snapshots of format version 1 say nothing of their code. They are taken to be of the code that
+    // was recorded first, so they stay in use until that changes.
+    const { deployment } = this.#releases;
+    const first = deployment.all('entity', model.name)[0] ?? deployment.own('entity', model.name);
+    const fold = foldOf(model, this.#store.upcasters);
+    known = first?.code.entity?.state === fold ? digest(...parts) : digest(...parts, fold);
+    this.#revisions.set(model, known);
+    return known;
+  }
+
   #restore(
-    { model, key }: Instance,
+    instance: Instance,
     policy: Policy,
-    { position, version, checksum, state: text, takenAtMs }: StoredSnapshot,
+    snapshot: StoredSnapshot,
     era: number | undefined,
   ): Checkpoint | undefined {
+    const { model } = instance;
+    const { position, version, takenAtMs } = snapshot;
     try {
-      if (checksum !== digest(key, position, version, text)) {
-        throw new Error('Its checksum is wrong.');
-      }
-      const state = text === null ? DELETED : this.#parse(text, policy);
+      const state = this.stateIn(instance, snapshot);
       const takenAt = new Date(takenAtMs);
       if (state !== DELETED && policy.filter?.({ state, version, takenAt }) === false) return;
       const marker = new ConsistencyMarker(position, era);
@@ -148,7 +176,7 @@ export class Snapshots {
     await this.#writes.submit({
       entity: model.name,
       id: instance.id as string,
-      revision: this.#revisionOf(model, policy),
+      revision: this.revisionOf(model),
       checksum: digest(instance.key, position, version, text),
       state: text,
       position,
@@ -159,16 +187,5 @@ export class Snapshots {
 
   #parse(text: string, { schema }: Policy): unknown {
     return deepFreeze(this.#store.converter.convert(text, 'text', 'payload', schema));
-  }
-
-  // A new field or a newly handled event makes old snapshots wrong even if they still parse.
-  #revisionOf(model: SourcedModel, { revision, schema }: Policy): string {
-    let known = this.#revisions.get(model);
-    if (!known) {
-      const shape = z.toJSONSchema(schema, { io: 'input', unrepresentable: 'any' });
-      const events = [...model.interest.types.values()].map((one) => `${one.name} ${one.version}`);
-      this.#revisions.set(model, (known = digest(revision, shape, events.sort())));
-    }
-    return known;
   }
 }

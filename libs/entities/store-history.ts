@@ -3,6 +3,7 @@ import type { Database } from '#database';
 import { Decision, matches } from '#event-store/internal';
 import type { EventStore, PendingAppend, Purpose } from '#event-store/internal';
 import type { Event, UnitOfWork } from '#messaging';
+import type { Releases } from '#releases/internal';
 import { secondsSince, type Observe, type Span, type Telemetry } from '#telemetry/internal';
 import type { Checkpoint } from './checkpoint.ts';
 import { Checkpoints, type Source } from './checkpoints.ts';
@@ -35,8 +36,14 @@ export class StoreHistory implements History {
   readonly #loadTime: Observe<'entity' | 'source'>;
 
   /** `cacheSize` counts entities. Zero turns the cache off. */
-  constructor(database: Database, store: EventStore, telemetry: Telemetry, cacheSize: number) {
-    this.snapshots = new Snapshots(database, store, telemetry);
+  constructor(
+    database: Database,
+    store: EventStore,
+    releases: Releases,
+    telemetry: Telemetry,
+    cacheSize: number,
+  ) {
+    this.snapshots = new Snapshots(database, store, releases, telemetry);
     this.#checkpoints = new Checkpoints(store, this.snapshots, cacheSize);
     this.#database = database;
     this.#store = store;

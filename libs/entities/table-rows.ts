@@ -2,6 +2,7 @@ import type { Converter } from '#conversion';
 import type { Database } from '#database';
 import type { Purpose } from '#event-store/internal';
 import { deepFreeze, defineResource, tagOf, type UnitOfWork } from '#messaging/internal';
+import { hasUnknownFields, keepUnknownFields, type Releases } from '#releases/internal';
 import type { Rows } from './history.ts';
 import { DELETED, type Folded } from './model.ts';
 import type { StoredEntity } from './stored-entity.ts';
@@ -9,12 +10,17 @@ import type { StoredEntity } from './stored-entity.ts';
 // By key and stored text, so that loading an unchanged row again gives the very same state.
 const parsed = defineResource<Map<string, unknown>>('parsed rows');
 
+// By key, the text that was last read for a decision.
+const lastRead = defineResource<Map<string, string>>('rows as read');
+
 /** Keeps state-stored entities in one table. A deleted one leaves its id and version behind. */
 export class TableRows implements Rows {
   readonly #database: Database;
   readonly #converter: Converter;
+  readonly #releases: Releases;
 
-  constructor(database: Database, converter: Converter) {
+  constructor(database: Database, converter: Converter, releases: Releases) {
+    this.#releases = releases;
     this.#database = database;
     this.#converter = converter;
   }
@@ -39,6 +45,11 @@ export class TableRows implements Rows {
       [model.name, id],
     );
     const [row] = rows;
+    if (purpose === 'decide')
+      (unit.root.get(lastRead) ?? unit.root.set(lastRead, new Map())).set(
+        key,
+        row?.state ?? 'null',
+      );
     if (!row) return { state: undefined, version: 0 };
     if (row.state === null) return { state: DELETED, version: row.version };
     const states = unit.root.get(parsed) ?? unit.root.set(parsed, new Map());
@@ -56,12 +67,34 @@ export class TableRows implements Rows {
     id: string,
     { state, version }: Folded,
   ): Promise<void> {
-    const text =
-      state === DELETED ? null : this.#converter.convert(state, 'payload', 'text', model.state);
+    const text = state === DELETED ? null : await this.#textOf(unit, model, id, state);
     await this.#database.executeIn(unit)(
       `insert into entity_states (entity, id, version, state) values ($1, $2, $3, $4)
        on conflict (entity, id) do update set version = excluded.version, state = excluded.state`,
       [model.name, id, version, text],
     );
+  }
+
+  // A field that this release does not know is kept if a later release may have added it.
+  async #textOf(
+    unit: UnitOfWork,
+    model: StoredEntity<unknown>,
+    id: string,
+    state: unknown,
+  ): Promise<string> {
+    const jsonOf = (value: unknown) =>
+      this.#converter.convert(value, 'payload', 'json', model.state);
+    const key = tagOf(model.name, id);
+    const text = unit.root.get(lastRead)?.get(key) ?? 'null';
+    const before = unit.root.get(parsed)?.get(`${key}\n${text}`);
+    let next = jsonOf(state);
+    const [stored, read]: unknown[] =
+      before === undefined ? [] : [JSON.parse(text), jsonOf(before)];
+    if (hasUnknownFields(stored, read)) {
+      const deployment = await this.#releases.refresh(this.#database.executeIn(unit));
+      if (deployment.later('entity', model.name).length > 0)
+        next = keepUnknownFields(stored, read, next);
+    }
+    return this.#converter.convert(next, 'json', 'text');
   }
 }

@@ -6,6 +6,7 @@ import {
   type EventType,
   type Metadata,
 } from '#messaging/internal';
+import { NeedsAnotherRelease } from '#releases/internal';
 import type { EventRecord, StoredEvent } from './records.ts';
 
 /** Which events a reader wants. An `EventTable` is one. */
@@ -77,7 +78,8 @@ export class EventDecoder {
   #typeOf({ name, version }: { name: string; version: number }, interest: Interest) {
     const type = interest.types.get(name) ?? this.#known.get(name);
     if (!type || type.version === version) return type;
-    throw new Error(`This service knows v${type.version}, and no upcaster leads from v${version}.`);
+    const message = `This service knows v${type.version}, and no upcaster leads from v${version}.`;
+    throw version > type.version ? new NeedsAnotherRelease(message) : new Error(message);
   }
 }
 

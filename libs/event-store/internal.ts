@@ -9,3 +9,4 @@ export { LetDown, type PendingAppend } from './pending-append.ts';
 export { batchedReads, pagesOf, type Row } from './reader.ts';
 export { Units, type EventSubscriber } from './units.ts';
 export type { Purpose, Repository, Subject } from './repository.ts';
+export { verifyEvents } from './verify.ts';

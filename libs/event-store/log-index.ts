@@ -51,6 +51,47 @@ export class LogIndex {
     return this.#ask(text, values, unit);
   }
 
+  /** The first event in a range that is stored under one of these names. @internal */
+  async firstOfTypes(
+    types: readonly string[],
+    after: number,
+    upTo: number,
+    execute: Execute,
+  ): Promise<{ name: string; version: number; position: number } | undefined> {
+    if (types.length === 0 || after >= upTo) return undefined;
+    const { rows } = await execute<{ name: string; version: number; position: number }>(
+      `select type as name, version, position from read_events($1)
+       where id is not null order by position limit 1`,
+      [JSON.stringify(types.map((type) => ({ types: [type], after, up_to: upTo, limit: 1 })))],
+    );
+    return rows[0];
+  }
+
+  /** The next values of a tag that any event has, in the order of the index. @internal */
+  async tagsAfter(prefix: string, last: string | undefined, limit: number): Promise<string[]> {
+    // One index entry for each, however many events have it.
+    const { rows } = await this.#database.pool.read<{ tag: string }>(
+      `with recursive found (tag) as (
+         select min(tag) from event_tags where tag >= $1 and tag > $2
+         union all
+         select (select min(tag) from event_tags where tag > found.tag) from found
+         where starts_with(tag, $1))
+       select tag from found where starts_with(tag, $1) limit $3`,
+      [prefix, last ?? '', limit],
+    );
+    return rows.map(({ tag }) => tag);
+  }
+
+  /** Those of these tags that no event has. @internal */
+  async unusedTags(tags: readonly string[]): Promise<string[]> {
+    const { rows } = await this.#database.pool.read<{ tag: string }>(
+      `select given as tag from unnest($1::text[]) given
+       where (select true from event_tags where tag = given limit 1) is null`,
+      [tags],
+    );
+    return rows.map(({ tag }) => tag);
+  }
+
   #probes(criteria: Criteria): string {
     return JSON.stringify(probesOf(this.#asStored(criteria)));
   }

@@ -1,5 +1,7 @@
 import { isOutage } from '#database/internal';
 import { hasCode } from '#messaging';
+import { needsAnotherRelease } from '#releases/internal';
+import type { Delivery } from './components/component.ts';
 
 const QUERY_CANCELLED = '57014';
 
@@ -7,8 +9,11 @@ const QUERY_CANCELLED = '57014';
 export class NeedsCare extends Error {}
 
 /** Whether a failure says nothing against the event, which must then never be parked for it. */
-export function isCircumstantial(error: unknown): boolean {
-  if (isOutage(error) || hasCode(error, 'concurrency-conflict')) return true;
+export function isCircumstantial(error: unknown, deliveries: readonly Delivery[] = []): boolean {
+  // A segment stops before an event that another release can read, so none can read this one.
+  if (deliveries.some(({ unreadable }) => unreadable === error)) return false;
+  if (isOutage(error) || needsAnotherRelease(error) || hasCode(error, 'concurrency-conflict'))
+    return true;
   return hasCode(error, 'unavailable') && error.details?.reason !== 'timeout';
 }
 

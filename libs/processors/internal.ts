@@ -1,6 +1,6 @@
 // For the other libs only. What this adds to the public exports may change in any release.
 export * from './index.ts';
-export type { Batch, Delivery, Discovered, Route } from './components/component.ts';
+export type { Audit, Batch, Delivery, Discovered, Outline, Route } from './components/component.ts';
 export type { EventPorts } from './components/context.ts';
 export { routesBy } from './components/sequencing.ts';
 export { processorOf } from './definition.ts';

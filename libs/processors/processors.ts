@@ -1,7 +1,7 @@
-import { randomBytes } from 'node:crypto';
-import { hostname } from 'node:os';
 import type { EventStore, StoredEvent, Units } from '#event-store';
 import { Batcher, FrameworkError, Interceptors, Loop, Registry } from '#messaging/internal';
+import type { EventType } from '#messaging';
+import type { Definition, OrphanFinder, Releases, Verifier } from '#releases/internal';
 import type { Telemetry } from '#telemetry';
 import type { EventContext, EventPorts } from './components/context.ts';
 import type { ProcessorDefinition } from './definition.ts';
@@ -10,6 +10,9 @@ import { ProcessorControl } from './operations/processor-control.ts';
 import { batchReporter, type Monitor } from './operations/reporter.ts';
 import type { ProcessorStatus } from './operations/status.ts';
 import { Processor } from './processor.ts';
+import { outdatedRows, undefinedProcessors, waitingProcessors } from './releases/orphans.ts';
+import { definitionOf } from './releases/outline.ts';
+import { verifyProcessor } from './releases/verify.ts';
 import { Coordinator } from './streaming/coordinator.ts';
 import { ProgressWatch } from './streaming/progress.ts';
 import { StreamingProcessor } from './streaming/streaming-processor.ts';
@@ -23,6 +26,7 @@ export interface ProcessorsParts {
   readonly store: EventStore;
   readonly units: Units;
   readonly ports: EventPorts;
+  readonly releases: Releases;
   readonly telemetry: Telemetry;
 }
 
@@ -54,8 +58,7 @@ export class Processors {
   ) {
     const { store, units, ports, telemetry } = (this.#parts = parts);
     const { database } = ports;
-    const node = `${hostname()}-${process.pid}-${randomBytes(2).toString('hex')}`;
-    const tokens = (this.tokens = new TokenStore(database, node, claimTimeoutMs));
+    const tokens = (this.tokens = new TokenStore(database, parts.releases.node, claimTimeoutMs));
     const progress = (this.progress = new ProgressWatch(database, (names) => this.#resolve(names)));
     const shared = {
       ...{ ...parts, database, tokens, converter: store.converter },
@@ -81,7 +84,7 @@ export class Processors {
       } else units.subscribers.add(subscriberFor(processor));
     }
     this.#running = this.#choose(run);
-    this.#coordinator = new Coordinator(database, tokens, this.#running, telemetry.log);
+    this.#coordinator = new Coordinator(shared, this.#running);
     this.#autoRetry = new Loop({
       round: (signal) => this.#retryDue(signal),
       onError: (err) => telemetry.log.warn({ err }, 'Dead letters could not be retried.'),
@@ -115,15 +118,43 @@ export class Processors {
     await Promise.all([this.#coordinator.stop(), this.#autoRetry.stop(), this.progress.stop()]);
   }
 
-  /** Forgets the nodes that have died. @internal */
-  sweep(): Promise<void> {
-    return this.#coordinator.sweep();
+  /** The names of the processors that this node runs. @internal */
+  get running(): string[] {
+    return this.#running.map(({ name }) => name);
+  }
+
+  /** What other releases need to know of these. `events` are all of the service's. @internal */
+  definitions(events: readonly EventType[]): Definition[] {
+    return this.#streaming().map((one) => definitionOf(one, this.#parts.store, events));
+  }
+
+  /** @internal */
+  readonly findOrphans: OrphanFinder = async (deployment, execute) => [
+    ...(await undefinedProcessors(deployment, execute)),
+    ...(await waitingProcessors(this.#parts.releases, deployment, execute)),
+    ...(await outdatedRows(this.#parts.store, deployment, execute)),
+  ];
+
+  /** Checks that projections equal the log, and that no token or dead letter is orphaned. @internal */
+  async verify(verifier: Verifier, pending: readonly string[]): Promise<void> {
+    const { store, releases, ports } = this.#parts;
+    const { database } = ports;
+    for (const { kind, name, description } of await undefinedProcessors(
+      releases.alone(),
+      database.pool.read,
+    )) {
+      const message = `This build does not define it. ${description}`;
+      await verifier.report({ level: 'fault', place: `${kind} ${name}`, message });
+    }
+    for (const processor of this.#streaming()) {
+      await verifyProcessor(processor, { database, store, tokens: this.tokens, pending }, verifier);
+    }
   }
 
   describe(): object {
     const { node, claimTimeoutMs } = this.tokens;
     const items = [...this.#all.values()].map((processor) => processor.describe());
-    return { node, claimTimeoutMs, runsHere: this.#running.map(({ name }) => name), items };
+    return { node, claimTimeoutMs, runsHere: this.running, items };
   }
 
   #streaming(): StreamingProcessor[] {

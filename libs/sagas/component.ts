@@ -1,6 +1,8 @@
 import type { StoredEvent } from '#event-store';
 import { routesBy, type Batch, type Component } from '#processors/internal';
 import type { Delivery, Discovered } from '#processors/internal';
+import { fingerprintOfSchema } from '#releases/internal';
+import { replyWork } from './stored-state.ts';
 import { SagaRunner, type RunnerParts } from './runner.ts';
 import type { SagaDefinition } from './saga.ts';
 import { SagaTable } from './saga-table.ts';
@@ -33,14 +35,16 @@ export function sagaComponent(saga: SagaDefinition, parts: RunnerParts): Compone
     });
     if (matches.length === 0) return new Map();
     const table = new SagaTable(name, parts.database.executeIn(unit));
-    const { byAssociation, parked } = await table.sequences(
+    const { byAssociation, parked, unstarted } = await table.sequences(
       matches.map(({ association }) => association),
       matches.some(({ mayBeParked }) => mayBeParked),
+      parts.store.upcasters.storedNames(rules.startingEvents),
     );
     return new Map(
       matches.map(({ event, association, mayBeParked }) => [
         event,
-        [...(byAssociation.get(association) ?? []), ...(mayBeParked ? parked : [])],
+        // An event that finds no saga may be for one whose start cannot be read.
+        [...(byAssociation.get(association) ?? unstarted), ...(mayBeParked ? parked : [])],
       ]),
     );
   }
@@ -50,16 +54,18 @@ export function sagaComponent(saga: SagaDefinition, parts: RunnerParts): Compone
     const deliveries = letter ? all.slice(0, 1) : all;
     // An event that could not be read was parked once, for all the sagas that it concerns.
     const forAll = options.sequential === true || letter?.unreadable === true;
+    // A saga that such an event starts stays in the sequence that was guessed, where its later events wait.
+    const origin = letter?.unreadable && !options.sequential ? letter.sequence : undefined;
     const shared = deliveries[0]?.record !== deliveries.at(-1)?.record;
     const runner = new SagaRunner(saga, batch.unit, parts, shared);
     const sequences = new Set(deliveries.map(({ sequence }) => sequence));
     const events = new Set(deliveries.flatMap((delivery) => delivery.events));
-    await runner.expect([...events], (origin) => forAll || sequences.has(origin));
+    await runner.expect([...events], (sequence) => forAll || sequences.has(sequence));
     for (const delivery of deliveries) {
       if (delivery.unreadable) throw delivery.unreadable;
-      const ours = (origin: string) => forAll || origin === delivery.sequence;
+      const ours = (sequence: string) => forAll || sequence === delivery.sequence;
       for (const stored of delivery.events) {
-        await batch.invoke(stored, delivery, (event) => runner.receive(event, ours));
+        await batch.invoke(stored, delivery, (event) => runner.receive(event, ours, origin));
       }
     }
     await runner.held.write();
@@ -73,6 +79,19 @@ export function sagaComponent(saga: SagaDefinition, parts: RunnerParts): Compone
       return hasFixedSequences && !parts.slowSagas.has(name);
     },
     batchSize: BATCH_SIZE,
+    sequencesByPayload: !options.sequential,
+    outline: {
+      version: options.version ?? 1,
+      takes: [
+        ...rules.typesOf('results').map((command) => replyWork('result', command.name)),
+        ...rules.typesOf('deadlines').map((deadline) => `the deadline ${deadline.name}`),
+        ...rules.typesOf('refusals').map((command) => replyWork('refusal', command.name)),
+      ],
+      state: fingerprintOfSchema(options.state),
+      sequencingOf: (event) =>
+        options.sequential ? 'sequential' : `by ${rules.startKeyOf(event) ?? 'origin'}`,
+      hasStateOf: (definition, execute) => new SagaTable(name, execute).hasAnyOf(definition),
+    },
     // Even where no saga is found, so that the event waits behind a start that has been parked.
     route: (record, events, unreadable) =>
       unreadable

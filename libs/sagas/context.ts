@@ -29,7 +29,7 @@ export interface SagaContext {
 /** A saga between two messages. */
 export interface SagaInstance {
   readonly id: string;
-  /** The association that started it. */
+  /** Its sequence: the association that started it, or else where that event was parked. */
   readonly origin: string;
   readonly state: unknown;
   readonly associations: readonly string[];
@@ -38,8 +38,8 @@ export interface SagaInstance {
 }
 
 /** A saga that has yet to take its first step. */
-export function newSaga(origin: string): SagaInstance {
-  return { id: newId(), origin, state: undefined, associations: [origin] };
+export function newSaga(association: string, origin: string = association): SagaInstance {
+  return { id: newId(), origin, state: undefined, associations: [association] };
 }
 
 /** What a saga does about one message. It returns the new state, or nothing to keep the old. */
@@ -82,7 +82,8 @@ export async function runStep(
     cancelAll: ({ name }) => timetable.cancelAll(unit, name, scope),
     associate(key, value) {
       const association = associationOf(key, value);
-      const races = association !== origin && rules.isUniqueKey(key) && !options.sequential;
+      const isOwn = association === origin || associations.includes(association);
+      const races = !isOwn && rules.isUniqueKey(key) && !options.sequential;
       if (races) throw needsOneSequence(saga, key);
       associated.add(association);
     },

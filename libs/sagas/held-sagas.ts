@@ -12,13 +12,16 @@ export interface Search {
  */
 export class HeldSagas {
   readonly #table: SagaTable;
+  readonly #afterLocking: (rows: readonly SagaRow[]) => Promise<void>;
   readonly #found = new Map<string, Associate[]>();
   /** Null for a saga that has ended. */
   readonly #rows = new Map<string, SagaRow | null>();
   readonly #changed = new Set<string>();
 
-  constructor(table: SagaTable) {
+  /** No saga is handed out before `afterLocking` has ended for it. */
+  constructor(table: SagaTable, afterLocking: (rows: readonly SagaRow[]) => Promise<void>) {
     this.#table = table;
+    this.#afterLocking = afterLocking;
   }
 
   /** Locks sagas. Unless it `waits`, it leaves out those that another has locked, and gives them. */
@@ -26,6 +29,7 @@ export class HeldSagas {
     const wanted = [...new Set(ids)].filter((id) => !this.#rows.has(id));
     if (wanted.length === 0) return [];
     const { rows, busy } = await this.#table.lock(wanted, waits);
+    await this.#afterLocking(rows);
     for (const row of rows) this.#rows.set(row.id, row);
     const ended = wanted.filter((id) => !this.#rows.has(id) && !busy.includes(id));
     for (const id of ended) this.#rows.set(id, null);

@@ -49,6 +49,21 @@ export class SagaRules {
     return new Map(this.#all.flatMap(({ starts, events }) => [...starts.types, ...events.types]));
   }
 
+  /** The names of the events that start it. */
+  get startingEvents(): string[] {
+    return this.#all.flatMap(({ starts }) => [...starts.types.keys()]);
+  }
+
+  /** The key by which an event of this name starts a saga, if it does. @internal */
+  startKeyOf(event: string): string | undefined {
+    return this.#find((own) => own.starts.lookUp(event)[0])?.key;
+  }
+
+  /** The commands or deadlines that it has a handler of this kind for. @internal */
+  typesOf(kind: 'deadlines' | 'results' | 'refusals'): CommandType[] {
+    return this.#all.flatMap((own) => [...own[kind].values()].map(({ type }) => type));
+  }
+
   /** Whether an event starts a saga by this key only if none is associated. */
   isUniqueKey(key: string): boolean {
     return this.#all.some(({ uniqueKeys }) => uniqueKeys.includes(key));

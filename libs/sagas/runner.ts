@@ -1,6 +1,8 @@
 import type { Converter } from '#conversion';
 import type { Database } from '#database';
-import { deepFreeze, type Event, type Message, type UnitOfWork } from '#messaging/internal';
+import type { EventStore } from '#event-store';
+import type { Event, Message, UnitOfWork } from '#messaging';
+import type { Releases } from '#releases/internal';
 import type { SagaTimetable } from '#scheduling/internal';
 import { isTraceparent, type Telemetry } from '#telemetry/internal';
 import { newSaga, runStep, type SagaInstance, type Step } from './context.ts';
@@ -8,11 +10,14 @@ import { HeldSagas, type Search } from './held-sagas.ts';
 import type { Match } from './rules.ts';
 import type { SagaDefinition } from './saga.ts';
 import { SagaTable, type SagaRow } from './saga-table.ts';
+import { StoredState } from './stored-state.ts';
 
 /** What sagas are run with. */
 export interface SagaParts {
   readonly database: Database;
   readonly converter: Converter;
+  readonly store: EventStore;
+  readonly releases: Releases;
   readonly timetable: SagaTimetable;
   readonly telemetry: Telemetry;
 }
@@ -36,6 +41,7 @@ interface Meaning {
 /** Runs the sagas of one kind in one unit of work. Nothing is stored until `held` is written. */
 export class SagaRunner {
   readonly held: HeldSagas;
+  readonly stored: StoredState;
   readonly #saga: SagaDefinition;
   readonly #unit: UnitOfWork;
   readonly #parts: RunnerParts;
@@ -43,7 +49,11 @@ export class SagaRunner {
 
   /** A runner that is `shared` by several messages fails once its kind turns out to be slow. */
   constructor(saga: SagaDefinition, unit: UnitOfWork, parts: RunnerParts, shared: boolean) {
-    this.held = new HeldSagas(new SagaTable(saga.name, parts.database.executeIn(unit)));
+    const execute = parts.database.executeIn(unit);
+    this.stored = new StoredState(saga, parts.converter, parts.releases);
+    this.held = new HeldSagas(new SagaTable(saga.name, execute), (rows) =>
+      this.stored.learnOf(rows, execute),
+    );
     this.#saga = saga;
     this.#unit = unit;
     this.#parts = parts;
@@ -60,7 +70,7 @@ export class SagaRunner {
   }
 
   /** Gives an event to the sagas whose origin is `ours`, and starts one if that is ours to do. */
-  async receive(event: Event, ours: Ours): Promise<void> {
+  async receive(event: Event, ours: Ours, origin?: string): Promise<void> {
     const { start, rivals, receivers } = this.#meaningOf(event, ours);
     // Asked first, because a saga that this very event ends was associated when it came. Asked
     // under lock, or a deadline could end that saga next, and the event would reach none.
@@ -69,13 +79,13 @@ export class SagaRunner {
       for (const row of await this.held.search(receivers))
         await this.step(row, receivers.step, event);
     }
-    if (start && !isTaken) await this.#run(newSaga(start.association), start.step, event);
+    if (start && !isTaken) await this.#run(newSaga(start.association, origin), start.step, event);
   }
 
   /** Runs a step of a saga that is held. */
   step(row: SagaRow, step: Step, cause: Message): Promise<void> {
     const { id, origin, associations, traceparent } = row;
-    const instance = { id, origin, associations, state: this.#stateOf(row) };
+    const instance = { id, origin, associations, state: this.stored.read(row) };
     return this.#run({ ...instance, traceparent: traceparent ?? undefined }, step, cause);
   }
 
@@ -115,25 +125,18 @@ export class SagaRunner {
   }
 
   #rowOf({ id, origin, state, associations }: SagaInstance, { metadata }: Message): SagaRow {
-    const { version = 1, state: schema } = this.#saga.options;
-    const { correlation_id, traceparent } = this.held.get(id) ?? {
+    const before = this.held.get(id);
+    const { correlation_id, traceparent } = before ?? {
       correlation_id: metadata.correlationId ?? null,
       traceparent: isTraceparent(metadata.traceparent) ? metadata.traceparent : null,
     };
-    const text = this.#parts.converter.convert(state, 'payload', 'text', schema);
-    return { id, origin, version, state: text, associations, correlation_id, traceparent };
-  }
-
-  #stateOf({ version, state }: SagaRow): unknown {
-    const { name, options } = this.#saga;
-    const { version: current = 1, upgrade } = options;
-    if (version > current || (version < current && !upgrade)) {
-      throw new Error(
-        `A ${name} has state of version ${version}, and nothing makes ${current} of it.`,
-      );
-    }
-    const stored: unknown = JSON.parse(state);
-    const json = version < current ? upgrade?.(stored, version) : stored;
-    return deepFreeze(this.#parts.converter.convert(json, 'json', 'payload', options.state));
+    return {
+      id,
+      origin,
+      associations,
+      correlation_id,
+      traceparent,
+      ...this.stored.write(state, before),
+    };
   }
 }

@@ -5,6 +5,8 @@ export interface SagaRow {
   readonly id: string;
   readonly origin: string;
   readonly version: number;
+  /** The fingerprint of the latest definition that has handled it, if one was recorded. */
+  readonly definition: string | null;
   /** JSON text. */
   readonly state: string;
   readonly associations: readonly string[];
@@ -47,21 +49,39 @@ export class SagaTable {
 
   /**
    * The sequences of the sagas that have these associations. With `orParked`, also the sequences
-   * that wait for a dead letter. One statement sees both, so a retry cannot slip between them.
+   * that wait for a dead letter; and always those with an unreadable event of the `starts` types.
+   * One statement sees them all, so a retry cannot slip between them.
    */
   async sequences(
     associations: readonly string[],
     orParked: boolean,
-  ): Promise<{ byAssociation: Map<string | null, string[]>; parked: string[] }> {
-    const { rows } = await this.#execute<{ association: string | null; sequences: string[] }>(
+    starts: readonly string[],
+  ): Promise<{ byAssociation: Map<string, string[]>; parked: string[]; unstarted: string[] }> {
+    // An association has a colon or a #, so none can be taken for one of the two words.
+    const { rows } = await this.#execute<{ association: string; sequences: string[] | null }>(
       `select a.association, array_agg(s.origin) as sequences from ${ASSOCIATED} group by 1
        union all
-       select null, array_agg(sequence) from dead_sequences where $3 and processor = $2
-       having count(*) > 0`,
-      [associations, this.#type, orParked],
+       select 'parked', array_agg(sequence) from dead_sequences where $3 and processor = $2
+       union all
+       select 'unstarted', array_agg(distinct s.sequence)
+       from dead_letters l join dead_sequences s on s.id = l.sequence_id
+       where l.unreadable and l.type = any ($4) and s.processor = $2`,
+      [associations, this.#type, orParked, starts],
     );
-    const byAssociation = new Map(rows.map((row) => [row.association, row.sequences]));
-    return { byAssociation, parked: byAssociation.get(null) ?? [] };
+    const byAssociation = new Map(rows.map((row) => [row.association, row.sequences ?? []]));
+    const [parked = [], unstarted = []] = ['parked', 'unstarted'].map((key) =>
+      byAssociation.get(key),
+    );
+    return { byAssociation, parked, unstarted };
+  }
+
+  /** Whether any saga of this kind was last handled by that definition. */
+  async hasAnyOf(definition: string): Promise<boolean> {
+    const { rows } = await this.#execute(
+      `select from sagas where type = $1 and coalesce(definition, '') = $2 limit 1`,
+      [this.#type, definition],
+    );
+    return rows.length > 0;
   }
 
   /**
@@ -77,7 +97,7 @@ export class SagaTable {
         [ids],
       ),
       this.#execute<SagaRow>(
-        `select id, origin, version, state::text, correlation_id, traceparent, ${ASSOCIATIONS}
+        `select id, origin, version, definition, state::text, correlation_id, traceparent, ${ASSOCIATIONS}
          from sagas s where id = any ($1) order by number`,
         [ids],
       ),
@@ -94,12 +114,13 @@ export class SagaTable {
     await this.#execute(
       `with given as (
          select * from json_to_recordset($1) as given(id uuid, origin text, version integer,
-           state text, associations text[], correlation_id text, traceparent text)
+           definition text, state text, associations text[], correlation_id text, traceparent text)
        ), saved as (
-         insert into sagas (id, type, origin, version, state, correlation_id, traceparent)
-         select id, $2, origin, version, state::json, correlation_id, traceparent from given
+         insert into sagas (id, type, origin, version, definition, state, correlation_id, traceparent)
+         select id, $2, origin, version, definition, state::json, correlation_id, traceparent from given
          on conflict (id) do update
-           set version = excluded.version, state = excluded.state, updated_at = now()
+           set version = excluded.version, definition = excluded.definition,
+               state = excluded.state, updated_at = now()
        ), dropped as (
          delete from saga_associations where saga_id = any ($3)
            and (saga_id, association) not in (select id, unnest(associations) from given)

@@ -1,11 +1,14 @@
 import type { CommandType, UnitOfWork } from '#messaging';
 import { streamingProcessor, withDeadLetters, type ProcessorDefinition } from '#processors';
+import { NeedsAnotherRelease, type OrphanFinder, type Verifier } from '#releases/internal';
 import type { OpenSagas, SagaInbox } from '#scheduling/internal';
 import { logFor } from '#telemetry/internal';
 import { sagaComponent } from './component.ts';
+import { orphanedSagas } from './orphans.ts';
 import { SagaRunner, type RunnerParts, type SagaParts } from './runner.ts';
 import type { SagaDefinition } from './saga.ts';
 import { ASSOCIATIONS } from './saga-table.ts';
+import { verifySagas } from './verify.ts';
 
 /** A saga that has started and not ended. */
 export interface RunningSaga {
@@ -44,6 +47,22 @@ export class Sagas implements SagaInbox {
   }
 
   /** @internal */
+  deadlines(): { saga: string; type: CommandType }[] {
+    return [...this.#definitions.values()].flatMap(({ name, rules }) =>
+      rules.typesOf('deadlines').map((type) => ({ saga: name, type })),
+    );
+  }
+
+  /** @internal */
+  readonly findOrphans: OrphanFinder = (deployment, execute) =>
+    orphanedSagas(this.#parts, deployment, execute);
+
+  /** Checks that this build can load every saga. @internal */
+  verify(verifier: Verifier): Promise<void> {
+    return verifySagas(this.#definitions, this.#parts, verifier);
+  }
+
+  /** @internal */
   isQuick(saga: string): boolean {
     return !this.#parts.slowSagas.has(saga);
   }
@@ -51,7 +70,7 @@ export class Sagas implements SagaInbox {
   /** @internal */
   async open(unit: UnitOfWork, type: string, ids: readonly string[]): Promise<OpenSagas> {
     const saga = this.#definitions.get(type);
-    if (!saga) throw new Error(`This service has no saga ${type}.`);
+    if (!saga) throw new NeedsAnotherRelease(`This release has no saga ${type}.`);
     const shared = ids.length > 1;
     const runner = new SagaRunner(saga, unit, this.#parts, shared);
     const { held } = runner;
@@ -66,6 +85,8 @@ export class Sagas implements SagaInbox {
       receiveReply: async (id, command, reply) => {
         const [row, step] = [held.get(id), saga.rules.forReply(command, reply)];
         if (row && step) return runner.step(row, step, command);
+        if (row)
+          runner.stored.checkIgnorable(row, reply.refusal ? 'refusal' : 'result', command.name);
         if (!reply.refusal) return;
         const fields = { saga: type, saga_id: id, code: reply.refusal.code };
         const note = row ? 'A saga ignores a refusal.' : 'A saga has ended before a refusal.';

@@ -1,7 +1,9 @@
 import type { CommandBus, Scope } from '#commands/internal';
-import { FrameworkError, Slots, type Command, type CommandType } from '#messaging/internal';
+import { messageOf, Slots, type Command, type CommandType } from '#messaging/internal';
 import type { EventType, NewEvent, UnitOfWork } from '#messaging';
+import { hasUnknownFields, NeedsAnotherRelease, type Releases } from '#releases/internal';
 import { isFresh, logFor, type Telemetry } from '#telemetry/internal';
+import { SCHEDULER } from './definition.ts';
 import { lockEntityScope } from './ordering.ts';
 import { KEY_OWNER, removeMessages } from './removal.ts';
 import { Replies, type Alone, type ReplyParts } from './replies.ts';
@@ -13,6 +15,7 @@ export interface CourierParts extends ReplyParts {
   readonly commands: () => CommandBus;
   readonly events: readonly EventType[];
   readonly entities: readonly { name: string; instanceCommands: readonly CommandType[] }[];
+  readonly releases: Releases;
   readonly telemetry: Telemetry;
   readonly timeoutMs: number;
 }
@@ -46,8 +49,18 @@ export class Courier {
     return owner && owner.name !== scope?.type ? undefined : commands().typeOf(name);
   }
 
+  /** The message in a row, in today's version. Throws if this release cannot read it. */
+  read(row: ScheduledMessage): Command | NewEvent {
+    const [current, ...more] = this.#parts.store.upcasters.upcast(row);
+    const type = current && this.typeOf(row.kind, current.name, row.scope);
+    if (!current || more.length > 0 || type?.version !== current.version) {
+      throw new Error(`Nothing here takes ${row.name} v${row.version}.`);
+    }
+    return Object.freeze({ ...type.parse(current.payload, row.metadata), id: row.id });
+  }
+
   async deliver(row: ScheduledMessage): Promise<void> {
-    const stored = this.#messageOf(row);
+    const stored = await this.#readWhole(row);
     // A message that keeps scheduling itself would otherwise make a trace without end.
     const recurs = stored.metadata.causedBy === stored.name;
     const linked = recurs || !isFresh({ ...stored, time: row.scheduledAt.toISOString() });
@@ -98,12 +111,20 @@ export class Courier {
     return (await removeMessages(database.executeIn(unit), store, [id])).has(id);
   }
 
-  #messageOf(row: ScheduledMessage): Command | NewEvent {
-    const [current, ...more] = this.#parts.store.upcasters.upcast(row);
-    const type = current && this.typeOf(row.kind, current.name, row.scope);
-    if (!current || more.length > 0 || type?.version !== current.version) {
-      throw new FrameworkError('no-handler', `Nothing here takes ${row.name} v${row.version}.`);
+  // Reading gives the same result at every try, so only another release can do better.
+  async #readWhole(row: ScheduledMessage): Promise<Command | NewEvent> {
+    const { store, releases } = this.#parts;
+    let message: Command | NewEvent;
+    try {
+      message = this.read(row);
+    } catch (cause) {
+      throw new NeedsAnotherRelease(messageOf(cause), { cause });
     }
-    return Object.freeze({ ...type.parse(current.payload, row.metadata), id: row.id });
+    // A command refuses a field that it does not know, but an event would be stored without it.
+    if (message.kind === 'command' || store.upcasters.applies(row)) return message;
+    const read = store.converter.convert(message.payload, 'payload', 'json', message.type.schema);
+    if (!hasUnknownFields(row.payload, read)) return message;
+    if ((await releases.refresh()).later('scheduler', SCHEDULER).length === 0) return message;
+    throw new NeedsAnotherRelease(`${row.name} has fields that this release does not know.`);
   }
 }

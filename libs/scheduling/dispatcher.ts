@@ -1,22 +1,30 @@
 import { isOutage, type Database } from '#database/internal';
-import { causeOf, delayAfter, hasCode, Loop, type Backoff } from '#messaging/internal';
+import { causeOf, delayAfter, hasCode, Loop, messageOf, type Backoff } from '#messaging/internal';
+import { needsAnotherRelease, ORPHAN_SETTLED, type Releases } from '#releases/internal';
 import { traceIdOf, type Observe, type Telemetry } from '#telemetry/internal';
-import type { Courier } from './courier.ts';
+import type { Courier, CourierParts } from './courier.ts';
 import { COLUMNS, SCHEDULED, type ScheduledMessage } from './scheduled-message.ts';
 
 const POLL_MS = 250;
+/** How long a message rests that a second release has left too, so that two cannot toss it about. */
+const OFFER_AGAIN_MS = 2000;
 
-// A deadline lets its scope's earlier ones go first, unless they have failed.
+const offered = (side: '<' | '>') => `array(
+  select number from scheduled_messages where left_by ${side} $4 and offered_at <= now()
+  order by left_by, offered_at limit $3 for update skip locked)`;
+
+// A deadline lets its scope's earlier ones go first, unless they have failed. What a release has left
+// is offered to the others; it is taken first, being the oldest.
 const CLAIM = `
-  update scheduled_messages set claimable_at = now() + $1 * interval '1 millisecond'
-  where number = any (array(
+  update scheduled_messages set claimable_at = now() + $1 * interval '1 millisecond', left_by = null
+  where number = any ((${offered('<')} || ${offered('>')} || array(
     select number from scheduled_messages m
     where claimable_at <= now() and number <> all ($2)
       and (kind <> 'deadline' or not exists (
         select from scheduled_messages earlier
         where (earlier.scope_id, earlier.scope_type, earlier.kind) = (m.scope_id, m.scope_type, m.kind)
           and (earlier.due_at, earlier.number) < (m.due_at, m.number) and earlier.tries = 0))
-    order by claimable_at limit $3 for update skip locked))
+    order by claimable_at limit $3 for update skip locked))[:$3])
   returning ${COLUMNS}, date_part('epoch', now() - due_at) as late`;
 
 /** How scheduled messages are claimed and retried. */
@@ -33,6 +41,7 @@ export interface DispatchOptions {
 /** Claims the messages that are due, and has them delivered. Any number of nodes can run one. */
 export class Dispatcher {
   readonly #database: Database;
+  readonly #releases: Releases;
   readonly #courier: Courier;
   readonly #telemetry: Telemetry;
   readonly #options: DispatchOptions;
@@ -41,12 +50,12 @@ export class Dispatcher {
   readonly #loop: Loop;
 
   constructor(
-    database: Database,
+    { database, releases, telemetry }: CourierParts,
     courier: Courier,
-    telemetry: Telemetry,
     options: DispatchOptions,
   ) {
     this.#database = database;
+    this.#releases = releases;
     this.#courier = courier;
     this.#telemetry = telemetry;
     this.#options = options;
@@ -62,7 +71,8 @@ export class Dispatcher {
         if (failures === 1) telemetry.log.warn({ err }, 'Scheduled messages cannot be claimed.');
       },
     });
-    database.signals.on(SCHEDULED, () => this.#loop.wake());
+    for (const topic of [SCHEDULED, ORPHAN_SETTLED])
+      database.signals.on(topic, () => this.#loop.wake());
   }
 
   start(): void {
@@ -82,6 +92,7 @@ export class Dispatcher {
       claimTimeoutMs,
       [...this.#delivering.keys()],
       room,
+      this.#releases.release,
     ]);
     for (const row of rows) {
       if (row.error === null) this.#lateness({ kind: row.kind }, Math.max(0, row.late));
@@ -95,10 +106,27 @@ export class Dispatcher {
       await this.#courier.deliver(row);
     } catch (error) {
       // If this fails too, the claim lapses.
-      await this.#postpone(row, error).catch(() => undefined);
+      const settling = needsAnotherRelease(error)
+        ? this.#leave(row, error)
+        : this.#postpone(row, error);
+      await settling.catch(() => undefined);
     }
     this.#delivering.delete(row.number);
     this.#loop.wake();
+  }
+
+  // Its time moves out of reach, so that this release's claims never have to step over it.
+  async #leave({ id, name, metadata }: ScheduledMessage, err: unknown): Promise<void> {
+    const { rows } = await this.#database.pool.write(
+      `update scheduled_messages set claimable_at = '9999-12-31', left_by = $2, error = $3,
+         offered_at = now() + case when offered_at is null then 0 else $4 end * interval '1 millisecond'
+       where id = $1 returning id`,
+      [id, this.#releases.release, causeOf(err), OFFER_AGAIN_MS],
+    );
+    if (rows.length === 0) return;
+    const fields = { reason: messageOf(err), message: name, id, trace_id: traceIdOf(metadata) };
+    this.#telemetry.log.info(fields, 'A scheduled message is left to another release.');
+    this.#database.signals.send(SCHEDULED);
   }
 
   async #postpone({ id, name, tries, metadata }: ScheduledMessage, err: unknown): Promise<void> {

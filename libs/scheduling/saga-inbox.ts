@@ -12,6 +12,8 @@ export interface OpenSagas {
 /** What the scheduler needs of sagas. The sagas lib provides it. */
 export interface SagaInbox {
   deadlineOf(saga: string, name: string): CommandType | undefined;
+  /** Every deadline that some saga handles. */
+  deadlines(): { saga: string; type: CommandType }[];
   /** Whether this kind's steps may share a transaction. */
   isQuick(saga: string): boolean;
   /** Locks sagas. It waits for a single one; of several, it leaves out those that are locked. */

@@ -18,7 +18,7 @@ export interface ScheduledMessage {
   readonly scope: Scope | null;
   readonly scheduledAt: Date;
   readonly dueAt: Date;
-  /** `stuck` has failed too often, and waits for an operator. */
+  /** `stuck` has failed too often and waits for an operator, or waits for a release that takes it. */
   readonly state: 'waiting' | 'retrying' | 'stuck';
   readonly tries: number;
   readonly error: string | null;

@@ -1,15 +1,22 @@
 import type { Database } from '#database';
 import type { EventStore } from '#event-store';
 import { FrameworkError } from '#messaging';
+import type { Definition, OrphanFinder, Verifier } from '#releases/internal';
 import type { Metrics } from '#telemetry';
 import { Courier, type CourierParts } from './courier.ts';
+import { schedulerDefinition } from './definition.ts';
 import { Dispatcher, type DispatchOptions } from './dispatcher.ts';
+import { orphanedMessages } from './orphans.ts';
 import { removeMessages } from './removal.ts';
 import { COLUMNS, SCHEDULED, type ScheduledMessage } from './scheduled-message.ts';
 import { StoredTimetable, type SagaTimetable } from './timetable.ts';
+import { verifyMessages } from './verify.ts';
 
 /** Connections that deliveries leave to the rest of the service. */
 const SPARE_CONNECTIONS = 2;
+
+/** It has run out of tries, or has been left by the one release that is live, which is `$1`. */
+const STUCK = '(claimable_at is null or coalesce(left_by = $1, false))';
 
 const defaults: Omit<DispatchOptions, 'atOnce'> = {
   claimTimeoutMs: 10_000,
@@ -22,6 +29,7 @@ export class Scheduler {
   readonly timetable: SagaTimetable;
   readonly #database: Database;
   readonly #store: EventStore;
+  readonly #parts: CourierParts;
   readonly #options: DispatchOptions;
   readonly #courier: Courier;
   readonly #dispatcher: Dispatcher;
@@ -30,6 +38,7 @@ export class Scheduler {
     const { database, store, telemetry } = parts;
     this.#database = database;
     this.#store = store;
+    this.#parts = parts;
     const connections = Math.max(1, database.options.poolSize - SPARE_CONNECTIONS);
     this.#options = { ...defaults, atOnce: connections, ...options };
     for (const name of ['maxTries', 'atOnce'] as const) {
@@ -38,7 +47,7 @@ export class Scheduler {
       throw new FrameworkError('invalid-definition', message);
     }
     this.#courier = new Courier(parts, connections);
-    this.#dispatcher = new Dispatcher(database, this.#courier, telemetry, this.#options);
+    this.#dispatcher = new Dispatcher(parts, this.#courier, this.#options);
     this.timetable = new StoredTimetable(
       database,
       store.converter,
@@ -59,19 +68,19 @@ export class Scheduler {
 
   /** The messages that wait, in the order of scheduling, after the one with the number `after`. */
   async list({ after = 0, limit = 100, stuck = false } = {}): Promise<ScheduledMessage[]> {
-    const { rows } = await this.#database.pool.read<ScheduledMessage>(
-      `select ${COLUMNS} from scheduled_messages
-       where number > $1 and (not $3 or claimable_at is null) order by number limit $2`,
-      [after, limit, stuck],
+    const { rows } = await this.#database.pool.read<ScheduledMessage & { isStuck: boolean }>(
+      `select ${COLUMNS}, ${STUCK} as "isStuck" from scheduled_messages
+       where number > $2 and (not $4 or ${STUCK}) order by number limit $3`,
+      [this.#soleRelease, after, limit, stuck],
     );
-    return rows;
+    return rows.map(({ isStuck, ...row }) => (isStuck ? { ...row, state: 'stuck' } : row));
   }
 
   /** Gives a message that has failed a fresh set of tries, starting now. */
   async retry(id: string): Promise<void> {
     const { rowCount } = await this.#database.pool.write(
       `update scheduled_messages
-       set tries = 0, claimable_at = case when error is null then claimable_at else now() end
+       set tries = 0, left_by = null, claimable_at = case when error is null then claimable_at else now() end
        where id = $1`,
       [id],
     );
@@ -85,8 +94,33 @@ export class Scheduler {
     this.#changed(id, removed.size > 0);
   }
 
+  /** What other releases need to know of the messages that this one can deliver. @internal */
+  definition(): Definition {
+    const { commands, sagas, events, entities, store } = this.#parts;
+    const deliverable = {
+      commands: commands().types,
+      sagaDeadlines: sagas().deadlines(),
+      events,
+      entities,
+    };
+    return schedulerDefinition(deliverable, store.upcasters);
+  }
+
+  /** @internal */
+  readonly findOrphans: OrphanFinder = (deployment, execute) =>
+    orphanedMessages(this.#store, deployment, execute);
+
+  /** Checks that this build can deliver every message. @internal */
+  verify(verifier: Verifier): Promise<void> {
+    return verifyMessages(this.#parts, this.#courier, verifier);
+  }
+
   describe(): object {
     return this.#options;
+  }
+
+  get #soleRelease(): string | undefined {
+    return this.#parts.releases.deployment.soleRelease;
   }
 
   #changed(id: string, found: boolean): void {
@@ -103,10 +137,11 @@ export class Scheduler {
     );
     metrics.beforeScrape([count, overdue], async () => {
       const { rows } = await this.#database.pool.read<Record<string, number>>(
-        `select count(claimable_at) as waiting, count(*) - count(claimable_at) as stuck,
+        `select count(*) filter (where not ${STUCK}) as waiting, count(*) filter (where ${STUCK}) as stuck,
            date_part('epoch', now() - min(due_at) filter (where kind = 'deadline')) as deadline,
            date_part('epoch', now() - min(due_at) filter (where kind <> 'deadline')) as other
          from scheduled_messages`,
+        [this.#soleRelease],
       );
       for (const state of ['waiting', 'stuck']) count.set({ state }, rows[0]?.[state] ?? 0);
       for (const kind of ['deadline', 'other']) {

@@ -22,10 +22,12 @@ export function bannerOf(
 export function helpOf(name: string): string {
   return `Runs the ${name} service.
 
-  (no arguments)  Migrate, then serve until stopped
-  migrate         Migrate and exit
-  -h, --help      Show this
-  -v, --version   Show the version
+  (no arguments)       Migrate, then serve until stopped
+  migrate              Migrate and exit
+  verify [--json]      Check this build against the database, and change nothing
+  lock FILE [--force]  Record the events in a lock file
+  -h, --help           Show this
+  -v, --version        Show the version
 
 Settings come from the environment, then from .env. With no DATABASE_URL, an embedded
 Postgres keeps its data in DATA_DIR (.data). docs/settings.md lists them all.`;

@@ -1,16 +1,43 @@
-import { inspectEntities, joinHandlers, type EntityModel } from '#entities/internal';
+import { Converter } from '#conversion';
+import { entitiesOf, inspectEntities, joinHandlers } from '#entities/internal';
+import type { Addressee, EntityModel } from '#entities/internal';
 import { FrameworkError, type EventType } from '#messaging';
 import { processorOf, type ProcessorDefinition } from '#processors/internal';
-import type { Feature } from './definition.ts';
+import type { ExtraSettings, Settings } from '#settings';
+import type { Logger } from '#telemetry';
+import type { Feature, ServiceDefinition } from './definition.ts';
 
 /** Everything that a service's features declare, in one list of each kind. */
 export interface Catalogue extends Required<Omit<Feature, 'processors'>> {
   readonly processors: readonly ProcessorDefinition[];
   readonly entities: readonly EntityModel[];
+  /** The definitions of those entities. */
+  readonly addressees: readonly Addressee[];
+}
+
+/** The catalogue of a service with these settings. */
+export function catalogueFor<Extra extends ExtraSettings>(
+  { features }: ServiceDefinition<Extra>,
+  settings: Settings<Extra>,
+): Catalogue {
+  return catalogueOf(typeof features === 'function' ? features(settings) : features);
+}
+
+/** A converter with the service's own steps and formats. */
+export async function converterFor(
+  { converters = [] }: Pick<ServiceDefinition, 'converters'>,
+  log: Logger,
+): Promise<Converter> {
+  const converter = new Converter();
+  for (const plugin of converters) {
+    const loaded = await converter.load(plugin);
+    if (!loaded) log.info('A converter is left out: its module is missing.');
+  }
+  return converter;
 }
 
 /** Gathers features, and fails on what could only go wrong later. */
-export function catalogueOf(features: readonly Feature[]): Catalogue {
+function catalogueOf(features: readonly Feature[]): Catalogue {
   const all = <Kind extends keyof Feature>(kind: Kind) =>
     features.flatMap((feature) => [...(feature[kind] ?? [])]) as NonNullable<
       Feature[Kind]
@@ -23,6 +50,7 @@ export function catalogueOf(features: readonly Feature[]): Catalogue {
     commands,
     processors,
     entities,
+    addressees: entitiesOf(commands),
     queries: [...all('queries'), ...components.flatMap(({ queries = [] }) => queries)],
     sagas: all('sagas'),
     routes: all('routes'),

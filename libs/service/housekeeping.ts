@@ -4,12 +4,13 @@ import type { Runtime } from './runtime.ts';
 const INTERVAL_MS = 60_000;
 const ROWS_AT_ONCE = 5000;
 
-/** Deletes what has expired: idempotency keys, and what dead nodes have left. Any node may do it. */
-export function housekeeping({ store, subscribers, processors, telemetry }: Runtime): Loop {
+/** Deletes expired idempotency keys and what dead nodes have left, and warns of new orphans. */
+export function housekeeping({ store, subscribers, releases, orphans, telemetry }: Runtime): Loop {
   let first = true;
   const sweep = async () => {
     await subscribers.sweep();
-    await processors.sweep();
+    await releases.sweep();
+    await orphans.warn();
     return store.outcomes.purge(ROWS_AT_ONCE);
   };
   return new Loop({

@@ -1,33 +1,50 @@
-import { Database, migrate, startEmbeddedPostgres, type MigrationReport } from '#database/internal';
+import { checkGrants, checkServer, Database, migrate, sqlStateOf } from '#database/internal';
+import { findEmbeddedPostgres, startEmbeddedPostgres } from '#database/internal';
+import type { MigrationReport, MigrationSet, Need } from '#database/internal';
 import { bounded, FrameworkError, messageOf } from '#messaging/internal';
 import type { Settings } from '#settings';
 import type { Telemetry } from '#telemetry';
 import { coreMigrations } from '../../migrations/core/index.ts';
+import { functions, sequences, tablePrivileges } from '../../migrations/core/privileges.ts';
+import type { Catalogue } from './catalogue.ts';
 import type { ServiceDefinition } from './definition.ts';
 
-/** A service's database, migrated. */
+/** A service's database. */
 export interface Postgres {
   readonly database: Database;
-  readonly migrations: MigrationReport;
-  /** Closes the connections, and stops the server if it is the embedded one. */
+  /** Closes the connections, and stops the server if this process has started it. */
   close(): Promise<void>;
 }
 
 const REACH_TIMEOUT_MS = 2000;
 const CLOSE_TIMEOUT_MS = 1000;
+const PERMISSION_DENIED = '42501';
 
-/** Connects to `DATABASE_URL`, or starts the embedded server, and sees to the migrations. */
-export async function openPostgres(
-  { name, migrations = [] }: Pick<ServiceDefinition, 'name' | 'migrations'>,
+/** The core's migrations, and then the service's own. */
+export function migrationsOf({
+  migrations = [],
+}: Pick<ServiceDefinition, 'migrations'>): MigrationSet[] {
+  return [coreMigrations, ...migrations];
+}
+
+/** Connects to `DATABASE_URL`, or starts the embedded server. A reader joins one that is running. */
+export async function connectPostgres(
+  name: string,
   settings: Settings,
   telemetry: Telemetry,
-  apply: boolean,
+  { readOnly = false } = {},
 ): Promise<Postgres> {
-  const embedded = settings.DATABASE_URL
+  const { DATABASE_URL, DATA_DIR: dataDir } = settings;
+  const running =
+    DATABASE_URL ?? (readOnly ? await findEmbeddedPostgres(dataDir).catch(failToStart) : undefined);
+  const embedded = running
     ? undefined
-    : await startEmbeddedPostgres({ dataDir: settings.DATA_DIR }).catch(failToStart);
+    : await startEmbeddedPostgres({ dataDir }).catch(failToStart);
   const options = {
-    url: settings.DATABASE_URL ?? embedded?.url ?? '',
+    url: running ?? embedded?.url ?? '',
+    directUrl: DATABASE_URL && settings.DATABASE_DIRECT_URL,
+    listen: settings.DATABASE_LISTEN,
+    readOnly,
     schema: settings.DATABASE_SCHEMA ?? name.toLowerCase().replace(/\W/g, '_'),
     poolSize: settings.DATABASE_POOL_SIZE,
     connectTimeoutMs: settings.CONNECT_TIMEOUT_MS,
@@ -45,20 +62,48 @@ export async function openPostgres(
     );
     await embedded?.stop();
   };
-  try {
-    await checkServer(database);
-    const report = await migrate(database, [coreMigrations, ...migrations], { apply });
-    if (report.newer.length > 0) {
-      telemetry.log.warn(
-        { migrations: report.newer },
-        'A newer release has migrated the database.',
-      );
-    }
-    return { database, migrations: report, close };
-  } catch (error) {
-    await close();
-    return failToStart(error);
+  await checkServer(database).catch((error: unknown) => close().then(() => failToStart(error)));
+  return { database, close };
+}
+
+/** Applies the missing migrations or, with `apply` false, refuses a database that lacks any. */
+export async function migrateService(
+  definition: Pick<ServiceDefinition, 'migrations'>,
+  database: Database,
+  apply: boolean,
+): Promise<MigrationReport> {
+  const report = await migrate(database, migrationsOf(definition), { apply }).catch(failToStart);
+  if (report.newer.length > 0) {
+    database.log.warn({ migrations: report.newer }, 'A newer release has migrated the database.');
   }
+  return report;
+}
+
+/** Refuses a role that could start, and would then fail at its work. */
+export function checkPrivileges(
+  database: Database,
+  { processors }: Catalogue,
+  { PROCESSORS }: Settings,
+): Promise<void> {
+  const needs = Object.entries(tablePrivileges).map(([name, privileges]): Need => ({
+    on: 'table',
+    name,
+    privileges,
+  }));
+  if (PROCESSORS === 'all' || PROCESSORS.length > 0) {
+    const running = processors.filter(
+      ({ name }) => PROCESSORS === 'all' || PROCESSORS.includes(name),
+    );
+    for (const name of sequences) needs.push({ on: 'sequence', name, privileges: ['USAGE'] });
+    for (const { table } of running.flatMap(({ components }) => components)) {
+      const name = table
+        ?.split('.')
+        .map((part) => `"${part.replaceAll('"', '""')}"`)
+        .join('.');
+      if (name) needs.push({ on: 'table', name, privileges: ['SELECT', 'INSERT', 'UPDATE'] });
+    }
+  }
+  return checkGrants(database, needs, functions).catch(failToStart);
 }
 
 /** Throws `unavailable` unless the database answers promptly. Load on the pool does not count. */
@@ -67,36 +112,8 @@ export async function reach(database: Database): Promise<void> {
   await bounded(ask, 'The database', { timeoutMs: REACH_TIMEOUT_MS });
 }
 
-async function checkServer(database: Database): Promise<void> {
-  const { rows } = await database.pool
-    .read<{ version: number; encoding: string }>(
-      `select current_setting('server_version_num')::integer / 10000 as version,
-              current_setting('server_encoding') as encoding`,
-    )
-    .catch((error: unknown) => Promise.reject(new Error(adviceOn(error, database.options.url))));
-  const { version = 0, encoding } = rows[0] ?? {};
-  if (version < 15) throw new Error(`Postgres is at version ${version}. Use 15 or later.`);
-  if (encoding !== 'UTF8') {
-    throw new Error(`The database's encoding is ${encoding}. Create one with ENCODING 'UTF8'.`);
-  }
-}
-
-function adviceOn(error: unknown, url: string): string {
-  const cause = error instanceof Error ? (error.cause ?? error) : error;
-  const code = String((cause as { code?: string }).code);
-  const host = URL.canParse(url) ? new URL(url).host : '';
-  const server = host ? `Postgres at ${host}` : 'Postgres';
-  if (code.startsWith('28') || /password/i.test(messageOf(cause))) {
-    return `${server} refused the user or the password. Correct them in DATABASE_URL.`;
-  }
-  if (code === '3D000') {
-    return `${server} has no such database. Create it, or correct DATABASE_URL.`;
-  }
-  return `${server} cannot be reached (${messageOf(cause) || code}). Start it, or correct DATABASE_URL.`;
-}
-
 function failToStart(cause: unknown): never {
-  const denied = (cause as { code?: string }).code === '42501';
+  const denied = sqlStateOf(cause) === PERMISSION_DENIED;
   const advice = denied ? '. Grant that to the user in DATABASE_URL, or name another user.' : '';
   throw new FrameworkError('startup-failed', messageOf(cause) + advice, { cause });
 }

@@ -9,10 +9,12 @@ import {
 import { startTracing, withoutSpans, type TracingOptions } from '#telemetry/internal';
 import { bannerOf, helpOf } from './banner.ts';
 import type { ServiceDefinition } from './definition.ts';
-import { openPostgres } from './postgres.ts';
+import { updateEventLock } from './event-lock.ts';
+import { connectPostgres, migrateService } from './postgres.ts';
 import { version } from './project.ts';
 import { startService } from './start.ts';
 import { loggerFor, telemetryFor } from './telemetry.ts';
+import { runVerify } from './verify-command.ts';
 
 /** How long a signal waits for a start in progress, so as to stop it in good order. */
 const START_GRACE_MS = 1000;
@@ -26,10 +28,18 @@ export async function runService<Extra extends ExtraSettings>(
   { openTelemetry }: { openTelemetry?: TracingOptions } = {},
 ): Promise<never> {
   const command = process.argv.slice(2).join(' ');
+  const lock = /^lock (?!--force$)(.+?)( --force)?$/.exec(command);
   try {
     if (command === '') await serve(definition, readEnvironment(), openTelemetry);
     else if (command === 'migrate') await migrateOnly(definition, readEnvironment());
-    else if (command === '--version' || command === '-v') console.log(version);
+    else if (command === 'verify' || command === 'verify --json') {
+      const isSound = await runVerify(definition, readEnvironment(), {
+        json: command !== 'verify',
+      });
+      if (!isSound) process.exitCode = 1;
+    } else if (lock?.[1]) {
+      await updateEventLock(definition, lock[1], { env: readEnvironment(), force: !!lock[2] });
+    } else if (command === '--version' || command === '-v') console.log(version);
     else if (command === '--help' || command === '-h') console.log(helpOf(definition.name));
     else {
       console.error(`Unknown arguments: ${command}\n\n${helpOf(definition.name)}`);
@@ -84,9 +94,10 @@ async function migrateOnly<Extra extends ExtraSettings>(
   const { name } = definition;
   const settings = parseSettings(env, definition.settings, { serving: false });
   const telemetry = telemetryFor(name, settings, withoutSpans(), await loggerFor(name, settings));
-  const postgres = await openPostgres(definition, settings, telemetry, true);
-  await postgres.close();
-  const { applied } = postgres.migrations;
+  const postgres = await connectPostgres(name, settings, telemetry);
+  const { applied } = await migrateService(definition, postgres.database, true).finally(() =>
+    postgres.close(),
+  );
   console.log(
     applied.length > 0 ? `Applied ${applied.join(', ')}.` : 'The database is up to date.',
   );

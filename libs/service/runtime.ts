@@ -5,6 +5,7 @@ import type { EventStore, Units } from '#event-store';
 import type { Message } from '#messaging';
 import type { Processors } from '#processors';
 import type { QueryBus, ReadContext, Subscribers, UpdateEmitter } from '#queries/internal';
+import type { Orphans, Releases } from '#releases/internal';
 import type { Sagas } from '#sagas';
 import type { Scheduler } from '#scheduling';
 import type { Telemetry } from '#telemetry';
@@ -21,6 +22,8 @@ export interface Runtime {
   readonly history: StoreHistory;
   readonly subscribers: Subscribers;
   readonly updates: UpdateEmitter;
+  readonly releases: Releases;
+  readonly orphans: Orphans;
   readonly database: Database;
   readonly telemetry: Telemetry;
   /** Runs `work` in a unit of work of its own, with what a query handler has. */

@@ -1,5 +1,4 @@
 import { randomBytes } from 'node:crypto';
-import { Converter } from '#conversion';
 import { unavailable } from '#messaging/internal';
 import {
   parseSettings,
@@ -8,15 +7,15 @@ import {
   type Settings,
 } from '#settings/internal';
 import { withoutSpans, type Logger, type Tracing } from '#telemetry/internal';
-import { catalogueOf } from './catalogue.ts';
+import { catalogueFor, converterFor } from './catalogue.ts';
 import type { ServiceDefinition } from './definition.ts';
 import { describeService } from './description.ts';
 import { housekeeping } from './housekeeping.ts';
-import { openPostgres, reach } from './postgres.ts';
+import { checkPrivileges, connectPostgres, migrateService, reach } from './postgres.ts';
 import type { Runtime } from './runtime.ts';
 import { createServers, listen } from './servers.ts';
 import { loggerFor, telemetryFor } from './telemetry.ts';
-import { wire } from './wiring.ts';
+import { declareDefinitions, wire } from './wiring.ts';
 
 /** What a service is started with. It reads nothing of the process, so several can share one. */
 export interface StartOptions {
@@ -42,16 +41,12 @@ export async function startService<Extra extends ExtraSettings>(
   definition: ServiceDefinition<Extra>,
   { env, tracing = withoutSpans(), log: givenLog }: StartOptions,
 ): Promise<Service> {
-  const { name, features, converters = [] } = definition;
+  const { name } = definition;
   const settings = parseSettings(env, definition.settings);
   const log = givenLog ?? (await loggerFor(name, settings));
   const telemetry = telemetryFor(name, settings, tracing, log);
-  const catalogue = catalogueOf(typeof features === 'function' ? features(settings) : features);
-  const converter = new Converter();
-  for (const plugin of converters) {
-    const loaded = await converter.load(plugin);
-    if (!loaded) log.info('A converter is left out: its module is missing.');
-  }
+  const catalogue = catalogueFor(definition, settings);
+  const converter = await converterFor(definition, log);
 
   // What has been started is stopped in reverse order, also when starting fails midway.
   const stops: (() => Promise<unknown>)[] = [];
@@ -66,11 +61,14 @@ export async function startService<Extra extends ExtraSettings>(
   const stop = () => (stopping ??= stopAll());
 
   try {
-    const postgres = await openPostgres(definition, settings, telemetry, settings.MIGRATE_ON_START);
+    const postgres = await connectPostgres(name, settings, telemetry);
     stops.push(() => postgres.close());
     const { database } = postgres;
+    await migrateService(definition, database, settings.MIGRATE_ON_START);
+    await checkPrivileges(database, catalogue, settings);
     const runtime = wire(definition, catalogue, { database, converter, telemetry, settings });
     await definition.setUp?.(runtime);
+    declareDefinitions(runtime, catalogue);
 
     const adminToken = settings.ADMIN_TOKEN ?? randomBytes(18).toString('base64url');
     const checkReady = async () => {
@@ -85,8 +83,13 @@ export async function startService<Extra extends ExtraSettings>(
     // The admin port is the last to close, so that probes see the node stopping.
     stops.push(() => admin.close());
     const adminUrl = await listen(admin, settings.ADMIN_HOST, settings.ADMIN_PORT, 'ADMIN_');
+    // Last before any work, so that no node makes way for one that could not start.
+    await runtime.releases.record((execute) => runtime.store.index.head(execute));
     stops.push(startBackground(runtime, settings));
     await runtime.processors.start();
+    await runtime.orphans
+      .warn()
+      .catch((err: unknown) => log.warn({ err }, 'Orphans could not be looked for.'));
     stops.push(() => api.close());
     const url = await listen(api, settings.HOST, settings.PORT, '');
     state = 'ready';

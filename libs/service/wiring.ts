@@ -1,11 +1,18 @@
 import { CommandBus, type CommandPorts } from '#commands/internal';
 import type { Converter } from '#conversion';
 import type { Database } from '#database';
-import { EntityRepository, StoreHistory, TableRows } from '#entities/internal';
+import {
+  definitionOf,
+  EntityRepository,
+  orphanedStates,
+  StoreHistory,
+  TableRows,
+} from '#entities/internal';
 import { EventStore, Units } from '#event-store/internal';
 import { Processors } from '#processors/internal';
 import { QueryBus, Reading, Subscribers, UpdateEmitter } from '#queries/internal';
 import type { ReadModels, ReadPorts } from '#queries/internal';
+import { Orphans, Releases } from '#releases/internal';
 import { Sagas } from '#sagas/internal';
 import { Scheduler } from '#scheduling/internal';
 import type { Settings } from '#settings';
@@ -35,9 +42,16 @@ export function wire(
   const { HANDLER_TIMEOUT_MS: timeoutMs, CLAIM_TIMEOUT_MS: claimTimeoutMs } = settings;
   const store = new EventStore(database, telemetry, { ...catalogue, converter });
   const units = new Units(database, store, telemetry);
-  const base = { database, converter, store, units, telemetry };
-  const history = new StoreHistory(database, store, telemetry, settings.ENTITY_CACHE_SIZE);
-  const repository = new EntityRepository(history, new TableRows(database, converter));
+  const releases = new Releases(database, claimTimeoutMs);
+  const base = { database, converter, store, units, releases, telemetry };
+  const history = new StoreHistory(
+    database,
+    store,
+    releases,
+    telemetry,
+    settings.ENTITY_CACHE_SIZE,
+  );
+  const repository = new EntityRepository(history, new TableRows(database, converter, releases));
 
   const readModels: ReadModels = {
     waitFor: (...given) => processors.progress.waitFor(...given),
@@ -89,6 +103,13 @@ export function wire(
 
   for (const handler of catalogue.commands) commands.register(handler);
   for (const handler of catalogue.queries) queries.register(handler);
+  const finders = [
+    processors.findOrphans,
+    sagas.findOrphans,
+    scheduler.findOrphans,
+    orphanedStates,
+  ];
+  const orphans = new Orphans(database, releases, finders, telemetry);
   const inspect: Runtime['inspect'] = (message, work) =>
     units.run(message, (unit) => work(new Reading(readPorts, unit)), { timeoutMs });
   return {
@@ -101,6 +122,20 @@ export function wire(
     history,
     subscribers,
     updates,
+    orphans,
     inspect,
   };
+}
+
+/** Tells `releases` what this node serves. It stores nothing. */
+export function declareDefinitions(
+  { releases, processors, scheduler, store }: Runtime,
+  { events, addressees }: Catalogue,
+): void {
+  const definitions = [
+    ...processors.definitions(events),
+    ...addressees.map((entity) => definitionOf(entity, store.upcasters)),
+    scheduler.definition(),
+  ];
+  releases.declare(definitions, processors.running);
 }

@@ -29,6 +29,12 @@ export const standardSettings = {
   DATABASE_URL: postgresUrl
     .optional()
     .describe('Postgres 15 or later; unset starts an embedded one'),
+  DATABASE_DIRECT_URL: postgresUrl
+    .optional()
+    .describe('The same database without its pooler, for `LISTEN`'),
+  DATABASE_LISTEN: flag
+    .optional()
+    .describe('Whether to use `LISTEN`; unset does, except through a pooler'),
   DATABASE_SCHEMA: matching(
     /^(?!pg_)[a-z_][a-z0-9_]{0,62}$/,
     'up to 63 of a-z, 0-9 and _, not starting with a digit or pg_',

@@ -5,9 +5,20 @@ import { entities } from './003-entities.ts';
 import { processors } from './004-processors.ts';
 import { subscriptions } from './005-subscriptions.ts';
 import { sagas } from './006-sagas.ts';
+import { definitions } from './007-definitions.ts';
+import { definitionColumns } from './008-definition-columns.ts';
 
 /** The tables and functions of the libs. A service's own migrations run after these. */
 export const coreMigrations: MigrationSet = {
   name: 'core',
-  migrations: [events, eventFunctions, entities, processors, subscriptions, sagas],
+  migrations: [
+    events,
+    eventFunctions,
+    entities,
+    processors,
+    subscriptions,
+    sagas,
+    definitions,
+    definitionColumns,
+  ],
 };

@@ -1,3 +1,4 @@
+import { defineHandlers } from '#processors';
 import type { Browser } from 'playwright-core';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { builtEntry } from '../support/built.ts';
@@ -42,6 +43,27 @@ async function confirm(page, row, verb) {
   await button(row, `${verb}…`).click();
   await button(page.getByRole('dialog'), verb).click();
 }
+
+test('an orphan is shown, and can be moved or retired', async () => {
+  const releaseOf = (...names) => ({ processors: names.map((name) => defineHandlers(name)) });
+  const old = await startTestService(releaseOf('mail', 'audit'));
+  await old.stop();
+  const service = await startTestService(releaseOf('post'), {
+    env: { DATABASE_URL: old.databaseUrl },
+  });
+  const page = await openConsole(service, 'releases');
+  await shows(page.getByRole('table', { name: 'Nodes' }), service.releases.node);
+  await page.screenshot({ path: '/tmp/releases.png' });
+  await button(rowWith(page, 'mail'), 'Move…').click();
+  await page.getByLabel('To the processor named').fill('<b>');
+  await page.keyboard.press('Enter');
+  await shows(page.getByRole('alert'), 'No live node defines a processor <b>.');
+  await page.getByLabel('To the processor named').fill('post');
+  await page.keyboard.press('Enter');
+  await tells(page, 'Moved mail to post.');
+  await confirm(page, rowWith(page, 'audit'), 'Retire');
+  await heading(page, 'Nothing is orphaned');
+});
 
 describe('the token', () => {
   test('is refused if wrong, kept through a reload, and forgotten on signing out', async () => {

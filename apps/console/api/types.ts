@@ -92,3 +92,18 @@ export interface ScheduledMessage {
   readonly tries: number;
   readonly error: string | null;
 }
+
+/** Stored work that no live node defines. */
+export interface Orphan {
+  readonly kind: string;
+  readonly name: string;
+  readonly description: string;
+  readonly movable: boolean;
+}
+
+/** A node whose heartbeat has not run out. `release` is null if it records no definitions. */
+export interface LiveNode {
+  readonly id: string;
+  readonly release: string | null;
+  readonly processors: readonly string[];
+}

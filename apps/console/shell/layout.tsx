@@ -1,10 +1,12 @@
 import type { VNode } from 'preact';
+import type { Orphan } from '../api/types.ts';
 import type { Polled } from '../api/use-poll.ts';
 import { DeadLettersPage } from '../dead-letters/dead-letters-page.tsx';
 import { EventsPage } from '../events/events-page.tsx';
 import { FlowPage } from '../flow/flow-page.tsx';
 import { ProcessorsPage } from '../processors/processors-page.tsx';
 import { useCluster, type Cluster } from '../processors/use-cluster.ts';
+import { ReleasesPage, useOrphans } from '../releases/releases-page.tsx';
 import { SagasPage } from '../sagas/sagas-page.tsx';
 import { ScheduledPage } from '../sagas/scheduled-page.tsx';
 import { Page } from '../ui/page.tsx';
@@ -23,21 +25,27 @@ export function Layout(props: Props): VNode {
   const route = useRoute();
   // Polled here, so that the lag chart goes on filling while another page is open.
   const cluster = useCluster();
+  const orphans = useOrphans();
   useShortcuts();
   const processors = cluster.data?.processors ?? [];
   const alarms = {
     processors: processors.filter(({ state }) => state === 'error').length,
     'dead-letters': processors.reduce((sum, { deadLetters }) => sum + deadLetters, 0),
+    releases: orphans.data?.length ?? 0,
   };
   return (
     <div class="layout">
       <Sidebar {...props} current={route.page === 'flow' ? 'events' : route.page} alarms={alarms} />
-      {pageAt(route, cluster)}
+      {pageAt(route, cluster, orphans)}
     </div>
   );
 }
 
-function pageAt({ page, query }: Route, cluster: Polled<Cluster>): VNode {
+function pageAt(
+  { page, query }: Route,
+  cluster: Polled<Cluster>,
+  orphans: Polled<Orphan[]>,
+): VNode {
   switch (page) {
     case 'processors':
       return <ProcessorsPage cluster={cluster} />;
@@ -49,6 +57,8 @@ function pageAt({ page, query }: Route, cluster: Polled<Cluster>): VNode {
       return <ScheduledPage stuck={query.has('stuck')} />;
     case 'events':
       return <EventsPage query={query} />;
+    case 'releases':
+      return <ReleasesPage orphans={orphans} />;
     case 'flow':
       return <FlowPage key={query.toString()} query={query} />;
     default:

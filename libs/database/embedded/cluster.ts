@@ -51,7 +51,13 @@ export async function prepareCluster(host: Host): Promise<Cluster> {
   await handOver(folder, host.user);
   // Copying or unpacking can widen the mode, and Postgres then refuses the folder.
   await chmod(folder, 0o700);
-  const password = encodeURIComponent((await readFile(passwordFile, 'utf8')).trim());
+  return readCluster(host.dataDir);
+}
+
+/** The cluster that is in the data folder. It changes nothing there. */
+export async function readCluster(dataDir: string): Promise<Cluster> {
+  const folder = join(dataDir, 'postgres');
+  const password = encodeURIComponent((await readFile(join(dataDir, 'password'), 'utf8')).trim());
   const { dev, ino } = await stat(folder);
   return {
     folder,

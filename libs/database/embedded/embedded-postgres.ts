@@ -1,8 +1,9 @@
 import { mkdir } from 'node:fs/promises';
 import { resolve } from 'node:path';
 import { prepareBinaries } from './binaries.ts';
-import { prepareCluster } from './cluster.ts';
-import { clearLeftovers } from './leftovers.ts';
+import { prepareCluster, readCluster } from './cluster.ts';
+import { clearLeftovers, identify } from './leftovers.ts';
+import { readPidFile } from './pid-file.ts';
 import { startServer } from './server.ts';
 import { supervise, type StopMode } from './supervisor.ts';
 import { chooseUser } from './user.ts';
@@ -41,6 +42,18 @@ export async function startEmbeddedPostgres(
       { cause: error },
     );
   }
+}
+
+/** The URL of the Postgres that another process runs in a folder, if one does. Throws if it has no data. */
+export async function findEmbeddedPostgres(dataDir: string): Promise<string | undefined> {
+  const cluster = await readCluster(resolve(dataDir)).catch((cause: unknown) => {
+    throw new Error(
+      `There is no embedded Postgres to read in ${dataDir}. Set DATABASE_URL or DATA_DIR.`,
+      { cause },
+    );
+  });
+  const { port = 0 } = (await readPidFile(cluster.folder)) ?? {};
+  return port > 0 && (await identify(cluster, port)) === 'ours' ? cluster.url(port) : undefined;
 }
 
 async function start(dataDir: string, options: EmbeddedPostgresOptions): Promise<EmbeddedPostgres> {

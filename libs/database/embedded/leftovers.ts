@@ -30,7 +30,8 @@ export async function clearLeftovers(cluster: Cluster): Promise<void> {
   }
 }
 
-async function identify(cluster: Cluster, port: number): Promise<'ours' | 'busy' | 'none'> {
+/** Whether the server on a port serves this very cluster. */
+export async function identify(cluster: Cluster, port: number): Promise<'ours' | 'busy' | 'none'> {
   const client = new pg.Client({
     connectionString: cluster.url(port),
     connectionTimeoutMillis: 3000,

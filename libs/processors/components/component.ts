@@ -1,8 +1,15 @@
-import type { Database, Db } from '#database';
+import type { Database, Db, Execute } from '#database/internal';
 import type { Converter } from '#conversion';
-import type { Criteria, EventRecord, Interest, StoredEvent } from '#event-store/internal';
+import type {
+  Criteria,
+  EventRecord,
+  EventStore,
+  Interest,
+  StoredEvent,
+} from '#event-store/internal';
 import type { UnitOfWork } from '#messaging';
 import type { QueryHandler, UpdateEmitter } from '#queries/internal';
+import type { Verifier } from '#releases/internal';
 import type { Telemetry } from '#telemetry';
 import type { DeadLetter } from '../dead-letters/letter.ts';
 import type { DeadLetterOptions } from '../dead-letters/policy.ts';
@@ -23,6 +30,8 @@ export interface Route {
 export interface Delivery extends Route {
   readonly record: EventRecord;
   readonly replaying: boolean;
+  /** It was stored before the processor was made, so it is no news to any subscriber. @internal */
+  readonly historic?: boolean;
   /** Present when a dead letter is being retried. */
   readonly letter?: DeadLetter;
 }
@@ -73,6 +82,31 @@ export interface ReplayStatusContext {
   readonly db: Db;
 }
 
+/** What a component tells other releases of itself, besides its name and its events. */
+export interface Outline {
+  readonly version?: number;
+  /** Further kinds of work that it can do. */
+  readonly takes?: readonly string[];
+  /** Stands for the shape of the state that it stores. */
+  readonly state?: string;
+  /** Stands for the way in which an event of this name gets its sequence. */
+  readonly sequencingOf?: (event: string) => string;
+  /** Stands for what an event of this name does to stored rows. */
+  readonly foldOf?: (event: string) => string;
+  /** Whether that definition has left state which may be waiting for any event that it takes. */
+  readonly hasStateOf?: (definition: string, execute: Execute) => Promise<boolean>;
+}
+
+/** What a component compares its stored rows with the log by. */
+export interface Audit extends Verifier {
+  readonly database: Database;
+  readonly store: EventStore;
+  /** The position after which the processor began. */
+  readonly startedAfter: number;
+  /** How far each sequence has come, in `execute`'s snapshot. Nothing if it is parked or replaying. */
+  positionsOf(sequences: readonly string[], execute: Execute): Promise<(number | undefined)[]>;
+}
+
 /** A named set of event handlers, which a processor feeds. */
 export interface Component {
   readonly name: string;
@@ -93,6 +127,14 @@ export interface Component {
   /** It relies on the log's order of positions. */
   readonly needsLog?: boolean;
   readonly deadLetters?: DeadLetterOptions;
+  /** The sequence of an event that cannot be read is only a guess. @internal */
+  readonly sequencesByPayload?: boolean;
+  /** The table that it writes, if it is a projection. @internal */
+  readonly table?: string;
+  /** @internal */
+  readonly outline?: Outline;
+  /** Checks that what it has stored is what the log gives. @internal */
+  verify?(audit: Audit): Promise<void>;
   /** Queries that it answers by itself. */
   readonly queries?: readonly QueryHandler[];
   /** The sequences that a stored event belongs to. `events` is empty if it is unreadable. */

@@ -23,18 +23,24 @@ export class EventContext extends Reading {
   /** Present when a dead letter is being retried. */
   readonly letter: DeadLetter | undefined;
   readonly #ports: EventPorts;
+  readonly #isNews: boolean;
 
   constructor(
     ports: EventPorts,
     unit: UnitOfWork,
     event: StoredEvent,
-    { replaying, letter }: { replaying: boolean; letter?: DeadLetter },
+    {
+      replaying,
+      historic,
+      letter,
+    }: { replaying: boolean; historic?: boolean; letter?: DeadLetter },
   ) {
     super(ports, unit, event);
     this.event = event;
     this.replaying = replaying;
     this.letter = letter;
     this.#ports = ports;
+    this.#isNews = !replaying && !historic;
   }
 
   /** Kysely in the transaction that also stores the processor's progress. */
@@ -48,8 +54,8 @@ export class EventContext extends Reading {
     return (command) => this.#ports.commands.send(correlate(command, event), { unit });
   }
 
-  /** Tells the subscribers of queries, after the commit. In a replay it tells nobody. */
+  /** Tells the subscribers of queries, after the commit. Of an old event it tells nobody. */
   get updates(): Updates {
-    return this.replaying ? noUpdates : this.#ports.updates.in(this.unit, this.event);
+    return this.#isNews ? this.#ports.updates.in(this.unit, this.event) : noUpdates;
   }
 }

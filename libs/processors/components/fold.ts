@@ -7,8 +7,10 @@ import {
   type QueryType,
 } from '#messaging/internal';
 import { answer, type QueryHandler, type Updates } from '#queries';
+import { fingerprintOf, sourceOf } from '#releases/internal';
 import type { z } from 'zod';
 import type { Batch, Component, Delivery, ResetContext, Route } from './component.ts';
+import { verifyRows } from './projection-check.ts';
 import { ProjectionTable, type Positioned } from './projection-table.ts';
 
 /** A projection's options, without their types. */
@@ -26,6 +28,8 @@ export interface FoldOptions {
 export interface FoldRule {
   readonly creates: boolean;
   readonly fold: (row: never, payload: never, event: StoredEvent) => object | null;
+  /** The user's function, if there is one. @internal */
+  readonly source?: (...given: never[]) => unknown;
 }
 
 type Row = Readonly<Record<string, unknown>>;
@@ -74,9 +78,9 @@ export function foldComponent(
         if (running) await running;
       }
       if (!row && !before) continue;
-      row &&= { ...row, [key]: id, ...versionAfter(before?.row as Row | undefined) };
+      row = completed(row, id, before?.row as Row | undefined);
       changed.set(id, row && { row, position });
-      if (answers && !delivery.replaying) {
+      if (answers && !delivery.replaying && !delivery.historic) {
         tell(batch.updates.in(batch.unit, cause ?? { position }), answers, id, row);
       }
     }
@@ -93,10 +97,27 @@ export function foldComponent(
     return rule ? (rule.fold(row as never, event.payload as never, event) as Row | null) : row;
   }
 
-  function versionAfter(before: Row | undefined): Row | undefined {
-    return version
-      ? { [version]: ((before?.[version] as number | undefined) ?? 0) + 1 }
-      : undefined;
+  // Fills in the key and the version, which the folds leave to the projection.
+  function completed(row: Row | null, id: string, before: Row | null | undefined): Row | null {
+    const count = version && { [version]: ((before?.[version] as number | undefined) ?? 0) + 1 };
+    return row && { ...row, [key]: id, ...count };
+  }
+
+  function rowAfter(
+    before: Row | null,
+    id: string,
+    record: EventRecord,
+    all: readonly StoredEvent[],
+  ) {
+    const own = route(record, all).find(({ sequence }) => sequence === prefix + id);
+    return own ? completed(own.events.reduce(foldOne, before), id, before) : before;
+  }
+
+  function foldOf(event: string): string {
+    const sources = rules
+      .lookUp(event)
+      .map(({ creates, source }) => [creates, source && sourceOf(source)]);
+    return fingerprintOf(options.table, tag, key, version, sources);
   }
 
   function tell(updates: Updates, query: QueryType, id: string, row: Row | null): void {
@@ -145,6 +166,9 @@ export function foldComponent(
     seesAll: version !== undefined,
     needsLog: true,
     queries: answers ? [answering(answers)] : [],
+    table: options.table,
+    outline: { foldOf },
+    verify: (audit) => verifyRows({ name, table, prefix, interest: rules, rowAfter }, audit),
     route,
     handle,
     reset,

@@ -3,7 +3,13 @@ import type { StoredEvent } from '#event-store';
 import { checkName, EventTable, type EventSelector, type PayloadOf } from '#messaging/internal';
 import type { Batch, Component, Delivery, ReplayStatusContext, ResetContext } from './component.ts';
 import type { EventContext } from './context.ts';
-import { routesBy, sequencing, type SequencingPolicy } from './sequencing.ts';
+import {
+  labelOf,
+  readsPayload,
+  routesBy,
+  sequencing,
+  type SequencingPolicy,
+} from './sequencing.ts';
 
 /** What a set of event handlers is declared with. */
 export interface HandlersOptions {
@@ -119,6 +125,8 @@ function componentFrom(name: string, options: HandlersOptions, parts: Parts): Co
     hasLiveOnlyHandlers: entries.some((entry) => entry.replay === 'skip'),
     interest: { types, hasCatchAll: each.hasCatchAll },
     batched: each.types.size === 0 && !each.hasCatchAll,
+    sequencesByPayload: readsPayload(policy),
+    outline: { sequencingOf: () => labelOf(policy) },
     route: (record, events, unreadable) => routesBy(policy, record, events, unreadable),
     handle: (deliveries, batch) => handleAll(parts, deliveries, batch),
     async reset(context) {

@@ -37,10 +37,27 @@ export class ProjectionTable<Row> {
     this.#columns = [...this.#fields.map(({ column }) => sql.id(column)), sql.id('position')];
   }
 
-  async read(db: Db, keys: readonly string[]): Promise<Map<string, Positioned<Row>>> {
+  read(db: Db, keys: readonly string[]): Promise<Map<string, Positioned<Row>>> {
+    return this.#select(db, sql`${this.#table} where ${this.#key} = any (${keys})`);
+  }
+
+  /** The rows as `read` would give them after `write`. It stores nothing. */
+  asStored(db: Db, rows: readonly Positioned<Row>[]): Promise<Map<string, Positioned<Row>>> {
+    return this.#select(db, this.#recordsOf(rows));
+  }
+
+  /** The next keys, in the order of the table's own index. */
+  async keysAfter(db: Db, last: string | undefined, limit: number): Promise<string[]> {
+    const further = last === undefined ? sql`` : sql`where ${this.#key} > ${last}`;
     const { rows } = await sql<Fields>`
-      select ${sql.join(this.#columns)}, ${this.#key}::text as "row key"
-      from ${this.#table} where ${this.#key} = any (${keys})`.execute(db);
+      select ${this.#key}::text as "row key" from ${this.#table} ${further}
+      order by ${this.#key} limit ${limit}`.execute(db);
+    return rows.map((row) => row['row key'] as string);
+  }
+
+  async #select(db: Db, from: RawBuilder<unknown>): Promise<Map<string, Positioned<Row>>> {
+    const { rows } = await sql<Fields>`
+      select ${sql.join(this.#columns)}, ${this.#key}::text as "row key" from ${from}`.execute(db);
     return new Map(
       rows.map((columns) => {
         const json: Fields = {};
@@ -55,19 +72,23 @@ export class ProjectionTable<Row> {
     );
   }
 
-  async write(db: Db, rows: readonly Positioned<Row>[]): Promise<void> {
-    if (rows.length === 0) return;
+  #recordsOf(rows: readonly Positioned<Row>[]): RawBuilder<unknown> {
     const records = rows.map(({ row, position }) => {
       const json = converter.convert(row, 'payload', 'json', this.#schema) as Fields;
       const record: Fields = { position };
       for (const { name, column } of this.#fields) record[column] = json[name];
       return record;
     });
+    return sql`json_populate_recordset(null::${this.#table}, ${JSON.stringify(records)})`;
+  }
+
+  async write(db: Db, rows: readonly Positioned<Row>[]): Promise<void> {
+    if (rows.length === 0) return;
     const columns = sql.join(this.#columns);
     const excluded = sql.join(this.#columns.map((column) => sql`excluded.${column}`));
     await sql`
       insert into ${this.#table} (${columns})
-      select ${columns} from json_populate_recordset(null::${this.#table}, ${JSON.stringify(records)})
+      select ${columns} from ${this.#recordsOf(rows)}
       on conflict (${this.#key}) do update set (${columns}) = (${excluded})`.execute(db);
   }
 

@@ -42,7 +42,7 @@ export class Projection<Row, Given> {
     create: (payload: PayloadOf<Selector>, event: StoredEvent) => Given,
   ): Projection<Row, Given> {
     const fold: FoldRule['fold'] = (_, payload, event) => create(payload, event) as object;
-    return this.#with(selector, { creates: true, fold });
+    return this.#with(selector, { creates: true, fold, source: create });
   }
 
   /** The row after an event, or after any of a list. Only the most specific fold runs. */
@@ -50,7 +50,7 @@ export class Projection<Row, Given> {
     selector: Selector,
     fold: (row: Row, payload: PayloadOf<Selector>, event: StoredEvent) => Row,
   ): Projection<Row, Given> {
-    return this.#with(selector, { creates: false, fold: fold as FoldRule['fold'] });
+    return this.#with(selector, { creates: false, fold: fold as FoldRule['fold'], source: fold });
   }
 
   /** The event that removes a row, and completes its subscriptions. */

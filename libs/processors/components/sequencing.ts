@@ -1,5 +1,6 @@
 import type { EventRecord, StoredEvent } from '#event-store';
 import { isPlainText, limits } from '#messaging/internal';
+import { fingerprintOf, sourceOf } from '#releases/internal';
 import { hashOf } from '../tokens/segment.ts';
 import type { Route } from './component.ts';
 
@@ -8,24 +9,43 @@ export type SequencingPolicy = (event: StoredEvent) => string | undefined;
 
 const ONE_SEQUENCE = 'all';
 
+// A policy's text does not show the key that it closes over.
+const labels = new WeakMap<SequencingPolicy, string>();
+
+function labelled(label: string, policy: SequencingPolicy): SequencingPolicy {
+  labels.set(policy, label);
+  return policy;
+}
+
+/** The same for policies that are written alike. */
+export function labelOf(policy: SequencingPolicy): string {
+  return labels.get(policy) ?? `function ${fingerprintOf(sourceOf(policy))}`;
+}
+
+/** Whether a policy may need an event's payload. */
+export function readsPayload(policy: SequencingPolicy): boolean {
+  return /^(byKey|function) /.test(labelOf(policy));
+}
+
 /** The usual sequencing policies. Any function of the event will do as well. */
 export const sequencing = {
   /** By the event's first tag. Events without tags are all in one sequence. The default. */
-  perEntity: ((event) => event.tags[0]) as SequencingPolicy,
+  perEntity: labelled('perEntity', (event) => event.tags[0]),
   /** One event at a time. */
-  sequential: (() => ONE_SEQUENCE) as SequencingPolicy,
+  sequential: labelled('sequential', () => ONE_SEQUENCE),
   /** No order at all. */
-  unordered: ((event) => event.id) as SequencingPolicy,
+  unordered: labelled('unordered', (event) => event.id),
   byTag(key: string): SequencingPolicy {
-    return ({ tags }) => tags.find((tag) => tag.startsWith(`${key}:`));
+    return labelled(`byTag ${key}`, ({ tags }) => tags.find((tag) => tag.startsWith(`${key}:`)));
   },
   /** By a field of the payload. */
   byKey(field: string): SequencingPolicy {
-    return ({ payload }) =>
-      (payload as Record<string, string | undefined> | null)?.[field]?.toString();
+    return labelled(`byKey ${field}`, ({ payload }) =>
+      (payload as Record<string, string | undefined> | null)?.[field]?.toString(),
+    );
   },
   byMetadata(key: string): SequencingPolicy {
-    return ({ metadata }) => metadata[key];
+    return labelled(`byMetadata ${key}`, ({ metadata }) => metadata[key]);
   },
 };
 

@@ -1,16 +1,22 @@
-import type { Database } from '#database';
-import type { Units } from '#event-store';
+import type { Database, Execute } from '#database/internal';
+import type { EventStore, Units } from '#event-store';
 import { chore, FrameworkError, type UnitOfWork } from '#messaging/internal';
-import type { Logger } from '#telemetry';
+import { needsAnotherRelease, type Releases } from '#releases/internal';
+import type { Telemetry } from '#telemetry';
 import type { Batch, Component, Delivery } from '../components/component.ts';
 import { completePlans, planFor } from '../components/plan.ts';
 import { isCircumstantial } from '../failures.ts';
+import { anyEventWork, eventWork } from '../releases/outline.ts';
 import type { StreamingProcessor } from '../streaming/streaming-processor.ts';
 import { wholeSegment } from '../tokens/segment.ts';
 import { carefully } from './carefully.ts';
 import type { DeadLetter, DeadSequence } from './letter.ts';
 import { defaultDeadLetterOptions, judge } from './policy.ts';
 import { LetterQueue } from './queue.ts';
+import { awaitedBy, guessesSequences } from './unreadable.ts';
+
+/** When an automatic retry looks again at a letter that it could not try. */
+const LOOK_AGAIN_MS = 5000;
 
 /** Which parked sequences to retry. All of them, unless narrowed. */
 export interface RetryChoice {
@@ -33,20 +39,27 @@ export interface RetryReport {
   evicted: number;
   /** Sequences that are still parked, because a letter failed again. */
   failed: number;
+  /** Sequences that are left as they were, for a node of another release. Absent if there are none. */
+  left?: number;
+}
+
+/** What dead letters are retried with. */
+export interface DeadLetterParts {
+  readonly database: Database;
+  readonly store: EventStore;
+  readonly units: Units;
+  readonly releases: Releases;
+  readonly telemetry: Telemetry;
 }
 
 /** The dead letters of one processor. Any node can work on them, also several at once. */
 export class DeadLetters {
   readonly #processor: StreamingProcessor;
-  readonly #database: Database;
-  readonly #units: Units;
-  readonly #log: Logger;
+  readonly #parts: DeadLetterParts;
 
-  constructor(processor: StreamingProcessor, database: Database, units: Units, log: Logger) {
+  constructor(processor: StreamingProcessor, parts: DeadLetterParts) {
     this.#processor = processor;
-    this.#database = database;
-    this.#units = units;
-    this.#log = log;
+    this.#parts = parts;
   }
 
   /** Parked sequences, oldest first, after the one with the id `after`. */
@@ -56,69 +69,119 @@ export class DeadLetters {
 
   /** Hands letters to their component again, in order, each in a unit of work of its own. */
   async retry(choice: RetryChoice = {}): Promise<RetryReport> {
-    const { sequence, due, filter = () => true, signal } = choice;
-    const report = { handled: 0, evicted: 0, failed: 0 };
-    let { limit = Infinity } = choice;
-    for (let after = 0; ;) {
-      const page = await this.#queue().sequences({ after, sequence, due, limit: 100 });
-      for (const parked of page) {
-        after = parked.id;
-        if (limit <= 0 || signal?.aborted) return report;
-        if (!filter(parked.first)) continue;
-        limit--;
-        for (let outcome; !signal?.aborted && (outcome = await this.#retryFirst(parked, due));) {
-          report[outcome]++;
-          if (outcome === 'failed') break;
-        }
-      }
-      if (page.length === 0) return report;
+    const report: RetryReport = { handled: 0, evicted: 0, failed: 0 };
+    await this.#retryAll(choice, report);
+    const { sequence, signal } = choice;
+    if (sequence !== undefined && this.#processor.components.some(guessesSequences)) {
+      // Events of other sequences may have waited only for an unreadable letter of this one.
+      const filter = ({ diagnostics, tries }: DeadLetter) =>
+        diagnostics.waitsFor === sequence && tries === 0;
+      await this.#retryAll({ filter, signal }, report);
     }
+    return report;
   }
 
   /** Drops one letter for good. Those behind it stay parked until they are retried. */
   async evict(id: number): Promise<void> {
     const { name } = this.#processor;
-    const found = await this.#database.pool.transaction((execute) =>
+    const found = await this.#parts.database.pool.transaction((execute) =>
       new LetterQueue(execute, name).remove(id),
     );
     if (!found) throw new FrameworkError('not-found', `${name} has no dead letter ${id}.`);
   }
 
+  async #retryAll(choice: RetryChoice, report: RetryReport): Promise<void> {
+    const { sequence, due, filter = () => true, signal } = choice;
+    let { limit = Infinity } = choice;
+    for (let after = 0; ;) {
+      const page = await this.#queue().sequences({ after, sequence, due, limit: 100 });
+      for (const parked of page) {
+        after = parked.id;
+        if (limit <= 0 || signal?.aborted) return;
+        if (!filter(parked.first)) continue;
+        limit--;
+        for (let outcome; !signal?.aborted && (outcome = await this.#retryFirst(parked, due));) {
+          report[outcome] = (report[outcome] ?? 0) + 1;
+          if (outcome === 'failed' || outcome === 'left') break;
+        }
+      }
+      if (page.length === 0) return;
+    }
+  }
+
   #retryFirst(parked: DeadSequence, due = false): Promise<keyof RetryReport | undefined> {
     const work = (unit: UnitOfWork) => this.#attempt(unit, parked, due);
-    return this.#units.persist(chore(this.#processor.name), work);
+    return this.#parts.units.persist(chore(this.#processor.name), work);
   }
 
   async #attempt(unit: UnitOfWork, parked: DeadSequence, due: boolean) {
     const { name, components, invoker } = this.#processor;
-    const queue = new LetterQueue(this.#database.executeIn(unit), name);
+    const execute = this.#parts.database.executeIn(unit);
+    const queue = new LetterQueue(execute, name);
     await queue.lock(parked.first.component, parked.first.sequence);
     // Another node may have got here first.
     const letter = (await queue.sequences({ id: parked.id, due }))[0]?.first;
     if (!letter) return undefined;
+    const untried = async (outcome: 'left' | 'failed') => {
+      if (due) await queue.postpone(parked.id, LOOK_AGAIN_MS);
+      return outcome;
+    };
+    const { record, sequence, tries } = letter;
     const component = components.find((one) => one.name === letter.component);
+    if (!component || (await this.#isForeign(letter, execute))) return untried('left');
+    if (await this.#wouldOvertake(letter, component, queue)) return untried('failed');
+    let deliveries: Delivery[] = [];
     try {
-      if (!component) throw new Error(`${name} has no component ${letter.component} any more.`);
       await carefully(invoker.batchIn(unit, wholeSegment), async (batch) => {
-        const deliveries = await this.#deliveriesOf(letter, component, batch);
+        deliveries = await this.#deliveriesOf(letter, component, batch);
         if (deliveries.length > 0) await component.handle(deliveries, batch);
       });
       await queue.remove(letter.id);
       return 'handled';
     } catch (error) {
-      if (isCircumstantial(error)) throw error;
-      const options = component?.deadLetters ?? defaultDeadLetterOptions;
-      const { record, tries } = letter;
+      if (isCircumstantial(error, deliveries)) {
+        if (needsAnotherRelease(error)) return untried('left');
+        throw error;
+      }
+      const options = component.deadLetters ?? defaultDeadLetterOptions;
       const judgement = judge(options, { error, record, letter, tries: tries + 1 });
       if (judgement.action !== 'evict') {
         await queue.requeue(parked.id, letter, judgement);
         return 'failed';
       }
       await queue.remove(letter.id);
-      const where = { processor: name, sequence: letter.sequence, position: record.position };
-      this.#log.warn({ err: error, ...where }, 'A dead letter is evicted by its policy.');
+      const where = { processor: name, sequence, position: record.position };
+      this.#parts.telemetry.log.warn(
+        { err: error, ...where },
+        'A dead letter is evicted by its policy.',
+      );
       return 'evicted';
     }
+  }
+
+  async #wouldOvertake(
+    letter: DeadLetter,
+    component: Component,
+    queue: LetterQueue,
+  ): Promise<boolean> {
+    const { record, sequence, diagnostics } = letter;
+    if (!guessesSequences(component)) return false;
+    // A letter that is in this sequence only in case it concerns it has no order to keep there.
+    const { routes } = planFor(component, record, this.#processor.source.decode);
+    if (!diagnostics.waitsFor && !routes.some((route) => route.sequence === sequence)) return false;
+    return awaitedBy(record, sequence, await queue.unreadable(component.name)) !== undefined;
+  }
+
+  // With no handler for the event here, a retry would remove the letter and do nothing.
+  async #isForeign({ component, record }: DeadLetter, execute: Execute): Promise<boolean> {
+    const { releases, store } = this.#parts;
+    const { name } = this.#processor;
+    const work = eventWork({ component, name: record.name, version: record.version });
+    const own = releases.deployment.own('processor', name)?.takes ?? [];
+    const isTaken = own.includes(work) || store.upcasters.applies(record);
+    if (isTaken || (own.includes(anyEventWork(component)) && record.version === 1)) return false;
+    const all = (await releases.refresh(execute)).all('processor', name);
+    return all.some(({ retired, takes }) => !retired && takes.includes(work));
   }
 
   // Read afresh, so that today's upcasters and handlers apply.
@@ -133,6 +196,6 @@ export class DeadLetters {
   }
 
   #queue(): LetterQueue {
-    return new LetterQueue(this.#database.pool.read, this.#processor.name);
+    return new LetterQueue(this.#parts.database.pool.read, this.#processor.name);
   }
 }

@@ -72,6 +72,20 @@ export function judge(options: DeadLetterOptions, failure: Failure): Judgement {
   };
 }
 
+/** What to store with an event that has not been tried, because it must not overtake `awaited`. */
+export function waitingFor(
+  awaited: { readonly sequence: string; readonly position: number },
+  { autoRetry }: DeadLetterOptions,
+): Judgement {
+  return {
+    action: 'enqueue',
+    error: `It waits for the event at position ${awaited.position}, which cannot be read.`,
+    tries: 0,
+    diagnostics: { waitsFor: awaited.sequence },
+    retryInMs: autoRetry?.firstMs ?? null,
+  };
+}
+
 function retryDelay({ autoRetry, tries: before }: DeadLetterOptions, tries: number): number | null {
   if (!autoRetry || tries >= (autoRetry.maxTries ?? Infinity)) return null;
   return delayAfter(tries - before + 1, autoRetry);

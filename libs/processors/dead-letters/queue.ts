@@ -4,6 +4,7 @@ import { causeOf } from '#messaging/internal';
 import type { Component } from '../components/component.ts';
 import type { DeadLetter, DeadSequence } from './letter.ts';
 import type { Judgement } from './policy.ts';
+import type { UnreadableLetter } from './unreadable.ts';
 
 /** Which parked sequences to list. */
 export interface SequenceFilter {
@@ -51,6 +52,18 @@ export class LetterQueue {
     return rows.map(({ sequence }) => sequence);
   }
 
+  /** A component's letters that could not be read, as far as they have a tag. */
+  async unreadable(component: string): Promise<UnreadableLetter[]> {
+    const { rows } = await this.#execute<UnreadableLetter>(
+      `select s.sequence, min(l.position) as position, l.tags[1] as tag
+       from dead_letters l join dead_sequences s on s.id = l.sequence_id
+       where l.unreadable and s.processor = $1 and s.component = $2 and l.tags <> '{}'
+       group by 1, 3`,
+      [this.#processor, component],
+    );
+    return rows;
+  }
+
   /** Locks a sequence, and counts its letters: 0 if it is not parked, or busy and not waited for. */
   async lock(component: string, sequence: string, { wait = true } = {}): Promise<number> {
     const { rows } = await this.#execute<{ size: number }>(
@@ -84,12 +97,17 @@ export class LetterQueue {
     });
   }
 
-  /** Notes that the retry of a locked sequence has failed, and when the next is due. */
-  async requeue(sequenceId: number, letter: DeadLetter, failure: Judgement): Promise<void> {
+  /** Sets when the next automatic retry of a locked sequence is due. Null is never. */
+  async postpone(sequenceId: number, retryInMs: number | null): Promise<void> {
     await this.#execute(
       `update dead_sequences set retry_at = now() + $2 * interval '1 millisecond' where id = $1`,
-      [sequenceId, failure.retryInMs],
+      [sequenceId, retryInMs],
     );
+  }
+
+  /** Notes that the retry of a locked sequence has failed, and when the next is due. */
+  async requeue(sequenceId: number, letter: DeadLetter, failure: Judgement): Promise<void> {
+    await this.postpone(sequenceId, failure.retryInMs);
     if (failure.action === 'ignore') return;
     await this.#execute(
       `update dead_letters set cause = $2, tries = $3, diagnostics = $4, tried_at = now()

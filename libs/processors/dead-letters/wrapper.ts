@@ -6,8 +6,9 @@ import { isCircumstantial, NeedsCare } from '../failures.ts';
 import { hashOf, owns, type Segment } from '../tokens/segment.ts';
 import { carefully } from './carefully.ts';
 import { parkBehind, parkFirst } from './parking.ts';
-import { defaultDeadLetterOptions, judge, type DeadLetterOptions } from './policy.ts';
+import { defaultDeadLetterOptions, judge, waitingFor, type DeadLetterOptions } from './policy.ts';
 import { LetterQueue } from './queue.ts';
+import { awaitedBy, type UnreadableLetter } from './unreadable.ts';
 
 /**
  * Wraps a component in a sequenced dead-letter queue. An event that it fails at is parked, later
@@ -28,6 +29,7 @@ export function withDeadLetters(
   // The batches in which the component has run SQL. Until then a nested unit for each event is
   // free. After that it would cost a savepoint, so a failure has the batch run again instead.
   const writing = new WeakSet<Batch>();
+  const unreadables = new WeakMap<Batch, UnreadableLetter[]>();
 
   async function suspectsOf({ segment, database, unit, processor }: Batch): Promise<Set<string>> {
     const known = suspects.get(segment);
@@ -38,22 +40,34 @@ export function withDeadLetters(
     return own;
   }
 
+  async function unreadablesOf(batch: Batch): Promise<UnreadableLetter[]> {
+    const queue = new LetterQueue(batch.database.readIn(batch.unit), batch.processor);
+    const letters = unreadables.get(batch) ?? (await queue.unreadable(inner.name));
+    unreadables.set(batch, letters);
+    return letters;
+  }
+
   async function handle(deliveries: readonly Delivery[], batch: Batch): Promise<void> {
     // A letter that is being retried is in the queue already.
     if (deliveries[0]?.letter) return inner.handle(deliveries, batch);
     const parked = await suspectsOf(batch);
     const alone = batch.careful || !(inner.batched || writing.has(batch));
+    const unreadable = inner.sequencesByPayload ? await unreadablesOf(batch) : [];
     const together: Delivery[] = [];
     for (const delivery of deliveries) {
       const { sequence } = delivery;
       if (parked.has(sequence) && (await parkBehind(lot, delivery, batch))) continue;
       parked.delete(sequence);
-      if (alone) await handleOrPark(delivery, batch, parked);
+      const awaited = !delivery.unreadable && awaitedBy(delivery.record, sequence, unreadable);
+      if (awaited) {
+        await parkFirst(lot, delivery, waitingFor(awaited, options), batch);
+        parked.add(sequence);
+      } else if (alone) await handleOrPark(delivery, batch, parked);
       else together.push(delivery);
     }
     if (together.length === 0) return;
     await inner.handle(together, batch).catch((error: unknown) => {
-      throw isCircumstantial(error) ? error : new NeedsCare();
+      throw isCircumstantial(error, together) ? error : new NeedsCare();
     });
   }
 
@@ -73,7 +87,7 @@ export function withDeadLetters(
       try {
         return await handleAlone(delivery, batch);
       } catch (error) {
-        if (isCircumstantial(error) || unit.failed) throw error;
+        if (isCircumstantial(error, [delivery]) || unit.failed) throw error;
         if (tried < tries && !delivery.unreadable) {
           await pause(delayAfter(tried, options.backoff), unit.signal);
           continue;

@@ -1,8 +1,6 @@
-import type { Database, Execute } from '#database/internal';
-import type { EventStore, Units } from '#event-store';
+import type { Execute } from '#database/internal';
 import { FrameworkError, type Bounds } from '#messaging';
-import type { Telemetry } from '#telemetry';
-import { DeadLetters } from '../dead-letters/dead-letters.ts';
+import { DeadLetters, type DeadLetterParts } from '../dead-letters/dead-letters.ts';
 import type { ProgressWatch } from '../streaming/progress.ts';
 import { CLAIMS, HANDOVER_MS, type StreamingProcessor } from '../streaming/streaming-processor.ts';
 import { FINEST_MASK, halvesOf, parentOf } from '../tokens/segment.ts';
@@ -16,13 +14,9 @@ import { statusOf, type ProcessorStatus } from './status.ts';
 const RESET_GRACE_MS = 1000;
 
 /** What operations are carried out with. */
-export interface ControlParts {
-  readonly database: Database;
-  readonly store: EventStore;
-  readonly units: Units;
+export interface ControlParts extends DeadLetterParts {
   readonly tokens: TokenStore;
   readonly progress: ProgressWatch;
-  readonly telemetry: Telemetry;
 }
 
 /** Operates one streaming processor across the cluster. Each call resolves once it has taken effect. */
@@ -34,7 +28,7 @@ export class ProcessorControl {
 
   constructor(processor: StreamingProcessor, parts: ControlParts) {
     this.name = processor.name;
-    this.deadLetters = new DeadLetters(processor, parts.database, parts.units, parts.telemetry.log);
+    this.deadLetters = new DeadLetters(processor, parts);
     this.#processor = processor;
     this.#parts = parts;
   }

@@ -1,5 +1,6 @@
 import type { Database } from '#database';
 import type { Registry } from '#messaging';
+import { needsAnotherRelease } from '#releases/internal';
 import type { Telemetry } from '#telemetry';
 import { PROGRESS } from '../streaming/progress.ts';
 import type { BatchReport } from '../streaming/worker.ts';
@@ -19,6 +20,8 @@ export function batchReporter(
     const { error: err, ...where } = batch;
     batches.inc({ processor: batch.processor, outcome: err === undefined ? 'success' : 'failed' });
     if (err === undefined) signals.send(PROGRESS);
+    else if (needsAnotherRelease(err))
+      log.warn({ err, ...where }, 'A segment waits for another release.');
     else log.error({ err, ...where }, 'A batch failed, and will be tried again.');
     for (const monitor of monitors.items) {
       try {

@@ -6,6 +6,7 @@ import type { Component, ResetContext } from '../components/component.ts';
 import { LetterQueue } from '../dead-letters/queue.ts';
 import { isCircumstantial } from '../failures.ts';
 import type { Processor } from '../processor.ts';
+import { mergeTerms } from '../releases/terms.ts';
 import type { Place } from '../sources/source.ts';
 
 /** How a processor is reset. */
@@ -47,6 +48,10 @@ export async function prepareReplay(
     }
   }
   const complete = position === 0 && !criteria;
+  if (complete) {
+    await mergeTerms(execute, name);
+    await execute('update processors set started_after = 0 where name = $1', [name]);
+  }
   for (const component of components) {
     await runHandlers(component, {
       db: kyselyOver(execute),

@@ -63,7 +63,7 @@ export async function statusOf(
   const lag = await source
     .lagOf(positions.length > 0 ? Math.min(...positions) : 0)
     .catch((error: Error) => (isOutage(error) ? Promise.reject(error) : undefined));
-  const failing = !lag || segments.some(({ error }) => error !== null);
+  const failing = !lag || segments.length === 0 || segments.some(({ error }) => error !== null);
   return {
     name,
     state: paused ? 'paused' : failing ? 'error' : 'running',

@@ -22,6 +22,7 @@ export class LogSource implements Source {
   readonly decode: Decode;
   readonly #store: EventStore;
   readonly #components: () => readonly Component[];
+  readonly #afterReading: (unit?: UnitOfWork) => Promise<unknown>;
   readonly #span: number;
   /** Where each segment last asked from, by its id. */
   readonly #places = new Map<number | undefined, number>();
@@ -31,8 +32,14 @@ export class LogSource implements Source {
   #head = { position: 0, trustedUntil: 0 };
   #gatherUntil = 0;
 
-  /** A window is as many pages as it takes to fill a batch. */
-  constructor(store: EventStore, components: () => readonly Component[], batchSize: number) {
+  /** A window is as many pages as it takes to fill a batch. None serves before `afterReading` ends. */
+  constructor(
+    store: EventStore,
+    components: () => readonly Component[],
+    batchSize: number,
+    afterReading: (unit?: UnitOfWork) => Promise<unknown>,
+  ) {
+    this.#afterReading = afterReading;
     this.#span = Math.ceil(batchSize / limits.pageSize) * limits.pageSize;
     this.decode = (record, interest) => store.decoder.decode(record, interest);
     this.#store = store;
@@ -146,7 +153,10 @@ export class LogSource implements Source {
     }
   }
 
-  #read(after: number, unit?: UnitOfWork): Promise<Window> {
-    return readWindow(this.#store, this.#components(), { after, span: this.#span }, unit);
+  async #read(after: number, unit?: UnitOfWork): Promise<Window> {
+    const range = { after, span: this.#span };
+    const window = await readWindow(this.#store, this.#components(), range, unit);
+    if (window.upTo > after) await this.#afterReading(unit);
+    return window;
   }
 }

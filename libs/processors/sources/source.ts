@@ -2,7 +2,7 @@ import type { Database } from '#database';
 import type { EventRecord } from '#event-store';
 import type { UnitOfWork } from '#messaging';
 import type { Decode } from '../components/plan.ts';
-import type { Token } from '../tokens/token.ts';
+import { advance, positionOf, type Token } from '../tokens/token.ts';
 
 /** A place in a source: its first event, its end, after a position, or at an instant. */
 export type Place = 'tail' | 'head' | { readonly position: number } | { readonly time: Date };
@@ -13,6 +13,19 @@ export interface Stretch {
   readonly era?: number;
   /** The token once the first `count` records have been handled. */
   tokenAfter(count: number): Token;
+}
+
+/** The part of a stretch of the log up to a position; undefined if `token` is there already. */
+export function cutAt(stretch: Stretch, token: Token, upTo: number): Stretch | undefined {
+  if (upTo <= positionOf(token)) return undefined;
+  if (upTo >= positionOf(stretch.tokenAfter(stretch.records.length))) return stretch;
+  const records = stretch.records.filter(({ position }) => position <= upTo);
+  return {
+    records,
+    era: stretch.era,
+    tokenAfter: (count) =>
+      count < records.length ? stretch.tokenAfter(count) : advance(token, upTo),
+  };
 }
 
 /** Where a streaming processor's events come from. One serves all its segments on a node. */

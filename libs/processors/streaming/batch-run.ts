@@ -10,6 +10,8 @@ const TIME_BOX_MS = 200;
 /** What a processor's components make of records. */
 export interface Planner {
   readonly components: readonly Component[];
+  /** The head of the log when the processor was made. */
+  readonly historyUntil: number;
   planOf(component: Component, record: EventRecord): Plan;
 }
 
@@ -45,7 +47,9 @@ export async function deliver(
       slice.forEach((record, index) => {
         for (const route of plans[index]?.routes ?? []) {
           const delivery = deliveryOf(component, route, record, token);
-          if (delivery) deliveries.push(delivery);
+          if (!delivery) continue;
+          const historic = record.position <= planner.historyUntil;
+          deliveries.push(historic ? { ...delivery, historic } : delivery);
         }
       });
       if (deliveries.length > 0) await component.handle(deliveries, batch);

@@ -1,95 +1,106 @@
 import type { Database } from '#database';
+import type { EventStore } from '#event-store';
 import { Loop } from '#messaging/internal';
-import type { Logger } from '#telemetry';
+import { ORPHAN_SETTLED, type LiveNode, type Releases } from '#releases/internal';
+import type { Telemetry } from '#telemetry';
+import { definitionsInCharge, peersOf, Succession } from '../releases/succession.ts';
 import { hashOf } from '../tokens/segment.ts';
 import type { TokenStore } from '../tokens/token-store.ts';
 import { CLAIMS, type StreamingProcessor } from './streaming-processor.ts';
 
-interface LiveNode {
-  readonly id: string;
-  readonly processors: readonly string[];
+/** What a coordinator works with. */
+export interface CoordinatorParts {
+  readonly database: Database;
+  readonly store: EventStore;
+  readonly tokens: TokenStore;
+  readonly releases: Releases;
+  readonly telemetry: Telemetry;
 }
 
 /**
- * Keeps this node's claims alive, and spreads segments over the live nodes. There is no leader:
+ * Keeps this node and its claims alive, and spreads segments over the live nodes. There is no leader:
  * each node works out its own quota from the same list, and moves towards it.
  */
 export class Coordinator {
-  readonly #database: Database;
-  readonly #tokens: TokenStore;
+  readonly #parts: CoordinatorParts;
   readonly #processors: readonly StreamingProcessor[];
+  readonly #succession: Succession;
   readonly #loop: Loop;
+  /** The processors that this node takes a share of. It leaves the others to another release. */
+  #working: readonly string[];
   #joined = false;
   #leaving = false;
 
-  constructor(
-    database: Database,
-    tokens: TokenStore,
-    processors: readonly StreamingProcessor[],
-    log: Logger,
-  ) {
-    this.#database = database;
-    this.#tokens = tokens;
+  constructor(parts: CoordinatorParts, processors: readonly StreamingProcessor[]) {
+    const { database, tokens, telemetry } = (this.#parts = parts);
     this.#processors = processors;
+    this.#working = processors.map(({ name }) => name);
+    this.#succession = new Succession(database, tokens);
     const beatMs = Math.min(1000, tokens.claimTimeoutMs / 4);
     this.#loop = new Loop({
       round: () => this.#beat().then(() => beatMs),
       onError: (err, failures) => {
-        if (failures === 1) log.warn({ err }, 'Claims cannot be renewed.');
+        if (failures === 1) telemetry.log.warn({ err }, 'Claims cannot be renewed.');
       },
       backoff: { firstMs: Math.min(100, beatMs), maxMs: beatMs },
     });
-    database.signals.on(CLAIMS, () => this.#loop.wake());
+    for (const topic of [CLAIMS, ORPHAN_SETTLED])
+      database.signals.on(topic, () => this.#loop.wake());
   }
 
   start(): void {
-    if (this.#processors.length > 0) this.#loop.start();
+    this.#loop.start();
   }
 
   /** Lets batches finish, and hands every segment over. */
   async stop(): Promise<void> {
+    const { releases, database } = this.#parts;
     this.#leaving = true;
     const stopAll = () => Promise.all(this.#processors.map((processor) => processor.stop()));
     await stopAll();
     await this.#loop.stop();
     // A last beat may have been claiming meanwhile.
     await stopAll();
-    if (!this.#joined) return;
-    await this.#database.control
-      .write('delete from nodes where id = $1', [this.#tokens.node])
-      .catch(() => undefined);
-    this.#database.signals.send(CLAIMS);
-  }
-
-  async sweep(): Promise<void> {
-    await this.#database.pool.write('delete from nodes where expires_at < now()');
+    // If this fails, the heartbeat runs out.
+    await releases.leave().catch(() => undefined);
+    database.signals.send(CLAIMS);
   }
 
   async #beat(): Promise<void> {
-    const { node, claimTimeoutMs } = this.#tokens;
+    const { database, store, tokens, releases } = this.#parts;
     const names = this.#processors.map(({ name }) => name);
     const claims = this.#processors.flatMap((processor) => processor.claims);
-    const [{ rows: others }, , segments] = await this.#database.control.transaction((execute) =>
+    const [, , all, inCharge, deployment] = await database.control.transaction((execute) =>
       Promise.all([
-        execute<LiveNode>(
-          `with beat as (
-             insert into nodes values ($1, $2, now() + $3 * interval '1 millisecond')
-             on conflict (id) do update set expires_at = excluded.expires_at)
-           select id, processors from nodes where id <> $1 and expires_at > now()`,
-          [node, names, claimTimeoutMs],
-        ),
-        this.#tokens.extendAll(claims, execute),
-        this.#tokens.segments(names, execute),
+        releases.beat(execute, this.#working),
+        tokens.extendAll(claims, execute),
+        tokens.segments(names, execute),
+        definitionsInCharge(execute),
+        releases.refresh(execute),
       ]),
     );
-    if (!this.#joined) this.#database.signals.send(CLAIMS);
-    this.#joined = true;
+    if (!releases.isRecorded) return releases.record((execute) => store.index.head(execute));
+    const working: string[] = [];
     for (const processor of this.#processors) {
-      const own = segments.filter((state) => state.processor === processor.name);
-      const rivals = others.filter(({ processors }) => processors.includes(processor.name));
-      const quota = this.#leaving ? 0 : quotaOf(node, rivals, processor.name, own.length);
-      await processor.balance(own, quota, claims);
+      const { name } = processor;
+      const segments = all.filter((state) => state.processor === name);
+      const situation = {
+        processor: name,
+        deployment,
+        segments,
+        inCharge: inCharge.get(name) ?? null,
+      };
+      const works = !this.#leaving && (await this.#succession.mayWork(situation));
+      if (works) working.push(name);
+      const quota = works
+        ? quotaOf(tokens.node, peersOf(situation, tokens.node), name, segments.length)
+        : 0;
+      await processor.balance(segments, quota, claims);
     }
+    const isNews = !this.#joined || working.join() !== this.#working.join();
+    this.#working = working;
+    this.#joined = true;
+    if (isNews) database.signals.send(CLAIMS);
   }
 }
 

@@ -68,7 +68,9 @@ export class ProgressWatch implements ReadModels {
 
   async isReplaying(names: readonly string[], unit: UnitOfWork): Promise<boolean> {
     const { rows } = await this.#database.readIn(unit)(
-      'select from segments where processor = any ($1) and replaying',
+      // A new processor tells subscribers nothing of the history that it catches up on, either.
+      `select from segments join processors on name = processor
+       where processor = any ($1) and (replaying or position < history_until)`,
       [this.#resolve(names)],
     );
     return rows.length > 0;

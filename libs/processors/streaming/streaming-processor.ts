@@ -1,15 +1,19 @@
 import type { Database } from '#database';
 import type { EventStore, Units } from '#event-store';
-import { bounded, hasCode, type Batcher } from '#messaging/internal';
+import { bounded, hasCode, type Batcher, type UnitOfWork } from '#messaging/internal';
+import type { Releases } from '#releases/internal';
 import type { InvokerParts } from '../components/invoker.ts';
 import { sharedPlan } from '../components/plan.ts';
+import { limitForUnreadable } from '../dead-letters/unreadable.ts';
 import type { ProcessorDefinition } from '../definition.ts';
 import { Processor } from '../processor.ts';
+import { ForeignEvents } from '../releases/foreign-events.ts';
 import { LogSource } from '../sources/log-source.ts';
-import type { Source } from '../sources/source.ts';
+import { cutAt, type Source, type Stretch } from '../sources/source.ts';
 import { evenSegments } from '../tokens/segment.ts';
-import { positionOf } from '../tokens/token.ts';
+import { positionOf, type Token } from '../tokens/token.ts';
 import type { Claim, Progress, SegmentState, TokenStore } from '../tokens/token-store.ts';
+import { PROGRESS } from './progress.ts';
 import { SegmentWorker, type BatchReport, type Workshop } from './worker.ts';
 
 /** The signal that segments have changed hands, or should. */
@@ -24,6 +28,7 @@ export interface StreamingParts extends InvokerParts {
   readonly store: EventStore;
   readonly units: Units;
   readonly tokens: TokenStore;
+  readonly releases: Releases;
   readonly passes: Batcher<Progress, boolean>;
   report(batch: BatchReport): void;
 }
@@ -33,28 +38,43 @@ export class StreamingProcessor extends Processor {
   readonly source: Source;
   readonly #parts: StreamingParts;
   readonly #shop: Workshop;
+  readonly #foreign: ForeignEvents;
   readonly #workers = new Set<SegmentWorker>();
   readonly #leaving = new Map<SegmentWorker, Promise<void>>();
+  #historyUntil = 0;
+  /** A segment waits for another to move on. */
+  #isHeldUp = false;
 
   constructor(definition: ProcessorDefinition, parts: StreamingParts) {
     super(definition, parts);
-    const { database, store, units, tokens, passes } = parts;
+    const { database, store, units, tokens, passes, releases } = parts;
     const preferred = this.components.map((component) => component.batchSize ?? 1000);
     const { batchSize = Math.min(...preferred, 5000) } = definition;
+    // A release records its definitions before it stores an event. So after reading events, a refresh
+    // brings every definition that any of them can be meant for.
+    const refresh = (unit?: UnitOfWork) => releases.refresh(unit && database.readIn(unit));
     this.source =
-      definition.source?.open(database) ?? new LogSource(store, () => this.components, batchSize);
-    this.source.onNews?.(() => this.#workers.forEach((worker) => worker.wake()));
+      definition.source?.open(database) ??
+      new LogSource(store, () => this.components, batchSize, refresh);
+    this.#foreign = new ForeignEvents(this, parts);
+    const wake = () => {
+      this.#isHeldUp = false;
+      this.#workers.forEach((worker) => worker.wake());
+    };
+    this.source.onNews?.(wake);
+    database.signals.on(PROGRESS, () => this.#isHeldUp && wake());
     this.onChange(() => this.source.forget?.());
     this.#parts = parts;
     this.#shop = {
       database,
       units,
       tokens,
-      source: this.source,
+      next: (token, limit, unit) => this.#next(token, limit, unit),
       invoker: this.invoker,
       batchSize,
       planner: () => ({
         components: this.components,
+        historyUntil: this.#historyUntil,
         planOf: (component, record) => sharedPlan(component, record, this.source.decode),
       }),
       pass: (progress) => passes.submit(progress),
@@ -70,10 +90,20 @@ export class StreamingProcessor extends Processor {
 
   /** Makes its segments, if no node has yet. */
   async initialise(): Promise<void> {
-    const { tokens } = this.#parts;
+    const { tokens, store, telemetry } = this.#parts;
     if ((await tokens.segments([this.name])).length > 0) return;
-    const { source, segments = source ? 1 : 4, startAt = 'tail' } = this.definition;
-    await tokens.initialise(this.name, evenSegments(segments), await this.source.tokenAt(startAt));
+    const { source, segments = source ? 1 : 4, startAt } = this.definition;
+    const token = await this.source.tokenAt(startAt ?? 'tail');
+    const head = source ? 0 : await store.index.head();
+    if (!(await tokens.initialise(this.name, evenSegments(segments), token, head))) return;
+    const liveOnly = this.components.find(
+      (one) => one.replay === 'skip' || one.hasLiveOnlyHandlers,
+    );
+    if (!liveOnly || startAt || head === 0) return;
+    telemetry.log.warn(
+      { processor: this.name },
+      `${liveOnly.name} skips replays, but is new and so gets all ${head} stored events. Give its processor a startAt to choose.`,
+    );
   }
 
   /** Takes and gives up segments until this node has its quota. `before` predates `segments`. */
@@ -107,9 +137,28 @@ export class StreamingProcessor extends Processor {
     await Promise.all([...this.#workers].map((worker) => this.#handOver(worker)));
   }
 
+  async #next(token: Token, limit: number, unit?: UnitOfWork): Promise<Stretch | undefined> {
+    const stretch = await this.source.next(token, limit, unit);
+    if (!stretch || this.definition.source) return stretch;
+    const { database, tokens } = this.#parts;
+    const execute = unit ? database.readIn(unit) : database.pool.read;
+    const allTokens = async () =>
+      (await tokens.segments([this.name], execute)).map((one) => one.token);
+    const upTo = Math.min(
+      await this.#foreign.limitOf(stretch, token, execute),
+      await limitForUnreadable(this.#shop.planner(), stretch, token, allTokens),
+    );
+    const allowed = cutAt(stretch, token, upTo);
+    this.#isHeldUp ||= !allowed;
+    return allowed;
+  }
+
   async #take({ segment }: SegmentState): Promise<boolean> {
+    const { tokens, releases } = this.#parts;
     try {
-      const claim = await this.#parts.tokens.claim(this.name, segment);
+      const definition = releases.deployment.own('processor', this.name)?.fingerprint;
+      const { claim, historyUntil } = await tokens.claimAs(definition, this.name, segment);
+      this.#historyUntil = historyUntil;
       // The claim before may have ended because the log moved back.
       this.source.forget?.();
       this.#workers.add(new SegmentWorker(claim, this.#shop));

@@ -1,8 +1,18 @@
 import { isOutage, type Database } from '#database/internal';
 import type { Units } from '#event-store';
-import { causeOf, chore, hasCode, Loop, unavailable, type UnitOfWork } from '#messaging/internal';
+import {
+  causeOf,
+  chore,
+  hasCode,
+  Loop,
+  messageOf,
+  unavailable,
+  type UnitOfWork,
+} from '#messaging/internal';
+import { needsAnotherRelease } from '#releases/internal';
 import type { Invoker } from '../components/invoker.ts';
 import { isStatementTimeout, NeedsCare } from '../failures.ts';
+import { WAITS_FOR_RELEASE } from '../releases/succession.ts';
 import type { Source, Stretch } from '../sources/source.ts';
 import { positionOf, replayOf, type Token } from '../tokens/token.ts';
 import type { Claim, Progress, TokenStore } from '../tokens/token-store.ts';
@@ -26,7 +36,8 @@ export interface Workshop {
   readonly database: Database;
   readonly units: Units;
   readonly tokens: TokenStore;
-  readonly source: Source;
+  /** The next records that this node may handle, if there are any. */
+  readonly next: Source['next'];
   readonly invoker: Invoker;
   readonly batchSize: number;
   planner(): Planner;
@@ -79,7 +90,7 @@ export class SegmentWorker {
   }
 
   async #round(): Promise<number> {
-    const { source, batchSize, tokens } = this.#shop;
+    const { next, batchSize, tokens } = this.#shop;
     const { token } = this.claim;
     let stretch: Stretch | undefined;
     try {
@@ -87,7 +98,7 @@ export class SegmentWorker {
       if (this.#failed) await tokens.extend(this.claim);
       const size = replayOf(token)?.batchSize ?? batchSize;
       const limit = positionOf(token) < this.#troubleUntil ? 1 : size === 'all' ? batchSize : size;
-      stretch = await source.next(token, limit);
+      stretch = await next(token, limit);
       if (stretch) await this.#commit(stretch);
       if (this.#failed && !stretch) await tokens.report(this.claim, null);
       this.#failed = false;
@@ -117,7 +128,7 @@ export class SegmentWorker {
   }
 
   async #handle(unit: UnitOfWork, planner: Planner, first: Stretch): Promise<Token> {
-    const { database, units, tokens, source, invoker, batchSize } = this.#shop;
+    const { database, units, tokens, next, invoker, batchSize } = this.#shop;
     const { claim } = this;
     const replay = replayOf(claim.token);
     const careful = positionOf(claim.token) < Math.max(this.#carefulUntil, this.#troubleUntil);
@@ -129,7 +140,7 @@ export class SegmentWorker {
       const timeBoxed = replay?.batchSize === undefined;
       token = stretch.tokenAfter(await deliver(planner, stretch, token, batch, timeBoxed));
       const goesOn = replay?.batchSize === 'all' && replayOf(token);
-      stretch = goesOn ? await source.next(token, batchSize, unit) : undefined;
+      stretch = goesOn ? await next(token, batchSize, unit) : undefined;
     }
     if (replay && !replayOf(token)) await announce(planner, 'finished', batch);
     await tokens.store(database.executeIn(unit), { claim, token, era: first.era });
@@ -150,7 +161,10 @@ export class SegmentWorker {
     }
     if (hasCode(error, 'concurrency-conflict') && ++this.#racesLost <= RACES_BEFORE_LOCKING) return;
     this.#failed = true;
-    await this.#shop.tokens.report(this.claim, causeOf(error)).catch(() => undefined);
+    const cause = needsAnotherRelease(error)
+      ? `${WAITS_FOR_RELEASE} ${messageOf(error)}`
+      : causeOf(error);
+    await this.#shop.tokens.report(this.claim, cause).catch(() => undefined);
     throw error;
   }
 

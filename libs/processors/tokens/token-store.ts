@@ -2,7 +2,7 @@ import type { Database, Execute } from '#database/internal';
 import { FrameworkError } from '#messaging';
 import type { Segment } from './segment.ts';
 import { columnsOf, putSegment } from './segment-row.ts';
-import { narrow, type Token } from './token.ts';
+import { narrow, positionOf, type Token } from './token.ts';
 
 /** One node's right to work on a segment. */
 export interface Claim {
@@ -60,7 +60,20 @@ export class TokenStore {
   }
 
   /** Makes a processor's segments, unclaimed, at a token. False if it has them already. */
-  initialise(processor: string, segments: readonly Segment[], token: Token): Promise<boolean> {
+  initialise(processor: string, segments: readonly Segment[], token: Token): Promise<boolean>;
+  /** `head` is that of the log: subscribers hear nothing of the events up to it. @internal */
+  initialise(
+    processor: string,
+    segments: readonly Segment[],
+    token: Token,
+    head: number,
+  ): Promise<boolean>;
+  initialise(
+    processor: string,
+    segments: readonly Segment[],
+    token: Token,
+    head = 0,
+  ): Promise<boolean> {
     return this.#database.pool.transaction(async (execute) => {
       // The update changes nothing, but makes those who come at once wait for each other.
       await execute(
@@ -69,6 +82,10 @@ export class TokenStore {
         [processor],
       );
       if ((await this.segments([processor], execute)).length > 0) return false;
+      await execute(
+        'update processors set started_after = $2, history_until = $3 where name = $1',
+        [processor, positionOf(token), head],
+      );
       for (const segment of segments) {
         await putSegment(execute, processor, segment, { ...token, ...narrow(token, segment) });
       }
@@ -104,20 +121,36 @@ export class TokenStore {
 
   /** Claims a segment and fetches its token. Throws `claim-lost` or `segment-changed`. */
   async claim(processor: string, segment: Segment): Promise<Claim> {
+    return (await this.claimAs(undefined, processor, segment)).claim;
+  }
+
+  /** Like `claim`, but only while the definition with this fingerprint is in charge. @internal */
+  async claimAs(
+    definition: string | undefined,
+    processor: string,
+    segment: Segment,
+  ): Promise<{ claim: Claim; historyUntil: number }> {
     const { control } = this.#database;
-    const { rows } = await control.write<{ epoch: number; token: string }>(
+    // The processor's row is locked so that no other definition can be taking charge meanwhile.
+    const { rows } = await control.write<{ epoch: number; token: string; historyUntil: number }>(
       `update segments set owner = $4, epoch = nextval('epochs'), renewed_at = now(), error = null
+       from (select coalesce(history_until, 0) as "historyUntil" from processors
+             where name = $1 and ($6::text is null or definition = $6) for share skip locked) p
        where (processor, id) = (
          select processor, id from segments s
          where processor = $1 and id = $2 and mask = $3 and not ${WITHHELD}
            and (owner is null or owner = $4 or ${silentSince('$5')})
          for update skip locked)
-       returning epoch, token`,
-      [processor, segment.id, segment.mask, this.node, this.claimTimeoutMs],
+       returning epoch, token, "historyUntil"`,
+      [processor, segment.id, segment.mask, this.node, this.claimTimeoutMs, definition],
     );
     const [row] = rows;
     if (!row) throw await this.#refusal(control.read, { processor, segment });
-    return { processor, segment, epoch: row.epoch, token: JSON.parse(row.token) as Token };
+    const { epoch, token, historyUntil } = row;
+    return {
+      claim: { processor, segment, epoch, token: JSON.parse(token) as Token },
+      historyUntil,
+    };
   }
 
   /** Stores a token, with whatever else the transaction holds. Throws if the claim is gone. */

@@ -35,7 +35,7 @@ describe('migrate', () => {
       const { options } = connect({ url });
       const nodes = [1, 2, 3, 4].map(() => connect(options));
       const reports = await Promise.all(nodes.map((node) => migrate(node, [coreMigrations])));
-      expect(reports.flatMap(({ applied }) => applied)).toEqual(
+      expect(reports.flatMap(({ applied }) => applied).sort()).toEqual(
         coreMigrations.migrations.map(({ name }) => `core/${name}`),
       );
     },
@@ -44,13 +44,23 @@ describe('migrate', () => {
   it.each([
     ['in SQL', (db) => sql`select 1 / 0`.execute(db), 'division by zero'],
     ['at once', () => JSON.parse(''), 'Unexpected end'],
-  ])('changes nothing, and names the migration, when one fails %s', async (_, up, cause) => {
-    const database = connect();
-    await expect(migrate(database, shop(creating('a'), { name: 'b', up }))).rejects.toMatchObject(
-      refusal(`shop/b failed: ${cause}`),
-    );
-    expect(await tablesOf(database)).toEqual([]);
-  });
+  ])(
+    'undoes and names a migration that fails %s, and keeps those before it',
+    async (_, up, cause) => {
+      const database = connect();
+      const failing = {
+        name: 'b',
+        up: (db) =>
+          creating('b')
+            .up(db)
+            .then(() => up(db)),
+      };
+      await expect(migrate(database, shop(creating('a'), failing))).rejects.toMatchObject(
+        refusal(`shop/b failed: ${cause}`),
+      );
+      expect(await tablesOf(database)).toEqual(['a', 'migrations']);
+    },
+  );
 
   it('is not bound by the statement timeout', async () => {
     const slow = { name: 'slow', up: (db) => sql`select pg_sleep(0.1)`.execute(db) };

@@ -1,0 +1,75 @@
+import pg from 'pg';
+import type { DatabaseOptions } from '../options.ts';
+import { clientConfig } from '../pool.ts';
+import type { Execute, Rows } from '../transaction.ts';
+import { inShortTries, LOCK_TIMEOUT_MS } from './lock-waits.ts';
+
+const NAME = String.raw`(?:"(?:[^"]|"")+"|[^\s."(]+)`;
+const CONCURRENT_INDEX = new RegExp(
+  String.raw`\bcreate\s+(?:unique\s+)?index\s+concurrently\s+(?:if\s+not\s+exists\s+)?` +
+    String.raw`(?:(${NAME})\s+)?on\s+(?:only\s+)?(${NAME}(?:\.${NAME})?)`,
+  'i',
+);
+
+/** Runs `work` with statements that each commit by themselves, on a connection of its own. */
+export async function withAutocommit(
+  options: DatabaseOptions,
+  session: string,
+  work: (execute: Execute) => Promise<unknown>,
+): Promise<void> {
+  const client = new pg.Client(clientConfig({ ...options, url: options.directUrl ?? options.url }));
+  // A lost connection also fails the statement, which is where the migration hears of it.
+  client.on('error', () => undefined);
+
+  // Outside a transaction, a setting belongs to the session. PgBouncer keeps a session for one
+  // client only while answers are owed, so the settings, the statement and their undoing are sent
+  // in one packet.
+  async function send<Row>(text: string, values?: readonly unknown[]): Promise<Rows<Row>> {
+    const settings = Object.entries({
+      search_path: `${pg.escapeIdentifier(options.schema)}, public`,
+      application_name: pg.escapeLiteral(session),
+      statement_timeout: 0,
+      // What is done concurrently holds up no request while it waits.
+      lock_timeout: /\bconcurrently\b/i.test(text) ? 0 : LOCK_TIMEOUT_MS,
+    });
+    client.connection.stream.cork();
+    const answers = [
+      client.query(settings.map(([name, value]) => `set ${name} = ${value}`).join(';')),
+      client.query(text, values as unknown[] | undefined),
+      client.query(settings.map(([name]) => `reset ${name}`).join(';')),
+    ];
+    client.connection.stream.uncork();
+    await Promise.allSettled(answers);
+    return (await Promise.all(answers))[1] as Rows<Row>;
+  }
+
+  await client.connect();
+  try {
+    await work(<Row>(text: string, values?: readonly unknown[]) =>
+      inShortTries(async () =>
+        (await isIndexBuilt(send, text)) ? { rows: [], rowCount: 0 } : send<Row>(text, values),
+      ),
+    );
+  } finally {
+    await client.end();
+  }
+}
+
+/**
+ * Whether the statement builds an index that an earlier run has finished. A build that was cut
+ * short leaves an invalid index, which `IF NOT EXISTS` would take for done; that is dropped here.
+ */
+async function isIndexBuilt(execute: Execute, statement: string): Promise<boolean> {
+  const [, index, table] = CONCURRENT_INDEX.exec(statement) ?? [];
+  if (!table) return false;
+  if (!index) throw new Error(`Name the index on ${table}, so that its build can be resumed.`);
+  const { rows } = await execute<{ name: string; valid: boolean }>(
+    `select indexrelid::regclass::text as name, indisvalid as valid
+     from pg_index join pg_class on oid = indexrelid
+     where indrelid = to_regclass($1) and relname = (parse_ident($2))[1]::name`,
+    [table, index],
+  );
+  const [found] = rows;
+  if (found && !found.valid) await execute(`drop index concurrently ${found.name}`);
+  return found?.valid === true;
+}

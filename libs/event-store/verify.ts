@@ -1,0 +1,74 @@
+import type { Database } from '#database';
+import { messageOf, type EventType } from '#messaging/internal';
+import { CHECK_PAGE, type Verifier } from '#releases/internal';
+import { allEvents } from './criteria.ts';
+import type { EventStore } from './event-store.ts';
+import type { EventRecord } from './records.ts';
+
+/** Checks that the log has no hole, and that this build can read each event and find it by its tags. */
+export async function verifyEvents(
+  database: Database,
+  store: EventStore,
+  known: readonly EventType[],
+  verifier: Verifier,
+): Promise<void> {
+  const types = new Map(known.map((type) => [type.name, type]));
+  const fault = (position: number, message: string) =>
+    verifier.report({ level: 'fault', place: `position ${position}`, position, message });
+  let last = 0;
+  for await (const { records } of store.pages({ criteria: allEvents, limit: CHECK_PAGE })) {
+    const unindexed = await unindexedTags(database, records);
+    for (const record of records) {
+      const { position } = record;
+      if (position > last + 1) {
+        const more = position > last + 2 ? `, as are those up to ${position - 1}` : '';
+        await fault(last + 1, `The event is missing${more}.`);
+      }
+      last = position;
+      const problem = problemWith(record, store, types);
+      if (problem) await fault(position, problem);
+      for (const { tag } of unindexed.filter((one) => one.position === position)) {
+        await fault(
+          position,
+          `Its tag ${JSON.stringify(tag)} is missing from event_tags, so no decision finds it.`,
+        );
+      }
+    }
+    verifier.checked(records.length);
+  }
+}
+
+function problemWith(
+  record: EventRecord,
+  store: EventStore,
+  types: ReadonlyMap<string, EventType>,
+): string | undefined {
+  const label = `${record.name} v${record.version}`;
+  const isReplaced = store.upcasters.applies(record);
+  const type = types.get(record.name);
+  if (!type && !isReplaced) {
+    return `${label} is not defined in this build. List it under a feature’s events, or add an upcaster from it.`;
+  }
+  try {
+    const [event] = store.eventsIn(record);
+    // An upcaster cannot give an event tags, so one of an earlier version has those that it had.
+    const tags = isReplaced ? [] : (type?.tagsOf(event?.payload) ?? []);
+    const lacking = tags.find((tag) => !record.tags.includes(tag));
+    return (
+      lacking &&
+      `${label} was stored without the tag ${JSON.stringify(lacking)}, which this build gives it.`
+    );
+  } catch (error) {
+    return messageOf(error);
+  }
+}
+
+async function unindexedTags({ pool }: Database, records: readonly EventRecord[]) {
+  const pairs = records.flatMap(({ position, tags }) => tags.map((tag) => ({ position, tag })));
+  const { rows } = await pool.read<{ position: number; tag: string }>(
+    `select * from json_to_recordset($1) as given(position bigint, tag text)
+     where (select true from event_tags t where t.tag = given.tag and t.position = given.position) is null`,
+    [JSON.stringify(pairs)],
+  );
+  return rows;
+}

@@ -1,0 +1,84 @@
+import type { EventStore } from '#event-store';
+import type { EventType } from '#messaging';
+import { changedParts, fingerprintOf, sourceOf, type Definition } from '#releases/internal';
+import type { Processor } from '../processor.ts';
+
+/** One version of a stored event that one component takes. */
+export interface EventWork {
+  readonly component: string;
+  readonly name: string;
+  readonly version: number;
+}
+
+/** An entry of a processor's `takes`. No name has a space in it. */
+export function eventWork({ component, name, version }: EventWork): string {
+  return `${component} event ${name} ${version}`;
+}
+
+/** The entry for a component that takes events of any name. */
+export function anyEventWork(component: string): string {
+  return `${component} any-event`;
+}
+
+/** The entries of a processor's `takes` that are events. */
+export function eventWorkOf({ takes }: Definition): EventWork[] {
+  return takes.flatMap((work) => {
+    const [component = '', kind, name = '', version] = work.split(' ');
+    return kind === 'event' ? { component, name, version: Number(version) } : [];
+  });
+}
+
+/** What other releases need to know of a processor. `known` are all of the service's events. */
+export function definitionOf(
+  { name, components }: Processor,
+  { upcasters }: EventStore,
+  known: readonly EventType[],
+): Definition {
+  const takes = new Set<string>();
+  const code = { sequencing: {}, folds: {}, upcasters: {}, states: {} } as Record<
+    'sequencing' | 'folds' | 'upcasters' | 'states',
+    Record<string, string>
+  >;
+  for (const { name: component, interest, outline = {} } of components) {
+    takes.add(component);
+    if (outline.state) code.states[component] = outline.state;
+    for (const work of outline.takes ?? []) takes.add(work);
+    if (interest.hasCatchAll) takes.add(anyEventWork(component));
+    for (const type of [...interest.types.values(), ...(interest.hasCatchAll ? known : [])]) {
+      const chain = upcasters.leadingTo(type.name);
+      const { sequencingOf, foldOf } = outline;
+      for (const stored of [type, ...chain.map(({ from }) => from)]) {
+        takes.add(eventWork({ component, name: stored.name, version: stored.version }));
+        const part = `${component} ${stored.name}`;
+        if (sequencingOf) code.sequencing[part] = sequencingOf(type.name);
+        if (foldOf) code.folds[part] = foldOf(type.name);
+      }
+      for (const { from, source, upcast } of foldOf ? chain : []) {
+        const part = `${component} ${from.name} ${from.version}`;
+        code.upcasters[part] = fingerprintOf(sourceOf(source ?? upcast));
+      }
+    }
+  }
+  const version = components.find(({ outline }) => outline?.version)?.outline?.version;
+  return { kind: 'processor', name, version, takes: [...takes].sort(), code };
+}
+
+/** Whether the two put some event in different sequences, and so perhaps in different segments. */
+export function isResequenced(before: Definition, after: Definition): boolean {
+  return changedParts(before.code.sequencing, after.code.sequencing).length > 0;
+}
+
+/** The events that the projections of `after` fold otherwise than `before` has, by stored name. */
+export function refoldedEvents(before: Definition, after: Definition): string[] {
+  const [old, now] = [before.code.folds ?? {}, after.code.folds ?? {}];
+  const parts = [...Object.keys(old), ...Object.keys(now)].filter(
+    (part) => old[part] !== now[part],
+  );
+  const names = [...parts, ...changedParts(before.code.upcasters, after.code.upcasters)].flatMap(
+    (part) => {
+      const [component = '', name = ''] = part.split(' ');
+      return after.takes.includes(component) ? name : [];
+    },
+  );
+  return [...new Set(names)];
+}

@@ -1,0 +1,128 @@
+import type { Database, Execute } from '#database/internal';
+import type { Deployment, LiveNode, RecordedDefinition } from '#releases/internal';
+import type { SegmentState, TokenStore } from '../tokens/token-store.ts';
+import { isResequenced } from './outline.ts';
+import { beginTerm } from './terms.ts';
+
+/** How a segment's error starts when its work waits for another release. */
+export const WAITS_FOR_RELEASE = 'Waits for another release.';
+
+/** What a node knows of one processor at a heartbeat. */
+export interface Situation {
+  readonly processor: string;
+  readonly deployment: Deployment;
+  /** The fingerprint of the definition in charge, if there is one yet. */
+  readonly inCharge: string | null;
+  readonly segments: readonly SegmentState[];
+}
+
+/** The fingerprint of the definition in charge of each processor. */
+export async function definitionsInCharge(execute: Execute): Promise<Map<string, string | null>> {
+  const { rows } = await execute<{ name: string; definition: string | null }>(
+    'select name, definition from processors',
+  );
+  return new Map(rows.map(({ name, definition }) => [name, definition]));
+}
+
+/** The positions that these segments stand at. A merged one may stand at several. */
+export function positionsOf(segments: readonly SegmentState[]): number[] {
+  return segments.flatMap(({ token }) => token.shares.map(({ position }) => position));
+}
+
+/** The other nodes that share a processor's segments with one that has this definition. */
+export function peersOf({ processor, deployment }: Situation, node: string): LiveNode[] {
+  const own = deployment.own('processor', processor)?.fingerprint ?? '';
+  return deployment
+    .runnersOf(processor)
+    .filter(({ id, definitions }) => id !== node && (definitions?.includes(own) ?? true));
+}
+
+/**
+ * Decides which definition works on a processor. One at a time is in charge: its nodes hand their
+ * segments over when another is preferred, and that one takes charge once they have.
+ */
+export class Succession {
+  readonly #database: Database;
+  readonly #tokens: TokenStore;
+
+  constructor(database: Database, tokens: TokenStore) {
+    this.#database = database;
+    this.#tokens = tokens;
+  }
+
+  /** Whether this node should hold segments now. It takes charge if that is its to do. */
+  async mayWork(situation: Situation): Promise<boolean> {
+    const { processor, deployment, inCharge, segments } = situation;
+    const own = deployment.own('processor', processor);
+    const preferred = deployment.preferred(processor);
+    if (!own || !preferred || segments.length === 0) return false;
+    const isPreferred = preferred.fingerprint === own.fingerprint;
+    if (inCharge === own.fingerprint) return isPreferred || !canSucceed(own, preferred, segments);
+    const outgoing = deployment.get(inCharge);
+    if (!isPreferred || (outgoing && !haveHandedOver(situation))) return false;
+    if (canSucceed(outgoing, own, segments)) return this.#takeCharge(situation, own);
+    const levelling = deployment.live('processor', processor, deployment.runnersOf(processor));
+    if (!levelling.some(({ fingerprint }) => fingerprint === inCharge))
+      await this.#report(situation);
+    return false;
+  }
+
+  // On the connection that renews claims, so it gives up rather than wait for a row.
+  #takeCharge(situation: Situation, own: RecordedDefinition): Promise<boolean> {
+    const { processor, deployment, inCharge } = situation;
+    const outgoing = deployment.get(inCharge);
+    return this.#database.control.transaction(async (execute) => {
+      const { rowCount } = await execute(
+        `select from processors where name = $1 and definition is not distinct from $2
+         for no key update skip locked`,
+        [processor, inCharge],
+      );
+      if (rowCount === 0) return false;
+      const locked = await execute(
+        'select from segments where processor = $1 for update skip locked',
+        [processor],
+      );
+      const segments = await this.#tokens.segments([processor], execute);
+      // The first definition follows no other, so a segment that is in use is no obstacle.
+      if (outgoing) {
+        if (locked.rowCount !== segments.length) return false;
+        if (!haveHandedOver({ ...situation, segments })) return false;
+        if (!canSucceed(outgoing, own, segments)) return false;
+        // A frozen node's claim has lapsed, but its batch could still commit.
+        await execute(
+          `update segments set owner = null, epoch = nextval('epochs'), error = null where processor = $1`,
+          [processor],
+        );
+      }
+      await beginTerm(execute, processor, own.fingerprint, positionsOf(segments));
+      return true;
+    });
+  }
+
+  async #report({ processor, segments }: Situation): Promise<void> {
+    const error = `${WAITS_FOR_RELEASE} The sequencing of ${processor} has changed while its segments stand at different positions, so events would be skipped or repeated. Run one node of the release before until they are level.`;
+    if (segments.every((segment) => segment.error === error)) return;
+    await this.#database.control.write(
+      `update segments set error = $2 where processor = $1 and id in (
+         select id from segments where processor = $1 for update skip locked)`,
+      [processor, error],
+    );
+  }
+}
+
+// An event that moves to another segment is skipped if that is ahead, and repeated if it is behind.
+function canSucceed(
+  outgoing: RecordedDefinition | undefined,
+  incoming: RecordedDefinition,
+  segments: readonly SegmentState[],
+): boolean {
+  if (!outgoing || outgoing.retired || !isResequenced(outgoing, incoming)) return true;
+  return new Set(positionsOf(segments)).size === 1;
+}
+
+// A node that records no definitions knows nothing of this, and is not waited for.
+function haveHandedOver({ deployment, segments }: Situation): boolean {
+  return !deployment.nodes.some(
+    ({ id, definitions }) => definitions && segments.some(({ owner }) => owner === id),
+  );
+}

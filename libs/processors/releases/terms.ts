@@ -1,0 +1,50 @@
+import type { Execute } from '#database/internal';
+
+/** The part of the log that a processor has handled with one definition in charge. */
+export interface Term {
+  readonly processor: string;
+  readonly definition: string;
+  readonly after: number;
+  readonly upTo: number;
+}
+
+/** Puts a definition in charge of a processor whose segments stand at these positions. */
+export async function beginTerm(
+  execute: Execute,
+  processor: string,
+  definition: string,
+  positions: readonly number[],
+): Promise<void> {
+  const { rowCount: ended } = await execute(
+    'update myelin_processor_terms set up_to = $2 where processor = $1 and up_to is null',
+    [processor, Math.max(...positions)],
+  );
+  // What was handled before any definition was recorded is taken to be the first one's work.
+  const after = ended ? Math.min(...positions) : 0;
+  await execute(
+    `with appointed as (update processors set definition = $2 where name = $1)
+     insert into myelin_processor_terms (processor, definition, after) values ($1, $2, $3)`,
+    [processor, definition, after],
+  );
+}
+
+/** The terms in which something was handled. The present one reaches to the furthest segment. */
+export async function termsOfAll(execute: Execute): Promise<Term[]> {
+  const { rows } = await execute<Term>(
+    `select * from (
+       select processor, definition, after, coalesce(
+         up_to, (select max(position) from segments where processor = t.processor)) as "upTo"
+       from myelin_processor_terms t) terms
+     where "upTo" > after order by processor, after`,
+  );
+  return rows;
+}
+
+/** Has all that the processor has stored count as the work of the definition in charge. */
+export async function mergeTerms(execute: Execute, processor: string): Promise<void> {
+  await execute(
+    `with ended as (delete from myelin_processor_terms where processor = $1 and up_to is not null)
+     update myelin_processor_terms set after = 0 where processor = $1 and up_to is null`,
+    [processor],
+  );
+}

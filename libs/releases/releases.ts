@@ -1,0 +1,178 @@
+import { randomBytes } from 'node:crypto';
+import { hostname } from 'node:os';
+import type { Database, Execute } from '#database/internal';
+import { Batcher } from '#messaging/internal';
+import { fingerprintOf, type Definition, type RecordedDefinition } from './definition.ts';
+import { Deployment, releaseOf, type LiveNode } from './deployment.ts';
+
+// Each change to the table takes the next revision. The fingerprint with it tells a restore too.
+const SURVEY = `
+  select (select revision || fingerprint from myelin_definitions order by revision desc limit 1) as revision,
+         (select coalesce(json_agg(n order by id), '[]') from (
+            select id, coalesce(runs, processors) as runs, definitions from nodes
+            where expires_at > statement_timestamp()) n) as nodes`;
+
+/** Retiring or moving stored work may have a million rows to change. */
+const EXCLUSIVE_TIMEOUT_MS = 120_000;
+
+const NEXT_REVISION = '(select coalesce(max(revision), 0) + 1 from myelin_definitions)';
+
+/** What this node tells the others of its definitions, and what it knows of theirs. */
+export class Releases {
+  readonly node = `${hostname()}-${process.pid}-${randomBytes(2).toString('hex')}`;
+  readonly #database: Database;
+  readonly #lifeMs: number;
+  readonly #refreshes: Batcher<void, Deployment>;
+  #declared: readonly RecordedDefinition[] = [];
+  #runs: readonly string[] = [];
+  #recorded = { revision: null as string | null, all: new Map<string, RecordedDefinition>() };
+  #deployment = new Deployment([], new Map(), []);
+  #surveys = { begun: 0, applied: 0 };
+
+  /** A node counts as live for `lifeMs` after its last heartbeat. */
+  constructor(database: Database, lifeMs: number) {
+    this.#database = database;
+    this.#lifeMs = lifeMs;
+    this.#refreshes = new Batcher({
+      admission: () => () => true,
+      serve: async (all) =>
+        Array<Deployment>(all.length).fill(await this.#survey(database.pool.read)),
+    });
+  }
+
+  /** As of the last heartbeat or refresh. */
+  get deployment(): Deployment {
+    return this.#deployment;
+  }
+
+  /** The same on all nodes that have this node's definitions. */
+  get release(): string {
+    return releaseOf(this.#declared.map(({ fingerprint }) => fingerprint));
+  }
+
+  /** Whether the database knows all of this node's definitions. A restore can undo that. */
+  get isRecorded(): boolean {
+    return this.#declared.every(
+      ({ fingerprint }) => this.#recorded.all.get(fingerprint)?.retired === false,
+    );
+  }
+
+  /** Sets this node's definitions, and the processors that it would run. It stores nothing. */
+  declare(definitions: readonly Definition[], runs: readonly string[]): void {
+    this.#declared = definitions.map((definition) => ({
+      ...definition,
+      fingerprint: fingerprintOf(definition),
+      rank: Number.MAX_SAFE_INTEGER,
+      since: 0,
+      retired: false,
+    }));
+    this.#runs = runs;
+    this.#deployment = this.#deploymentOf([]);
+  }
+
+  /** The deployment as it would be with this node alone. */
+  alone(): Deployment {
+    const own = this.#declared;
+    const node = {
+      id: this.node,
+      runs: this.#runs,
+      definitions: own.map((one) => one.fingerprint),
+    };
+    return new Deployment([node], new Map(own.map((one) => [one.fingerprint, one])), own);
+  }
+
+  /**
+   * Records this node and its definitions. It must commit before the node stores anything: whoever
+   * then reads its work, and refreshes, knows what made it.
+   */
+  async record(head: (execute: Execute) => Promise<number>): Promise<void> {
+    await this.exclusively(async (execute, deployment) => {
+      const since = await head(execute);
+      for (const { fingerprint, kind, name, version, takes, code } of this.#declared) {
+        if (deployment.get(fingerprint)?.retired === false) continue;
+        await execute(
+          `insert into myelin_definitions (fingerprint, rank, revision, since, definition)
+           values ($1, ${NEXT_REVISION}, ${NEXT_REVISION}, $2, $3)
+           on conflict (fingerprint) do update set retired = false, revision = excluded.revision`,
+          [fingerprint, since, JSON.stringify({ kind, name, version, takes, code })],
+        );
+      }
+      await this.beat(execute, this.#runs);
+    });
+    await this.refresh();
+  }
+
+  /** Keeps this node live. Nodes of format version 1 leave it a share of each `working` processor. */
+  async beat(execute: Execute, working: readonly string[]): Promise<void> {
+    await execute(
+      `insert into nodes (id, processors, runs, definitions, expires_at)
+       values ($1, $2, $3, $4, clock_timestamp() + $5 * interval '1 millisecond')
+       on conflict (id) do update set processors = excluded.processors, expires_at = excluded.expires_at`,
+      [this.node, working, this.#runs, this.#declared.map((one) => one.fingerprint), this.#lifeMs],
+    );
+  }
+
+  /** The deployment as it is at some time after this call. A caller with a connection passes it. */
+  refresh(execute?: Execute): Promise<Deployment> {
+    return execute ? this.#survey(execute) : this.#refreshes.submit();
+  }
+
+  /** Runs `work` in a transaction during which no node can join. */
+  exclusively<Result>(
+    work: (execute: Execute, deployment: Deployment) => Promise<Result>,
+  ): Promise<Result> {
+    return this.#database.pool.transaction(async (execute) => {
+      await execute(
+        `select pg_advisory_xact_lock(hashtext('definitions'), hashtext(current_schema))`,
+      );
+      return work(execute, await this.#survey(execute));
+    }, EXCLUSIVE_TIMEOUT_MS);
+  }
+
+  /** Lets no more work wait for a definition. Call it in `exclusively`. */
+  async retire(execute: Execute, { fingerprint }: RecordedDefinition): Promise<void> {
+    await execute(
+      `update myelin_definitions set retired = true, revision = ${NEXT_REVISION} where fingerprint = $1`,
+      [fingerprint],
+    );
+  }
+
+  async leave(): Promise<void> {
+    await this.#database.control.write('delete from nodes where id = $1', [this.node]);
+  }
+
+  /** Forgets the nodes that have died. */
+  async sweep(): Promise<void> {
+    await this.#database.pool.write('delete from nodes where expires_at < now()');
+  }
+
+  async #survey(execute: Execute): Promise<Deployment> {
+    const turn = ++this.#surveys.begun;
+    const { rows } = await execute<{ revision: string | null; nodes: LiveNode[] }>(SURVEY);
+    const { revision = null, nodes = [] } = rows[0] ?? {};
+    const known = this.#recorded;
+    const all = revision === known.revision ? known.all : await readDefinitions(execute);
+    // Answers come in any order. One to a later question is recent enough for this caller too.
+    if (turn > this.#surveys.applied) {
+      this.#surveys.applied = turn;
+      this.#recorded = { revision, all };
+      this.#deployment = this.#deploymentOf(nodes);
+    }
+    return this.#deployment;
+  }
+
+  #deploymentOf(nodes: readonly LiveNode[]): Deployment {
+    const { all } = this.#recorded;
+    const own = this.#declared.map((one) => all.get(one.fingerprint) ?? one);
+    return new Deployment(nodes, all, own);
+  }
+}
+
+async function readDefinitions(execute: Execute): Promise<Map<string, RecordedDefinition>> {
+  const { rows } = await execute<RecordedDefinition & { definition: Definition }>(
+    'select fingerprint, rank, since, retired, definition from myelin_definitions order by rank',
+  );
+  return new Map(
+    rows.map(({ definition, ...row }) => [row.fingerprint, { ...definition, ...row }]),
+  );
+}

@@ -1,0 +1,39 @@
+import { messageOf } from '#messaging/internal';
+import { CHECK_PAGE, pagesAfter, type Verifier } from '#releases/internal';
+import type { SagaParts } from './runner.ts';
+import type { SagaDefinition } from './saga.ts';
+import { StoredState, type StateColumns } from './stored-state.ts';
+
+interface Row extends StateColumns {
+  readonly number: number;
+  readonly id: string;
+  readonly type: string;
+}
+
+/** Loads every running saga as a step would. */
+export async function verifySagas(
+  definitions: ReadonlyMap<string, SagaDefinition>,
+  { database, converter, releases }: SagaParts,
+  verifier: Verifier,
+): Promise<void> {
+  const text = `select number, id, type, version, null as definition, state::text
+    from sagas where number > $1 order by number limit $2`;
+  const read = async (last?: Row) =>
+    (await database.pool.read<Row>(text, [last?.number ?? 0, CHECK_PAGE])).rows;
+  for await (const page of pagesAfter(read)) {
+    for (const row of page) {
+      try {
+        const saga = definitions.get(row.type);
+        if (!saga) throw new Error('This build does not define it.');
+        new StoredState(saga, converter, releases).read(row);
+      } catch (error) {
+        await verifier.report({
+          level: 'fault',
+          place: `saga ${row.type} ${row.id}`,
+          message: messageOf(error),
+        });
+      }
+    }
+    verifier.checked(page.length);
+  }
+}

@@ -1,0 +1,65 @@
+import { messageOf } from '#messaging/internal';
+import type { Environment, ExtraSettings } from '#settings/internal';
+import type { ServiceDefinition } from './definition.ts';
+import { verifyService } from './verify.ts';
+
+const PROGRESS_MS = 2000;
+
+/** Resolves when the text has left this process, so that a slow reader slows the checks. */
+const print = (text: string) =>
+  new Promise<void>((resolve) => process.stdout.write(text, () => resolve()));
+
+/** Stored text must not move the cursor of a terminal, or pass for a line of the report. */
+const printable = (text: string) =>
+  text.replace(
+    /\p{Cc}/gu,
+    (control) => `\\x${control.charCodeAt(0).toString(16).padStart(2, '0')}`,
+  );
+
+/**
+ * Runs `verify`, and says whether all is well. Findings go to standard output as they are found, as
+ * lines or as one JSON document. Progress goes to standard error.
+ */
+export async function runVerify<Extra extends ExtraSettings>(
+  definition: ServiceDefinition<Extra>,
+  env: Environment,
+  { json }: { json: boolean },
+): Promise<boolean> {
+  const checked: Record<string, number> = {};
+  const count = { fault: 0, note: 0 };
+  let shownAt = 0;
+  let error: string | undefined;
+  if (json) await print('{"findings":[');
+  try {
+    await verifyService(definition, env, {
+      progress(kind, soFar) {
+        const begins = !(kind in checked);
+        checked[kind] = soFar;
+        if (!begins && Date.now() - shownAt < PROGRESS_MS) return;
+        shownAt = Date.now();
+        console.error(begins ? `Checking ${kind}...` : `  ${soFar.toLocaleString('en')} so far`);
+      },
+      finding(finding) {
+        const { level, place, message } = finding;
+        const comma = count.fault + count.note > 0 ? ',' : '';
+        count[level]++;
+        return print(
+          json
+            ? `${comma}\n${JSON.stringify(finding)}`
+            : `${printable(`${level}: ${place}: ${message}`)}\n`,
+        );
+      },
+    });
+  } catch (cause) {
+    error = messageOf(cause);
+    throw cause;
+  } finally {
+    const summary = { ok: count.fault === 0 && !error, faults: count.fault, checked, error };
+    if (json) await print(`\n],${JSON.stringify(summary).slice(1)}\n`);
+  }
+  const amounts = Object.entries(checked).map(
+    ([kind, amount]) => `${kind} ${amount.toLocaleString('en')}`,
+  );
+  if (!json) await print(`Checked: ${amounts.join(', ')}. Faults: ${count.fault || 'none'}.\n`);
+  return count.fault === 0;
+}

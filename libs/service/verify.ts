@@ -1,0 +1,81 @@
+import { compareMigrations } from '#database/internal';
+import { verifySnapshots, verifyStates } from '#entities/internal';
+import { verifyEvents } from '#event-store/internal';
+import type { Finding, Verifier } from '#releases/internal';
+import { parseSettings, type Environment, type ExtraSettings } from '#settings/internal';
+import { createLogger, withoutSpans } from '#telemetry/internal';
+import { FrameworkError } from '#messaging';
+import { catalogueFor, converterFor } from './catalogue.ts';
+import type { ServiceDefinition } from './definition.ts';
+import { connectPostgres, migrationsOf } from './postgres.ts';
+import { telemetryFor } from './telemetry.ts';
+import { declareDefinitions, wire } from './wiring.ts';
+
+/** One statement may have to find a rare row in a large table. */
+const STATEMENT_TIMEOUT_MS = 120_000;
+
+/** Hears how a verification goes. */
+export interface VerifyListener {
+  /** The number of things of this kind that have been checked so far. */
+  progress(kind: string, checked: number): void;
+  finding(finding: Finding & { readonly kind: string }): Promise<void>;
+}
+
+/** Checks this build against the database. It changes nothing there, and the service may be serving. */
+export async function verifyService<Extra extends ExtraSettings>(
+  definition: ServiceDefinition<Extra>,
+  env: Environment,
+  listener: VerifyListener,
+): Promise<void> {
+  const { name } = definition;
+  const given = parseSettings(env, definition.settings, { serving: false });
+  const settings = { ...given, PROCESSORS: 'all' as const, STATEMENT_TIMEOUT_MS };
+  // Standard output is the report's.
+  const telemetry = telemetryFor(name, settings, withoutSpans(), createLogger(name, 'silent'));
+  const catalogue = catalogueFor(definition, settings);
+  const converter = await converterFor(definition, telemetry.log);
+  const postgres = await connectPostgres(name, settings, telemetry, { readOnly: true });
+  try {
+    const { database } = postgres;
+    const { missing } = await compareMigrations(database, migrationsOf(definition));
+    if (missing.has('core/001-events')) {
+      const message = `The schema ${database.options.schema} holds no store. Correct DATABASE_URL or DATABASE_SCHEMA.`;
+      throw new FrameworkError('startup-failed', message);
+    }
+    const runtime = wire(definition, catalogue, { database, converter, telemetry, settings });
+    const { store, history, sagas, scheduler, processors, releases } = runtime;
+    declareDefinitions(runtime, catalogue);
+    if (!missing.has('core/008-definition-columns')) await releases.refresh();
+    for (const migration of missing.keys()) {
+      const message = 'It has yet to be applied.';
+      await listener.finding({
+        kind: 'migrations',
+        level: 'note',
+        place: `migration ${migration}`,
+        message,
+      });
+    }
+
+    const entities = { database, store, entities: catalogue.addressees };
+    const isKnown = (entity: string) => releases.deployment.all('entity', entity).length > 0;
+    const pending = [...missing.keys()].filter((migration) => !migration.startsWith('core/'));
+    const checks: Record<string, (verifier: Verifier) => Promise<void>> = {
+      events: (verifier) => verifyEvents(database, store, catalogue.events, verifier),
+      snapshots: (verifier) => verifySnapshots(entities, history.snapshots, verifier),
+      states: (verifier) => verifyStates(entities, isKnown, verifier),
+      sagas: (verifier) => sagas.verify(verifier),
+      scheduled: (verifier) => scheduler.verify(verifier),
+      projections: (verifier) => processors.verify(verifier, pending),
+    };
+    for (const [kind, check] of Object.entries(checks)) {
+      let checked = 0;
+      listener.progress(kind, checked);
+      await check({
+        checked: (count) => listener.progress(kind, (checked += count)),
+        report: (finding) => listener.finding({ kind, ...finding }),
+      });
+    }
+  } finally {
+    await postgres.close();
+  }
+}
