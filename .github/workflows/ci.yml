@@ -22,6 +22,9 @@ jobs:
         node: [20, 24]
     steps:
       - uses: actions/checkout@v5
+        with:
+          # The stack tests build the first release from its commit.
+          fetch-depth: 0
       # Jaeger is built with Go, unless the cache has it.
       - uses: actions/setup-go@v6
         with:

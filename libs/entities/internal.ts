@@ -5,7 +5,7 @@ export type { History, Rows } from './history.ts';
 export { entitiesOf } from './inspect.ts';
 export { DELETED, type Folded } from './model.ts';
 export { EntityRepository } from './repository.ts';
-export { joinHandlers, type Addressee } from './routing.ts';
+export { joinHandlers } from './routing.ts';
 export { StoreHistory } from './store-history.ts';
 export { TableRows } from './table-rows.ts';
 export { verifySnapshots, verifyStates } from './verify.ts';

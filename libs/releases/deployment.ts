@@ -2,11 +2,17 @@ import { fingerprintOf, type Definition, type RecordedDefinition } from './defin
 
 type Kind = Definition['kind'];
 
-/** A node whose heartbeat has not run out. */
-export interface LiveNode {
-  readonly id: string;
+/** The work that a node does without being asked. */
+export interface Duties {
   /** The processors that it would run. */
   readonly runs: readonly string[];
+  /** Whether it delivers scheduled messages. */
+  readonly delivers: boolean;
+}
+
+/** A node whose heartbeat has not run out. */
+export interface LiveNode extends Duties {
+  readonly id: string;
   /** The fingerprints of its definitions. Null for a node of format version 1, which records none. */
   readonly definitions: readonly string[] | null;
 }
@@ -33,10 +39,12 @@ export class Deployment {
     this.#own = own;
   }
 
-  /** The release of all live nodes that record theirs, unless they differ. */
-  get soleRelease(): string | undefined {
+  /** The release of the nodes that deliver scheduled messages, unless they differ. */
+  get deliveringRelease(): string | undefined {
     const [release, ...others] = new Set(
-      this.nodes.flatMap(({ definitions }) => (definitions ? releaseOf(definitions) : [])),
+      this.nodes.flatMap(({ delivers, definitions }) =>
+        delivers && definitions ? releaseOf(definitions) : [],
+      ),
     );
     return others.length === 0 ? release : undefined;
   }

@@ -3,14 +3,14 @@ import { hostname } from 'node:os';
 import type { Database, Execute } from '#database/internal';
 import { Batcher } from '#messaging/internal';
 import { fingerprintOf, type Definition, type RecordedDefinition } from './definition.ts';
-import { Deployment, releaseOf, type LiveNode } from './deployment.ts';
+import { Deployment, releaseOf, type Duties, type LiveNode } from './deployment.ts';
 
 // Each change to the table takes the next revision. The fingerprint with it tells a restore too.
 const SURVEY = `
   select (select revision || fingerprint from myelin_definitions order by revision desc limit 1) as revision,
          (select coalesce(json_agg(n order by id), '[]') from (
-            select id, coalesce(runs, processors) as runs, definitions from nodes
-            where expires_at > statement_timestamp()) n) as nodes`;
+            select id, coalesce(runs, processors) as runs, coalesce(delivers, true) as delivers, definitions
+            from nodes where expires_at > statement_timestamp()) n) as nodes`;
 
 /** Retiring or moving stored work may have a million rows to change. */
 const EXCLUSIVE_TIMEOUT_MS = 120_000;
@@ -24,7 +24,7 @@ export class Releases {
   readonly #lifeMs: number;
   readonly #refreshes: Batcher<void, Deployment>;
   #declared: readonly RecordedDefinition[] = [];
-  #runs: readonly string[] = [];
+  #duties: Duties = { runs: [], delivers: false };
   #recorded = { revision: null as string | null, all: new Map<string, RecordedDefinition>() };
   #deployment = new Deployment([], new Map(), []);
   #surveys = { begun: 0, applied: 0 };
@@ -57,8 +57,8 @@ export class Releases {
     );
   }
 
-  /** Sets this node's definitions, and the processors that it would run. It stores nothing. */
-  declare(definitions: readonly Definition[], runs: readonly string[]): void {
+  /** Sets this node's definitions, and its duties. It stores nothing. */
+  declare(definitions: readonly Definition[], duties: Duties): void {
     this.#declared = definitions.map((definition) => ({
       ...definition,
       fingerprint: fingerprintOf(definition),
@@ -66,7 +66,7 @@ export class Releases {
       since: 0,
       retired: false,
     }));
-    this.#runs = runs;
+    this.#duties = duties;
     this.#deployment = this.#deploymentOf([]);
   }
 
@@ -75,7 +75,7 @@ export class Releases {
     const own = this.#declared;
     const node = {
       id: this.node,
-      runs: this.#runs,
+      ...this.#duties,
       definitions: own.map((one) => one.fingerprint),
     };
     return new Deployment([node], new Map(own.map((one) => [one.fingerprint, one])), own);
@@ -97,7 +97,7 @@ export class Releases {
           [fingerprint, since, JSON.stringify({ kind, name, version, takes, code })],
         );
       }
-      await this.beat(execute, this.#runs);
+      await this.beat(execute, this.#duties.runs);
     });
     await this.refresh();
   }
@@ -105,10 +105,17 @@ export class Releases {
   /** Keeps this node live. Nodes of format version 1 leave it a share of each `working` processor. */
   async beat(execute: Execute, working: readonly string[]): Promise<void> {
     await execute(
-      `insert into nodes (id, processors, runs, definitions, expires_at)
-       values ($1, $2, $3, $4, clock_timestamp() + $5 * interval '1 millisecond')
+      `insert into nodes (id, processors, runs, delivers, definitions, expires_at)
+       values ($1, $2, $3, $4, $5, clock_timestamp() + $6 * interval '1 millisecond')
        on conflict (id) do update set processors = excluded.processors, expires_at = excluded.expires_at`,
-      [this.node, working, this.#runs, this.#declared.map((one) => one.fingerprint), this.#lifeMs],
+      [
+        this.node,
+        working,
+        this.#duties.runs,
+        this.#duties.delivers,
+        this.#declared.map((one) => one.fingerprint),
+        this.#lifeMs,
+      ],
     );
   }
 

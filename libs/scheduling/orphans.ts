@@ -62,7 +62,7 @@ export async function orphanedMessages(
 // While several releases live, a message that one has left may be on its way to another.
 async function leftByAll(
   store: EventStore,
-  { soleRelease: release }: Deployment,
+  { deliveringRelease: release }: Deployment,
   execute: Execute,
 ): Promise<OrphanPart[]> {
   if (!release) return [];
@@ -75,7 +75,7 @@ async function leftByAll(
   return rows.map(({ name, count, error }) => ({
     kind: 'message',
     name,
-    description: `The only live release cannot deliver ${counted(count, 'scheduled message')}. ${error}`,
+    description: `The one release that delivers messages has left ${counted(count, 'scheduled message')}. ${error}`,
     retire: () => dropAll(execute, store, 'left_by = $1 and name = $2', [release, name]),
   }));
 }

@@ -15,7 +15,7 @@ import { verifyMessages } from './verify.ts';
 /** Connections that deliveries leave to the rest of the service. */
 const SPARE_CONNECTIONS = 2;
 
-/** It has run out of tries, or has been left by the one release that is live, which is `$1`. */
+/** It has run out of tries, or has been left by the one release that delivers, which is `$1`. */
 const STUCK = '(claimable_at is null or coalesce(left_by = $1, false))';
 
 const defaults: Omit<DispatchOptions, 'atOnce'> = {
@@ -71,7 +71,7 @@ export class Scheduler {
     const { rows } = await this.#database.pool.read<ScheduledMessage & { isStuck: boolean }>(
       `select ${COLUMNS}, ${STUCK} as "isStuck" from scheduled_messages
        where number > $2 and (not $4 or ${STUCK}) order by number limit $3`,
-      [this.#soleRelease, after, limit, stuck],
+      [this.#deliveringRelease, after, limit, stuck],
     );
     return rows.map(({ isStuck, ...row }) => (isStuck ? { ...row, state: 'stuck' } : row));
   }
@@ -119,8 +119,8 @@ export class Scheduler {
     return this.#options;
   }
 
-  get #soleRelease(): string | undefined {
-    return this.#parts.releases.deployment.soleRelease;
+  get #deliveringRelease(): string | undefined {
+    return this.#parts.releases.deployment.deliveringRelease;
   }
 
   #changed(id: string, found: boolean): void {
@@ -141,7 +141,7 @@ export class Scheduler {
            date_part('epoch', now() - min(due_at) filter (where kind = 'deadline')) as deadline,
            date_part('epoch', now() - min(due_at) filter (where kind <> 'deadline')) as other
          from scheduled_messages`,
-        [this.#soleRelease],
+        [this.#deliveringRelease],
       );
       for (const state of ['waiting', 'stuck']) count.set({ state }, rows[0]?.[state] ?? 0);
       for (const kind of ['deadline', 'other']) {

@@ -1,6 +1,6 @@
 import { Converter } from '#conversion';
 import { entitiesOf, inspectEntities, joinHandlers } from '#entities/internal';
-import type { Addressee, EntityModel } from '#entities/internal';
+import type { EntityModel } from '#entities/internal';
 import { FrameworkError, type EventType } from '#messaging';
 import { processorOf, type ProcessorDefinition } from '#processors/internal';
 import type { ExtraSettings, Settings } from '#settings';
@@ -12,7 +12,7 @@ export interface Catalogue extends Required<Omit<Feature, 'processors'>> {
   readonly processors: readonly ProcessorDefinition[];
   readonly entities: readonly EntityModel[];
   /** The definitions of those entities. */
-  readonly addressees: readonly Addressee[];
+  readonly addressees: ReturnType<typeof entitiesOf>;
 }
 
 /** The catalogue of a service with these settings. */

@@ -6,6 +6,7 @@ import type { Settings } from '#settings';
 import type { Telemetry } from '#telemetry';
 import { coreMigrations } from '../../migrations/core/index.ts';
 import { functions, sequences, tablePrivileges } from '../../migrations/core/privileges.ts';
+import { worksInBackground } from './background.ts';
 import type { Catalogue } from './catalogue.ts';
 import type { ServiceDefinition } from './definition.ts';
 
@@ -83,14 +84,15 @@ export async function migrateService(
 export function checkPrivileges(
   database: Database,
   { processors }: Catalogue,
-  { PROCESSORS }: Settings,
+  settings: Settings,
 ): Promise<void> {
+  const { PROCESSORS } = settings;
   const needs = Object.entries(tablePrivileges).map(([name, privileges]): Need => ({
     on: 'table',
     name,
     privileges,
   }));
-  if (PROCESSORS === 'all' || PROCESSORS.length > 0) {
+  if (worksInBackground(settings)) {
     const running = processors.filter(
       ({ name }) => PROCESSORS === 'all' || PROCESSORS.includes(name),
     );

@@ -7,6 +7,7 @@ import {
   type Settings,
 } from '#settings/internal';
 import { withoutSpans, type Logger, type Tracing } from '#telemetry/internal';
+import { worksInBackground } from './background.ts';
 import { catalogueFor, converterFor } from './catalogue.ts';
 import type { ServiceDefinition } from './definition.ts';
 import { describeService } from './description.ts';
@@ -68,7 +69,7 @@ export async function startService<Extra extends ExtraSettings>(
     await checkPrivileges(database, catalogue, settings);
     const runtime = wire(definition, catalogue, { database, converter, telemetry, settings });
     await definition.setUp?.(runtime);
-    declareDefinitions(runtime, catalogue);
+    declareDefinitions(runtime, catalogue, settings);
 
     const adminToken = settings.ADMIN_TOKEN ?? randomBytes(18).toString('base64url');
     const checkReady = async () => {
@@ -101,11 +102,11 @@ export async function startService<Extra extends ExtraSettings>(
 }
 
 /** Starts the work that no request asks for, and gives the way to stop it. */
-function startBackground(runtime: Runtime, { PROCESSORS }: Settings): () => Promise<void> {
+function startBackground(runtime: Runtime, settings: Settings): () => Promise<void> {
   const { database, processors, scheduler, subscribers, history } = runtime;
   const sweeper = housekeeping(runtime).start();
   database.signals.start();
-  if (PROCESSORS === 'all' || PROCESSORS.length > 0) scheduler.start();
+  if (worksInBackground(settings)) scheduler.start();
   const finish = async () => {
     await Promise.all([processors.stop(), scheduler.stop(), subscribers.stop(), sweeper.stop()]);
     await history.snapshots.idle();

@@ -44,7 +44,7 @@ export async function verifyService<Extra extends ExtraSettings>(
     }
     const runtime = wire(definition, catalogue, { database, converter, telemetry, settings });
     const { store, history, sagas, scheduler, processors, releases } = runtime;
-    declareDefinitions(runtime, catalogue);
+    declareDefinitions(runtime, catalogue, settings);
     if (!missing.has('core/008-definition-columns')) await releases.refresh();
     for (const migration of missing.keys()) {
       const message = 'It has yet to be applied.';

@@ -17,6 +17,7 @@ import { Sagas } from '#sagas/internal';
 import { Scheduler } from '#scheduling/internal';
 import type { Settings } from '#settings';
 import type { Telemetry } from '#telemetry';
+import { worksInBackground } from './background.ts';
 import type { Catalogue } from './catalogue.ts';
 import type { ServiceDefinition } from './definition.ts';
 import type { Runtime } from './runtime.ts';
@@ -131,11 +132,15 @@ export function wire(
 export function declareDefinitions(
   { releases, processors, scheduler, store }: Runtime,
   { events, addressees }: Catalogue,
+  settings: Settings,
 ): void {
   const definitions = [
     ...processors.definitions(events),
     ...addressees.map((entity) => definitionOf(entity, store.upcasters)),
     scheduler.definition(),
   ];
-  releases.declare(definitions, processors.running);
+  releases.declare(definitions, {
+    runs: processors.running,
+    delivers: worksInBackground(settings),
+  });
 }

@@ -3,7 +3,9 @@ import { sql } from 'kysely';
 
 // One statement at a time, so that it never holds one busy table while it waits for another.
 const statements = [
-  `alter table nodes add column if not exists runs text[], add column if not exists definitions text[]`,
+  // The processors that the node would run; whether it delivers scheduled messages; what it defines.
+  `alter table nodes add column if not exists runs text[], add column if not exists delivers boolean,
+     add column if not exists definitions text[]`,
 
   // The definition in charge; where the processor began; and the head of the log at that time.
   `alter table processors add column if not exists definition text,

@@ -1,3 +1,4 @@
+import { createLogger } from '#telemetry/internal';
 import { expect, it } from 'vitest';
 import { expectWorking, follow } from '../libs/service/fixtures/checks.ts';
 import { jars } from '../libs/service/fixtures/jars.ts';
@@ -38,4 +39,38 @@ it('runs two nodes through PgBouncer in transaction mode', async () => {
   expect(await runSql(env.DATABASE_URL, 'show search_path')).toEqual([
     { search_path: '"$user", public' },
   ]);
+});
+
+it.each([
+  ['unset', () => ({}), 0, 1],
+  ['turned off', () => ({ DATABASE_LISTEN: 'false' }), 0, 0],
+  ['given a direct URL', (server) => ({ DATABASE_DIRECT_URL: server }), 1, 0],
+])(
+  'leaves no LISTEN on a pooled connection when that is %s',
+  async (_, settings, listeners, warned) => {
+    const server = await startPostgres();
+    const DATABASE_URL = await startPgBouncer(server, 2);
+    const warnings = [];
+    const log = createLogger('jars', 'warn', { write: (line) => warnings.push(line) });
+    const node = await startTestService(jars, { env: { DATABASE_URL, ...settings(server) }, log });
+    for (const coins of [1, 2, 3]) await expectWorking(node, coins);
+    await until(
+      () => warnings.filter((line) => line.includes('behind a pooler')).length === warned,
+    );
+
+    // The pooler hands its connections out in turn.
+    for (let turn = 0; turn < 6; turn++) {
+      expect(await runSql(DATABASE_URL, 'select pg_listening_channels()')).toEqual([]);
+    }
+    const direct = `select from pg_stat_activity where query like 'select pg_notify%' or query like 'listen %'`;
+    await until(async () => {
+      await node.api.post('/jars/a/coins');
+      expect(await runSql(server, direct)).toHaveLength(listeners);
+    });
+  },
+);
+
+it('names a pooler in statement mode as the cause', async () => {
+  const env = { DATABASE_URL: await startPgBouncer(await startPostgres(), 2, 'statement') };
+  await expect(startTestService(jars, { env })).rejects.toThrow('is a pooler in statement mode');
 });

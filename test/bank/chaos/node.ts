@@ -10,7 +10,7 @@ export class BankNode {
   readonly adminUrl: string;
   /** The output of each of its processes that ended without being told to. */
   readonly crashes: string[] = [];
-  readonly #entry: string;
+  #entry: string;
   readonly #env: Record<string, string>;
   readonly #past: ServiceProcess[] = [];
   #process: ServiceProcess | undefined;
@@ -43,6 +43,16 @@ export class BankNode {
         await pause(500);
       }
     }
+  }
+
+  /** Stops it in good order, and starts another build in its place. */
+  async replaceWith(entry: string): Promise<void> {
+    const process = this.#process;
+    this.#process = undefined;
+    const exit = await process?.stop();
+    if (process && exit?.code !== 0) this.crashes.push(process.output.slice(-2000));
+    this.#entry = entry;
+    await this.start();
   }
 
   signal(signal: NodeJS.Signals): void {

@@ -1,4 +1,4 @@
-import { existsSync } from 'node:fs';
+import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, it, onTestFinished } from 'vitest';
 import { clientOf } from '../../support/http.ts';
@@ -22,6 +22,14 @@ it('becomes a team’s own service, with no bank left', { timeout: 1_800_000 }, 
   expect(await succeed('npm test -- --reporter=verbose', { cwd, env: { CI: 'true' } })).toMatch(
     /✓ apps\/orders\/customer-delivery-addresses\/routes\.test\.ts/,
   );
+  const messages = join(cwd, 'apps/orders/orders/messages.ts');
+  const written = readFileSync(messages, 'utf8');
+  writeFileSync(messages, written.replace('name: Name }', 'name: Name, price: z.int() }'));
+  expect(await shell('npm test -- apps/orders/events', { cwd })).toEqual({
+    code: 1,
+    output: expect.stringContaining('OrderCreated v1: price is required'),
+  });
+  writeFileSync(messages, written);
   expect(existsSync(join(cwd, 'dist/apps/bank/main.js'))).toBe(false);
 
   const service = await startProcess(join(cwd, 'scripts/start.js'), { cwd });
