@@ -88,8 +88,8 @@ export class TableRows implements Rows {
     const text = unit.root.get(lastRead)?.get(key) ?? 'null';
     const before = unit.root.get(parsed)?.get(`${key}\n${text}`);
     let next = jsonOf(state);
-    const [stored, read]: unknown[] =
-      before === undefined ? [] : [JSON.parse(text), jsonOf(before)];
+    const stored: unknown = JSON.parse(text);
+    const read = before === undefined ? undefined : jsonOf(before);
     if (hasUnknownFields(stored, read)) {
       const deployment = await this.#releases.refresh(this.#database.executeIn(unit));
       if (deployment.later('entity', model.name).length > 0)

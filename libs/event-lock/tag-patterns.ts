@@ -54,7 +54,7 @@ function sampleOf(
     case 'union':
       return def.options[0] && same(def.options[0]);
     case 'intersection':
-      return Object.assign({}, same(def.left), same(def.right)) as unknown;
+      return Object.assign({}, same(def.left), same(def.right));
     case 'pipe':
       return same(def.out);
     case 'lazy':

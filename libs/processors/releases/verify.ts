@@ -44,7 +44,7 @@ export async function verifyProcessor(
   );
   const startedAfter = rows[0]?.position ?? ((definition.startAt ?? 'tail') === 'tail' ? 0 : null);
 
-  for (const component of components.filter((one) => one.verify)) {
+  for (const component of components.filter((one) => 'verify' in one)) {
     const place = `projection ${component.name}`;
     if (startedAfter === null) {
       await report('note', place, 'It is not checked: where it started was not recorded.');
