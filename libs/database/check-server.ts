@@ -14,9 +14,11 @@ export async function checkServer({ pool, options }: Database): Promise<void> {
   const text = `select current_setting('server_version_num')::integer / 10000 as version,
     current_setting('server_encoding') as encoding,
     current_setting('transaction_read_only')::boolean as standby`;
-  const { rows } = await pool.read<Server>(text).catch((error: unknown) => {
-    throw new Error(adviceOn(error, options.url, 'DATABASE_URL'));
-  });
+  const { rows } = await pool
+    .transaction((execute) => execute<Server>(text))
+    .catch((error: unknown) => {
+      throw new Error(adviceOn(error, options.url, 'DATABASE_URL'));
+    });
   const { version, encoding, standby } = rows[0] as Server;
   if (version < OLDEST_VERSION) {
     throw new Error(`Postgres is at version ${version}. Use ${OLDEST_VERSION} or later.`);

@@ -46,9 +46,10 @@ export async function withAutocommit(
   await client.connect();
   try {
     await work(<Row>(text: string, values?: readonly unknown[]) =>
-      inShortTries(async () =>
-        (await isIndexBuilt(send, text)) ? { rows: [], rowCount: 0 } : send<Row>(text, values),
-      ),
+      inShortTries(async () => {
+        const statement = await prepareIndexBuild(send, text);
+        return statement ? send<Row>(statement, values) : { rows: [], rowCount: 0 };
+      }),
     );
   } finally {
     await client.end();
@@ -56,12 +57,13 @@ export async function withAutocommit(
 }
 
 /**
- * Whether the statement builds an index that an earlier run has finished. A build that was cut
- * short leaves an invalid index, which `IF NOT EXISTS` would take for done; that is dropped here.
+ * What to run for a statement: nothing, if it builds an index that an earlier run has finished. A
+ * build that was cut short leaves an invalid index, which `IF NOT EXISTS` would take for done; that
+ * is dropped here.
  */
-async function isIndexBuilt(execute: Execute, statement: string): Promise<boolean> {
+async function prepareIndexBuild(execute: Execute, statement: string): Promise<string | undefined> {
   const [, index, table] = CONCURRENT_INDEX.exec(statement) ?? [];
-  if (!table) return false;
+  if (!table) return statement;
   if (!index) throw new Error(`Name the index on ${table}, so that its build can be resumed.`);
   const { rows } = await execute<{ name: string; valid: boolean }>(
     `select indexrelid::regclass::text as name, indisvalid as valid
@@ -70,6 +72,12 @@ async function isIndexBuilt(execute: Execute, statement: string): Promise<boolea
     [table, index],
   );
   const [found] = rows;
-  if (found && !found.valid) await execute(`drop index concurrently ${found.name}`);
-  return found?.valid === true;
+  if (found?.valid) return undefined;
+  if (found) await execute(`drop index concurrently ${found.name}`);
+  // A concurrent build waits for every older transaction in the database. A new table need not.
+  const { rowCount: isEmpty } = await execute(
+    'select where pg_relation_size(to_regclass($1)) = 0',
+    [table],
+  );
+  return isEmpty ? statement.replace(/(\bindex)\s+concurrently\b/i, '$1') : statement;
 }
