@@ -31,12 +31,13 @@ export function eventRoutes(api: Api, { store }: AdminParts): void {
     const criterion = { types: query.type, tags: query.tag };
     const upTo = before === undefined ? undefined : Math.max(0, before - 1);
     const read = { criteria: [criterion], after, upTo, limit, backwards: order === 'newest-first' };
-    const records = correlationId
-      ? await store.readChain(correlationId, criterion, read)
-      : (await store.read(read)).records;
+    const { records, full } = correlationId
+      ? await store.readChainPage(correlationId, criterion, read)
+      : await store.read(read);
     return {
       items: records.map((record) => viewOf(record, store)),
       head: await store.index.head(),
+      ...(full && records.length < limit && { cutShort: true }),
     };
   });
 }

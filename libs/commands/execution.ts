@@ -1,12 +1,6 @@
+import { isOutage } from '#database/internal';
 import { Decision, KeyTaken, LetDown, type EventStore, type Units } from '#event-store/internal';
-import {
-  caller,
-  FrameworkError,
-  hasCode,
-  isRefusal,
-  kindOfError,
-  pause,
-} from '#messaging/internal';
+import { caller, hasCode, isRefusal, kindOfError, pause } from '#messaging/internal';
 import type { Command, Principal, UnitOfWork } from '#messaging';
 import { Handling, type Addressing } from './handling.ts';
 import type { Idempotency } from './idempotency.ts';
@@ -97,7 +91,7 @@ async function attempt(stage: Stage, job: Job, place: Turn): Promise<Reply> {
     return success(await units.run(command, work, { timeoutMs }));
   } catch (error) {
     place.withdraw();
-    if (error instanceof FrameworkError && error.category === 'transient') throw error;
+    if (isNoAnswer(error)) throw error;
     await decision.awaitLeader();
     // The answer stores no event, so no append has checked the state that it was based on.
     const unconfirmed = decision.needsConfirming && !exclusive ? decision.conditions : [];
@@ -109,4 +103,11 @@ async function attempt(stage: Stage, job: Job, place: Turn): Promise<Reply> {
     if (reply) return reply;
     throw error;
   }
+}
+
+// A lost race, an outage or a timeout says nothing about the state. Any other error may be the
+// handler's verdict on it, even one with a code such as `rate-limited`.
+function isNoAnswer(error: unknown): boolean {
+  if (hasCode(error, 'concurrency-conflict') || isOutage(error)) return true;
+  return hasCode(error, 'unavailable') && error.details?.reason === 'timeout';
 }

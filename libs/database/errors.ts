@@ -1,9 +1,11 @@
 import { FrameworkError, hasCode, unavailable } from '#messaging/internal';
 import pg from 'pg';
 
-// By SQLSTATE: connection, resources, operator intervention (with timeouts), system, a lock not
-// granted, a transaction ended for silence, and a server that has become read-only.
-const OUTAGE = /^(08|53|57|58|55P03|25P0[34]|25006)/;
+// By SQLSTATE: connection, resources, operator intervention, system,
+// a transaction ended for silence, and a server that has become read-only.
+const OUTAGE = /^(08|53|57|58|25P0[34]|25006)/;
+const CANCELLED = '57014';
+const LOCK_NOT_GRANTED = '55P03';
 const LOST_RACE = /^(40001|40P01)$/;
 const ABORTED = '25P02';
 const BAD_DATA = /^(22|23|54)/;
@@ -18,6 +20,16 @@ export function isOutage(error: unknown): boolean {
 /** The error itself if it is an outage: those who wait to read would only meet it too. */
 export function ifOutage(error: unknown): Error | undefined {
   return isOutage(error) ? (error as Error) : undefined;
+}
+
+/** Whether a statement ran for longer than it may. The database is there, and nothing was stored. */
+export function isSlowStatement(error: unknown): boolean {
+  return sqlStateOf(error) === CANCELLED;
+}
+
+/** Whether a statement gave up waiting for a lock, which says nothing against the statement. */
+export function isLockTimeout(error: unknown): boolean {
+  return sqlStateOf(error) === LOCK_NOT_GRANTED;
 }
 
 export function outage(cause?: unknown): FrameworkError {
@@ -70,6 +82,9 @@ export function sqlStateOf(error: unknown): string | undefined {
 export function translate(error: pg.DatabaseError): Error {
   const code = error.code ?? '';
   if (saysOutage(error)) return outage(error);
+  if (code === CANCELLED) return unavailable('timeout', 'An SQL statement took too long.', error);
+  if (code === LOCK_NOT_GRANTED)
+    return unavailable('timeout', 'An SQL statement waited too long for a lock.', error);
   if (code === ABORTED) return aborted(error);
   if (!LOST_RACE.test(code)) return error;
   const message = 'The transaction lost a race with another.';
@@ -78,6 +93,7 @@ export function translate(error: pg.DatabaseError): Error {
 
 function saysOutage({ code = '', severity, routine }: pg.DatabaseError): boolean {
   if (severity === 'FATAL' || severity === 'PANIC') return true;
+  if (code === CANCELLED) return false;
   // From Postgres, this code means a malformed statement, such as one with a parameter too few.
   return code === '08P01' ? routine === undefined : OUTAGE.test(code);
 }

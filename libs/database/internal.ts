@@ -3,7 +3,15 @@ export * from './index.ts';
 export { Database } from './database.ts';
 export { checkServer } from './check-server.ts';
 export { findEmbeddedPostgres } from './embedded/index.ts';
-export { ifOutage, isBadData, isOutage, outage, sqlStateOf } from './errors.ts';
+export {
+  ifOutage,
+  isBadData,
+  isLockTimeout,
+  isOutage,
+  isSlowStatement,
+  outage,
+  sqlStateOf,
+} from './errors.ts';
 export { checkGrants, type Need } from './grants.ts';
 export { kyselyOver } from './kysely.ts';
 export { compareMigrations, migrate, type MigrationReport } from './migrations/migrate.ts';

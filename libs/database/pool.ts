@@ -31,6 +31,8 @@ function transactionOptions(options: DatabaseOptions, timeoutMs: number): Transa
     'set local synchronous_commit = on',
     'set local datestyle = iso',
     `set local statement_timeout = ${timeoutMs}`,
+    // A little sooner, so that waiting for others can be told from being slow.
+    `set local lock_timeout = ${Math.ceil(timeoutMs * 0.95)}`,
     `set local idle_in_transaction_session_timeout = ${options.silenceTimeoutMs}`,
   ];
   return {

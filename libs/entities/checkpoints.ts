@@ -35,7 +35,9 @@ export class Checkpoints {
     const began = performance.now();
     const cached = this.cached(instance);
     const start = cached ? { base: cached } : await this.#snapshots.find(instance, unit);
-    const reached = await this.#catchUp(instance, start, unit);
+    const reached = instance.model.needsOnlyLatest
+      ? await this.#readLatest(instance, unit)
+      : await this.#catchUp(instance, start, unit);
     const events = reached.version - (start.base?.version ?? 0);
     const checkpoint = this.keep(instance, reached, unit, {
       events,
@@ -50,6 +52,22 @@ export class Checkpoints {
     const checkpoint = taken ? { ...reached, snapshotVersion: reached.version } : reached;
     this.#remember(instance, checkpoint);
     return checkpoint;
+  }
+
+  async #readLatest(instance: Instance, unit: UnitOfWork): Promise<Checkpoint> {
+    const { model, criteria } = instance;
+    const none = { model, state: model.initial, version: 0, position: 0, snapshotVersion: 0 };
+    let marker = ConsistencyMarker.origin;
+    // More than one only if an upcaster makes nothing for this model of the last that is stored.
+    for await (const page of this.#store.pages({ criteria, backwards: true, limit: 1 }, unit)) {
+      const [record] = page.records;
+      marker = page.marker;
+      // A model of this kind ignores the state before, so undefined comes back only for no event.
+      const state = foldRecords(this.#store, instance, undefined, page.records);
+      if (record && state !== undefined)
+        return { ...none, state, version: 1, position: record.position, marker };
+    }
+    return { ...none, marker };
   }
 
   async #catchUp(instance: Instance, start: Start, unit: UnitOfWork): Promise<Checkpoint> {

@@ -1,8 +1,10 @@
 import type { Criteria, Interest, Model } from '#event-store/internal';
-import { checkName, deepFreeze, listTags } from '#messaging/internal';
+import { checkName, deepFreeze, FrameworkError, listTags } from '#messaging/internal';
 import type { Event, EventSelector, PayloadOf, Tags } from '#messaging';
+import type { z } from 'zod';
 import { Evolution, type Evolver } from './evolution.ts';
 import type { Life, SourcedModel } from './model.ts';
+import type { SnapshotPolicy } from './snapshot-policy.ts';
 
 /** What a decision model is declared with. */
 export interface DecisionModelOptions<Id, State> {
@@ -10,6 +12,12 @@ export interface DecisionModelOptions<Id, State> {
   readonly tags: (id: Id) => Tags | readonly Tags[];
   /** The state before any event. Use null rather than undefined for "nothing". */
   readonly initial: State;
+  /** Only the latest event counts, so only that is read. Its evolver is given `initial`. */
+  readonly latestOnly?: boolean;
+  /** When the state is saved, and the schema that describes all of it. */
+  readonly snapshots?: SnapshotPolicy<NoInfer<State>> & {
+    readonly schema: z.ZodType<NoInfer<State>>;
+  };
 }
 
 /** Just the state that one rule needs, folded from the events of any number of entities. */
@@ -20,6 +28,10 @@ export class DecisionModel<Id, State> implements Model<Id, State>, SourcedModel<
   readonly name: string;
   readonly initial: State;
   readonly interest: Interest;
+  /** @internal */
+  readonly needsOnlyLatest: boolean;
+  /** @internal */
+  readonly snapshots: SourcedModel['snapshots'];
   readonly #options: DecisionModelOptions<Id, State>;
   readonly #evolution: Evolution;
 
@@ -27,6 +39,8 @@ export class DecisionModel<Id, State> implements Model<Id, State>, SourcedModel<
     this.name = name;
     this.initial = deepFreeze(options.initial);
     this.interest = evolution.rules;
+    this.needsOnlyLatest = options.latestOnly ?? false;
+    this.snapshots = options.snapshots;
     this.#options = options;
     this.#evolution = evolution;
   }
@@ -39,13 +53,18 @@ export class DecisionModel<Id, State> implements Model<Id, State>, SourcedModel<
     return new DecisionModel(this.name, this.#options, this.#evolution.changing(selector, evolve));
   }
 
+  /** @internal */
+  get outline(): unknown {
+    return [this.initial, this.#evolution.outline];
+  }
+
   criteriaFor(id: Id): Criteria {
     const types = [...this.interest.types.keys()];
     return [this.#options.tags(id)].flat().map((tags) => ({ types, tags: listTags(tags) }));
   }
 
   evolve(state: Life, event: Event): Life {
-    return this.#evolution.apply(state, event);
+    return this.#evolution.apply(this.needsOnlyLatest ? this.initial : state, event);
   }
 }
 
@@ -54,5 +73,9 @@ export function defineDecisionModel<Id, State extends NonNullable<unknown> | nul
   name: string,
   options: DecisionModelOptions<Id, State>,
 ): DecisionModel<Id, State> {
+  if (options.latestOnly && options.snapshots) {
+    const message = `${name} reads only its latest event, so snapshots would save nothing. Remove them.`;
+    throw new FrameworkError('invalid-definition', message);
+  }
   return new DecisionModel(checkName(name), options, new Evolution());
 }

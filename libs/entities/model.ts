@@ -24,6 +24,8 @@ export interface SourcedModel<Id = unknown> {
   readonly interest: Interest;
   readonly initial: Life;
   readonly snapshots?: SnapshotPolicy<unknown> & { readonly schema: z.ZodType };
+  /** Its state is that which the latest of its events gives. @internal */
+  readonly needsOnlyLatest?: boolean;
   readonly hooks?: Hooks<unknown>;
   /** How it folds events, as data that differs when the code does. @internal */
   readonly outline?: unknown;

@@ -1,5 +1,6 @@
 import type { Execute } from '#database/internal';
-import { pagesOf, probesOf, type Criteria, type Page, type Row } from '#event-store/internal';
+import { pagesOf, probesOf, STATEMENT_BYTES } from '#event-store/internal';
+import type { Criteria, FoundPage, Row } from '#event-store/internal';
 import { limits } from '#messaging';
 
 /** Whose snapshot it is, and of which shape of state. */
@@ -35,7 +36,7 @@ export interface Wanted extends SnapshotKey {
 /** An entity's snapshot, if it has one, and the first page of the events that are not in it. */
 export interface Found {
   readonly snapshot: StoredSnapshot | undefined;
-  readonly page: Page;
+  readonly page: FoundPage;
 }
 
 /** Reads snapshots and the events after them, in one statement. */
@@ -50,6 +51,7 @@ export async function readFromSnapshots(
       id,
       revision,
       limit: limits.pageSize,
+      budget: STATEMENT_BYTES,
       ...probe,
     })),
   );
@@ -70,7 +72,7 @@ function isSnapshot({ id }: Row, index: number): boolean {
 }
 
 function snapshotOf({ position, version, metadata, payload, time }: Row): StoredSnapshot {
-  return { position, version, checksum: metadata, state: payload, takenAtMs: time };
+  return { position, version, checksum: metadata ?? '', state: payload, takenAtMs: time };
 }
 
 /** Stores snapshots in place of the last, unless the log may have moved back since they were made. */

@@ -32,6 +32,10 @@ const GATHER_MS = 50;
 
 const digest = (...parts: unknown[]): string => hash('sha256', JSON.stringify(parts), 'base64url');
 
+// A decision model's id may be anything. Its tags, which are in its key, say which events it has.
+const idOf = ({ model, id, key }: Instance): string =>
+  model.isEntity ? (id as string) : digest(key);
+
 /** Saves and finds snapshots. They are only ever a short cut: a doubtful one is passed over. */
 export class Snapshots {
   readonly #database: Database;
@@ -63,7 +67,7 @@ export class Snapshots {
     if (!policy) return {};
     const wanted = {
       entity: model.name,
-      id: instance.id as string,
+      id: idOf(instance),
       revision: this.revisionOf(model),
       criteria: this.#store.asStored(instance.criteria),
     };
@@ -71,9 +75,8 @@ export class Snapshots {
     const { snapshot, page } = opened
       ? ((await readFromSnapshots((await opened).query, [wanted]))[0] as Found)
       : await this.#lookups.submit(wanted);
-    if (!snapshot) return { page };
-    const base = this.#restore(instance, policy, snapshot, page.marker.era);
-    return base ? { base, page } : {};
+    const base = snapshot && this.#restore(instance, policy, snapshot, page.marker.era);
+    return snapshot && !base ? {} : { base, page: await this.#store.pageOf(page, unit) };
   }
 
   /** Takes a snapshot in the background if the policy asks for one, and says whether it does. */
@@ -175,7 +178,7 @@ export class Snapshots {
     }
     await this.#writes.submit({
       entity: model.name,
-      id: instance.id as string,
+      id: idOf(instance),
       revision: this.revisionOf(model),
       checksum: digest(instance.key, position, version, text),
       state: text,

@@ -1,3 +1,4 @@
+import { turn } from '#commands/internal';
 import type { Converter } from '#conversion';
 import type { Database } from '#database';
 import type { Purpose } from '#event-store/internal';
@@ -34,6 +35,9 @@ export class TableRows implements Rows {
     const key = tagOf(model.name, id);
     const database = this.#database;
     const execute = purpose === 'decide' ? database.executeIn(unit) : database.readIn(unit);
+    // Commands for one entity queue in this process, where waiting takes no connection.
+    const queued = purpose === 'decide' && !database.openedBy(unit) && unit.get(turn)?.take(key);
+    if (queued) await database.transactionOf(unit).holdBack(queued);
     // Not a row lock, since the decision may rest on there being no row.
     if (purpose === 'decide') {
       await execute(`select pg_advisory_xact_lock(hashtextextended(current_schema || $1, 0))`, [

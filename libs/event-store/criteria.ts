@@ -3,7 +3,7 @@ import { listTags, type Tags } from '#messaging/internal';
 /** Matches an event that has any of the types and all of the tags. An empty list asks nothing. */
 export interface Criterion {
   readonly types: readonly string[];
-  /** Each `key:value`. The store looks the first one up, so put the rarest first. */
+  /** Each `key:value`. */
   readonly tags: readonly string[];
 }
 

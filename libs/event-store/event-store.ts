@@ -3,6 +3,7 @@ import { isBadData, outage, type Database, type Execute } from '#database/intern
 import {
   FrameworkError,
   hasCode,
+  limits,
   messageOf,
   type Batcher,
   type EventType,
@@ -21,7 +22,8 @@ import type { Condition, ConsistencyMarker, Ticket } from './marker.ts';
 import { KeyTaken, Outcomes, type NewOutcome } from './outcomes.ts';
 import { LetDown } from './pending-append.ts';
 import { batchedReads, checkCriteria, checkRead, readChain } from './reader.ts';
-import { readPage, readPages, type Page, type Read } from './reader.ts';
+import { isWhole, readPage, readPages, recordOf, withContents } from './reader.ts';
+import type { FoundPage, Page, Read } from './reader.ts';
 import type { EventRecord, StoredEvent } from './records.ts';
 
 /** What a store must know to read and write its events. */
@@ -54,7 +56,7 @@ export class EventStore {
   readonly index: LogIndex;
   readonly #database: Database;
   readonly #appends: Batcher<Append, Verdict>;
-  readonly #reads: Batcher<Read, Page>;
+  readonly #reads: Batcher<Read, FoundPage>;
 
   constructor(database: Database, { metrics }: Telemetry, options: EventStoreOptions = {}) {
     const { converter = new Converter(), upcasters = [], events = [] } = options;
@@ -106,10 +108,20 @@ export class EventStore {
     checkRead(read);
     const stored = { ...read, criteria: this.asStored(read.criteria) };
     const opened = unit && this.#database.openedBy(unit);
-    if (opened) return readPage((await opened).query, stored);
+    if (opened) return this.pageOf(await readPage((await opened).query, stored), unit);
     const batched = unit && !read.backwards;
-    const page = batched ? this.#reads.submit(stored) : readPage(this.#database.pool.read, stored);
-    return unit ? this.#database.transactionOf(unit).holdBack(page) : page;
+    const found = batched ? this.#reads.submit(stored) : readPage(this.#database.pool.read, stored);
+    return this.pageOf(
+      await (unit ? this.#database.transactionOf(unit).holdBack(found) : found),
+      unit,
+    );
+  }
+
+  /** Makes a page of what a statement has found. @internal */
+  async pageOf(found: FoundPage, unit?: UnitOfWork): Promise<Page> {
+    const execute = () => (unit ? this.#database.readIn(unit) : this.#database.pool.read);
+    const { rows, marker, full } = isWhole(found) ? found : await withContents(execute(), found);
+    return { records: rows.map(recordOf), marker, full };
   }
 
   /** Reads page after page, up to the marker of the first. There is at least one page. */
@@ -142,10 +154,35 @@ export class EventStore {
     { types, tags }: Criterion,
     range: Pick<Read, 'after' | 'limit'> = {},
   ): Promise<EventRecord[]> {
+    const { limit = limits.pageSize } = range;
+    const records: EventRecord[] = [];
+    for (let full = true; full && (records.length === 0 || records.length < limit);) {
+      const rest = {
+        after: records.at(-1)?.position ?? range.after,
+        limit: limit - records.length,
+      };
+      const page = await this.readChainPage(correlationId, { types, tags }, rest);
+      records.push(...page.records);
+      full = page.full;
+    }
+    return records;
+  }
+
+  /** Like `readChain`, but the page also ends when it is full in bytes. @internal */
+  async readChainPage(
+    correlationId: string,
+    { types, tags }: Criterion,
+    range: Pick<Read, 'after' | 'limit'>,
+  ): Promise<Omit<Page, 'marker'>> {
     checkRead(range);
     checkCriteria([{ types, tags: [...tags, correlationId] }]);
     const stored = { types: this.upcasters.storedNames(types), tags };
-    return readChain(this.#database.pool.read, correlationId, stored, range);
+    const { read } = this.#database.pool;
+    const { rows, full } = await withContents(
+      read,
+      await readChain(read, correlationId, stored, range),
+    );
+    return { records: rows.map(recordOf), full };
   }
 
   /** What a record is today, converted and upcast: usually one event. Throws `unreadable-event`. */

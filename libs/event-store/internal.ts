@@ -6,7 +6,7 @@ export { metadataOf, type Interest } from './decoder.ts';
 export { EventStore, type AppendOptions, type EventStoreOptions } from './event-store.ts';
 export { KeyTaken, type NewOutcome, type Outcome } from './outcomes.ts';
 export { LetDown, type PendingAppend } from './pending-append.ts';
-export { batchedReads, pagesOf, type Row } from './reader.ts';
+export { batchedReads, pagesOf, STATEMENT_BYTES, type FoundPage, type Row } from './reader.ts';
 export { Units, type EventSubscriber } from './units.ts';
 export type { Purpose, Repository, Subject } from './repository.ts';
 export { verifyEvents } from './verify.ts';

@@ -1,4 +1,4 @@
-import { isBadData, ifOutage, type Execute } from '#database/internal';
+import { isBadData, ifOutage, isSlowStatement, type Execute } from '#database/internal';
 import { Batcher, FrameworkError, isPlainText, limits } from '#messaging/internal';
 import { probesOf, type Criteria, type Criterion } from './criteria.ts';
 import { ConsistencyMarker } from './marker.ts';
@@ -22,8 +22,13 @@ export interface Page {
   readonly records: readonly EventRecord[];
   /** The head of the log at the time, or `upTo` if that is lower. */
   readonly marker: ConsistencyMarker;
-  /** The page is full, so there may be more matches in the range. */
+  /** The page is full, in events or in bytes, so there may be more matches in the range. */
   readonly full: boolean;
+}
+
+/** A page as one statement has found it. An event that was over its budget has no content yet. */
+export interface FoundPage extends Omit<Page, 'records'> {
+  readonly rows: readonly Row[];
 }
 
 /** What the store's read functions give. */
@@ -36,13 +41,18 @@ export interface Row {
   /** In milliseconds since 1970. */
   time: number;
   tags: string;
-  metadata: string;
+  /** Null, as all of the content is, for an event that was over the statement's budget. */
+  metadata: string | null;
   payload: string | null;
   format: string | null;
   data: Buffer;
 }
 
 const READS_PER_BATCH = 128;
+/** The bytes of content that one statement brings, for all the reads that it serves. */
+export const STATEMENT_BYTES = 4 * 1024 * 1024;
+/** The bytes that are then fetched for one page. */
+const PAGE_BYTES = 2 * 1024 * 1024;
 
 /** Gathers the reads of many commands into one statement. */
 export function batchedReads<Request, Answer>(
@@ -56,6 +66,7 @@ export function batchedReads<Request, Answer>(
     },
     serve,
     splitsOn: isBadData,
+    scattersOn: isSlowStatement,
     shed: ifOutage,
   });
 }
@@ -79,14 +90,21 @@ export function checkCriteria(criteria: Criteria): void {
 }
 
 /** Serves one read by itself. */
-export async function readPage(execute: Execute, read: Read): Promise<Page> {
-  return (await readPages(execute, [read]))[0] as Page;
+export async function readPage(execute: Execute, read: Read): Promise<FoundPage> {
+  return (await readPages(execute, [read]))[0] as FoundPage;
 }
 
 /** Serves reads that all go the same way. */
-export async function readPages(execute: Execute, reads: readonly Read[]): Promise<Page[]> {
+export async function readPages(execute: Execute, reads: readonly Read[]): Promise<FoundPage[]> {
   const probes = reads.flatMap(({ criteria, after = 0, upTo, limit = limits.pageSize }, read) =>
-    probesOf(criteria).map((probe) => ({ read, after, up_to: upTo, limit, ...probe })),
+    probesOf(criteria).map((probe) => ({
+      read,
+      after,
+      up_to: upTo,
+      limit,
+      budget: STATEMENT_BYTES,
+      ...probe,
+    })),
   );
   const { rows } = await execute<Row>(
     reads[0]?.backwards
@@ -98,41 +116,68 @@ export async function readPages(execute: Execute, reads: readonly Read[]): Promi
 }
 
 /** Sorts the rows of a read function into a page for each read. */
-export function pagesOf(rows: Row[], reads: readonly Read[]): Page[] {
+export function pagesOf(rows: Row[], reads: readonly Read[]): FoundPage[] {
   const { position: head, version: era } = rows.shift() as Row;
-  const found = reads.map((): EventRecord[] => []);
-  for (const row of rows) found[row.read]?.push(recordOf(row));
+  const found = reads.map((): Row[] => []);
+  for (const row of rows) found[row.read]?.push(row);
   return reads.map(({ upTo = head, limit = limits.pageSize, backwards }, read) => {
     // Each probe has found up to a page of its own, and two may have found the same event.
-    const records = (found[read] ?? [])
+    const merged = (found[read] ?? [])
       .sort((a, b) => (backwards ? b.position - a.position : a.position - b.position))
       .filter(({ position }, index, sorted) => position !== sorted[index + 1]?.position)
       .slice(0, limit);
     const marker = new ConsistencyMarker(Math.min(head, upTo), era);
-    return { records, marker, full: records.length === limit };
+    return { rows: merged, marker, full: merged.length === limit };
   });
 }
 
-/** The events of one chain of messages that match a criterion, oldest first. */
+/** The events of one chain of messages that match a criterion, oldest first, without their content. */
 export async function readChain(
   execute: Execute,
   correlationId: string,
   { types, tags }: Criterion,
   { after = 0, limit = limits.pageSize }: Pick<Read, 'after' | 'limit'>,
-): Promise<EventRecord[]> {
+): Promise<Omit<FoundPage, 'marker'>> {
   const { rows } = await execute<Row>(
-    `select position, id, type, version, (date_part('epoch', time) * 1000)::bigint as time,
-            metadata::text, array_to_string(tags, chr(10)) as tags, payload::text, format, data
-     from events
+    `select position, id, null as metadata from events
      where correlation_id = $1 and position > $2
        and (cardinality($3::text[]) = 0 or type = any ($3)) and tags @> $4
      order by position limit $5`,
     [correlationId, after, types, tags, limit],
   );
-  return rows.map(recordOf);
+  return { rows, full: rows.length === limit };
 }
 
-function recordOf(row: Row): EventRecord {
+/** Whether every event that was found came with its content. */
+export function isWhole({ rows }: Pick<FoundPage, 'rows'>): boolean {
+  return rows.every(({ metadata }) => metadata !== null);
+}
+
+/** Fetches as much of the missing content as a page may hold, and ends the page there. */
+export async function withContents<Found extends Omit<FoundPage, 'marker'>>(
+  execute: Execute,
+  found: Found,
+): Promise<Found> {
+  const missing = found.rows.flatMap(({ position, metadata }) =>
+    metadata === null ? position : [],
+  );
+  if (missing.length === 0) return found;
+  const fetched = await execute<Row>('select * from myelin_events_at($1, $2)', [
+    missing,
+    PAGE_BYTES,
+  ]);
+  const byId = new Map(fetched.rows.map((row) => [row.id, row]));
+  const rows = found.rows.map((row) => byId.get(row.id) ?? row);
+  const end = rows.findIndex(({ metadata }) => metadata === null);
+  if (end === 0)
+    throw new FrameworkError(
+      'concurrency-conflict',
+      'The database has been restored during a read.',
+    );
+  return end < 0 ? { ...found, rows } : { ...found, rows: rows.slice(0, end), full: true };
+}
+
+export function recordOf(row: Row): EventRecord {
   return {
     position: row.position,
     id: row.id,
@@ -140,7 +185,7 @@ function recordOf(row: Row): EventRecord {
     version: row.version,
     time: new Date(row.time).toISOString(),
     tags: row.tags === '' ? [] : row.tags.split('\n'),
-    metadata: row.metadata,
+    metadata: row.metadata as string,
     format: row.format ?? 'text',
     content: row.payload ?? row.data,
   };

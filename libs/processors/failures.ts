@@ -1,9 +1,7 @@
-import { isOutage } from '#database/internal';
+import { isLockTimeout, isOutage } from '#database/internal';
 import { hasCode } from '#messaging';
 import { needsAnotherRelease } from '#releases/internal';
 import type { Delivery } from './components/component.ts';
-
-const QUERY_CANCELLED = '57014';
 
 /** Tells a worker to run its batch again, carefully, so that the failure can be pinned down. */
 export class NeedsCare extends Error {}
@@ -12,13 +10,12 @@ export class NeedsCare extends Error {}
 export function isCircumstantial(error: unknown, deliveries: readonly Delivery[] = []): boolean {
   // A segment stops before an event that another release can read, so none can read this one.
   if (deliveries.some(({ unreadable }) => unreadable === error)) return false;
-  if (isOutage(error) || needsAnotherRelease(error) || hasCode(error, 'concurrency-conflict'))
+  if (
+    isOutage(error) ||
+    isLockTimeout(error) ||
+    needsAnotherRelease(error) ||
+    hasCode(error, 'concurrency-conflict')
+  )
     return true;
   return hasCode(error, 'unavailable') && error.details?.reason !== 'timeout';
-}
-
-/** Whether the database is there, but a statement took longer than it may. */
-export function isStatementTimeout(error: unknown): boolean {
-  if (!(error instanceof Error)) return false;
-  return ('code' in error && error.code === QUERY_CANCELLED) || isStatementTimeout(error.cause);
 }

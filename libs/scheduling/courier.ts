@@ -26,12 +26,17 @@ export class Courier {
   readonly #alone: Alone;
   readonly #replies = new Map<string, Replies>();
 
-  /** It runs no more than `connections` units of work at once. */
+  /** It runs no more than `connections` units of work at once, and half as many for one name. */
   constructor(parts: CourierParts, connections: number) {
     const { units, timeoutMs } = parts;
     const slots = new Slots(connections);
     this.#parts = parts;
-    this.#alone = (message, work) => slots.run(() => units.persist(message, work, { timeoutMs }));
+    const byName = new Map<string, Slots>();
+    this.#alone = (message, work) => {
+      const own = byName.get(message.name) ?? new Slots(Math.ceil(connections / 2));
+      byName.set(message.name, own);
+      return own.run(() => slots.run(() => units.persist(message, work, { timeoutMs })));
+    };
   }
 
   /** The definition by which a message of this kind and name is delivered, if there is one. */

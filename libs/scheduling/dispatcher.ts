@@ -2,30 +2,13 @@ import { isOutage, type Database } from '#database/internal';
 import { causeOf, delayAfter, hasCode, Loop, messageOf, type Backoff } from '#messaging/internal';
 import { needsAnotherRelease, ORPHAN_SETTLED, type Releases } from '#releases/internal';
 import { traceIdOf, type Observe, type Telemetry } from '#telemetry/internal';
+import { claimMessages } from './claim.ts';
 import type { Courier, CourierParts } from './courier.ts';
 import { COLUMNS, SCHEDULED, type ScheduledMessage } from './scheduled-message.ts';
 
 const POLL_MS = 250;
 /** How long a message rests that a second release has left too, so that two cannot toss it about. */
 const OFFER_AGAIN_MS = 2000;
-
-const offered = (side: '<' | '>') => `array(
-  select number from scheduled_messages where left_by ${side} $4 and offered_at <= now()
-  order by left_by, offered_at limit $3 for update skip locked)`;
-
-// A deadline lets its scope's earlier ones go first, unless they have failed. What a release has left
-// is offered to the others; it is taken first, being the oldest.
-const CLAIM = `
-  update scheduled_messages set claimable_at = now() + $1 * interval '1 millisecond', left_by = null
-  where number = any ((${offered('<')} || ${offered('>')} || array(
-    select number from scheduled_messages m
-    where claimable_at <= now() and number <> all ($2)
-      and (kind <> 'deadline' or not exists (
-        select from scheduled_messages earlier
-        where (earlier.scope_id, earlier.scope_type, earlier.kind) = (m.scope_id, m.scope_type, m.kind)
-          and (earlier.due_at, earlier.number) < (m.due_at, m.number) and earlier.tries = 0))
-    order by claimable_at limit $3 for update skip locked))[:$3])
-  returning ${COLUMNS}, date_part('epoch', now() - due_at) as late`;
 
 /** How scheduled messages are claimed and retried. */
 export interface DispatchOptions {
@@ -34,7 +17,7 @@ export interface DispatchOptions {
   /** After this many failures it waits for an operator. Outages and lost races do not count. */
   readonly maxTries: number;
   readonly backoff: Backoff;
-  /** How many messages a node has in hand at a time. */
+  /** How many messages a node has in hand at a time, besides one of each further name. */
   readonly atOnce: number;
 }
 
@@ -45,7 +28,7 @@ export class Dispatcher {
   readonly #courier: Courier;
   readonly #telemetry: Telemetry;
   readonly #options: DispatchOptions;
-  readonly #delivering = new Map<number, Promise<void>>();
+  readonly #delivering = new Map<ScheduledMessage, Promise<void>>();
   readonly #lateness: Observe<'kind'>;
   readonly #loop: Loop;
 
@@ -65,6 +48,12 @@ export class Dispatcher {
       ['kind'],
       [0.01, 0.05, 0.1, 0.25, 0.5, 1, 5, 30, 300],
     );
+    const help = 'Scheduled messages that this node is delivering.';
+    const inHand = telemetry.metrics.gauge('myelin_scheduled_in_hand', help, ['message']);
+    telemetry.metrics.beforeScrape([], () => {
+      inHand.reset();
+      for (const { name } of this.#delivering.keys()) inHand.inc({ message: name });
+    });
     this.#loop = new Loop({
       round: () => this.#round(),
       onError: (err, failures) => {
@@ -86,17 +75,17 @@ export class Dispatcher {
 
   async #round(): Promise<number> {
     const { atOnce, claimTimeoutMs } = this.#options;
-    const room = atOnce - this.#delivering.size;
-    if (room <= 0) return POLL_MS;
-    const { rows } = await this.#database.pool.write<ScheduledMessage & { late: number }>(CLAIM, [
+    const inHand = [...this.#delivering.keys()];
+    const demand = {
       claimTimeoutMs,
-      [...this.#delivering.keys()],
-      room,
-      this.#releases.release,
-    ]);
+      release: this.#releases.release,
+      room: atOnce - inHand.length,
+      inHand,
+    };
+    const rows = await claimMessages(this.#database.pool.write, demand);
     for (const row of rows) {
       if (row.error === null) this.#lateness({ kind: row.kind }, Math.max(0, row.late));
-      this.#delivering.set(row.number, this.#deliver(row));
+      this.#delivering.set(row, this.#deliver(row));
     }
     return POLL_MS;
   }
@@ -111,7 +100,7 @@ export class Dispatcher {
         : this.#postpone(row, error);
       await settling.catch(() => undefined);
     }
-    this.#delivering.delete(row.number);
+    this.#delivering.delete(row);
     this.#loop.wake();
   }
 

@@ -7,6 +7,9 @@ import { subscriptions } from './005-subscriptions.ts';
 import { sagas } from './006-sagas.ts';
 import { definitions } from './007-definitions.ts';
 import { definitionColumns } from './008-definition-columns.ts';
+import { tagTypes } from './009-tag-types.ts';
+import { boundedReads } from './010-bounded-reads.ts';
+import { dueMessages } from './011-due-messages.ts';
 
 /** The tables and functions of the libs. A service's own migrations run after these. */
 export const coreMigrations: MigrationSet = {
@@ -20,5 +23,8 @@ export const coreMigrations: MigrationSet = {
     sagas,
     definitions,
     definitionColumns,
+    tagTypes,
+    boundedReads,
+    dueMessages,
   ],
 };

@@ -48,6 +48,8 @@ export interface StoredEvent {
 export interface EventPage {
   readonly items: readonly StoredEvent[];
   readonly head: number;
+  /** The page ended early, because its events are large. */
+  readonly cutShort?: true;
 }
 
 export interface DeadSequence {

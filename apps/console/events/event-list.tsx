@@ -22,7 +22,8 @@ export function EventList({ filter, before }: { filter: Filter; before?: string 
   // The one too many tells whether there is an older page.
   const query = { ...filter, before, order: 'newest-first', limit: PAGE_SIZE + 1 };
   const page = usePoll('events', () => api.get<EventPage>('/events', query), { held });
-  const last = page.data?.items[PAGE_SIZE] && page.data.items[PAGE_SIZE - 1];
+  const hasMore = page.data?.items[PAGE_SIZE] ?? page.data?.cutShort;
+  const last = hasMore ? page.data?.items.slice(0, PAGE_SIZE).at(-1) : undefined;
 
   return (
     <>

@@ -24,7 +24,15 @@ export async function loadFlow(
   start: { event: number } | { chain: string },
 ): Promise<Flow> {
   const read: Read = async (query) => (await api.get<EventPage>('/events', query)).items;
-  const readChain = (correlationId: string) => read({ correlationId, limit: CHAIN_LIMIT });
+  let isCut = false;
+  async function readChain(correlationId: string) {
+    const { items, cutShort } = await api.get<EventPage>('/events', {
+      correlationId,
+      limit: CHAIN_LIMIT,
+    });
+    isCut ||= cutShort ?? items.length === CHAIN_LIMIT;
+    return items;
+  }
 
   const [focus] = await read({
     ...('event' in start ? { after: start.event - 1 } : { correlationId: start.chain }),
@@ -37,8 +45,7 @@ export async function loadFlow(
   const chains = [own, ...(await Promise.all(others.slice(0, MOST_CHAINS).map(readChain)))];
 
   const byId = new Map([focus, ...chains.flat()].map((event) => [event.id, event]));
-  const partial =
-    others.length > MOST_CHAINS || chains.some(({ length }) => length === CHAIN_LIMIT);
+  const partial = others.length > MOST_CHAINS || isCut;
   return { focus, events: [...byId.values()], partial };
 }
 

@@ -17,6 +17,11 @@ export interface BatcherOptions<Request, Answer> {
    * It is then served again in halves, until that request fails alone.
    */
   readonly splitsOn?: (error: unknown) => boolean;
+  /**
+   * Like `splitsOn`, for an error that takes long to come. Each request is then served again by
+   * itself, and later batches do not wait for them.
+   */
+  readonly scattersOn?: (error: unknown) => boolean;
   /** Given the error of a failed batch, the one for those still waiting, if they should fail too. */
   readonly shed?: (error: unknown) => Error | undefined;
 }
@@ -51,11 +56,15 @@ export class Batcher<Request, Answer> {
   }
 
   async #serve(batch: readonly Waiting<Request, Answer>[]): Promise<void> {
-    const { serve, splitsOn, shed } = this.#options;
+    const { serve, splitsOn, scattersOn, shed } = this.#options;
     try {
       const answers = await serve(batch.map(({ request }) => request));
       batch.forEach(({ resolve }, index) => resolve(answers[index] as Answer));
     } catch (error) {
+      if (batch.length > 1 && scattersOn?.(error)) {
+        for (const waiting of batch) void this.#serve([waiting]);
+        return;
+      }
       if (batch.length > 1 && splitsOn?.(error)) {
         const half = Math.ceil(batch.length / 2);
         await this.#serve(batch.slice(0, half));

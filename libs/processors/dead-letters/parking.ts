@@ -1,7 +1,6 @@
-import type { Execute } from '#database/internal';
+import { isLockTimeout, isSlowStatement, type Execute } from '#database/internal';
 import { causeOf, FrameworkError } from '#messaging/internal';
 import type { Batch, Delivery } from '../components/component.ts';
-import { isStatementTimeout } from '../failures.ts';
 import type { DeadLetterOptions, Judgement } from './policy.ts';
 import { LetterQueue } from './queue.ts';
 
@@ -62,7 +61,7 @@ async function lockPatiently(component: string, sequence: string, batch: Batch):
         new LetterQueue(database.executeIn(own), processor).lock(component, sequence),
       );
     } catch (error) {
-      if (!isStatementTimeout(error)) throw error;
+      if (!isLockTimeout(error) && !isSlowStatement(error)) throw error;
     }
   }
 }

@@ -11,7 +11,7 @@ import {
 } from '#messaging/internal';
 import { needsAnotherRelease } from '#releases/internal';
 import type { Invoker } from '../components/invoker.ts';
-import { isStatementTimeout, NeedsCare } from '../failures.ts';
+import { NeedsCare } from '../failures.ts';
 import { WAITS_FOR_RELEASE } from '../releases/succession.ts';
 import type { Source, Stretch } from '../sources/source.ts';
 import { positionOf, replayOf, type Token } from '../tokens/token.ts';
@@ -156,9 +156,7 @@ export class SegmentWorker {
     const until = Math.max(end, positionOf(token) + 1);
     if (error instanceof NeedsCare) return void (this.#carefulUntil = until);
     // One event at a time from here, so that those before the failing one are committed.
-    if (!isOutage(error) || isStatementTimeout(error)) {
-      this.#troubleUntil = Math.max(this.#troubleUntil, until);
-    }
+    if (!isOutage(error)) this.#troubleUntil = Math.max(this.#troubleUntil, until);
     if (hasCode(error, 'concurrency-conflict') && ++this.#racesLost <= RACES_BEFORE_LOCKING) return;
     this.#failed = true;
     const cause = needsAnotherRelease(error)

@@ -105,7 +105,10 @@ describe('a lost connection', () => {
 describe('timeouts', () => {
   it('end a slow statement', async () => {
     const { pool } = connect({ statementTimeoutMs: 200 });
-    await expect(pool.read('select pg_sleep(60)')).rejects.toMatchObject(unavailable);
+    await expect(pool.read('select pg_sleep(60)')).rejects.toMatchObject({
+      code: 'unavailable',
+      details: { reason: 'timeout' },
+    });
   });
 
   it('end the wait for a server that has gone quiet', async () => {

@@ -5,7 +5,7 @@ import { Blue, Green, openStore, Red } from './fixtures/store.ts';
 
 const types = { Red, Green, Blue };
 const names = Object.keys(types);
-const keys = fc.shuffledSubarray(['a', 'b', 'c'], { maxLength: 2 });
+const keys = fc.shuffledSubarray(['a', 'b', 'c'], { maxLength: 3 });
 const criteria = fc.array(
   fc.record({
     types: fc.subarray(names, { maxLength: 2 }),

@@ -1,0 +1,161 @@
+import { handle } from '#commands';
+import { defineEntity, defineStoredEntity } from '#entities';
+import { batchedReads } from '#event-store/internal';
+import { defineCommand, defineDeadline, defineEvent, FrameworkError } from '#messaging';
+import { defineHandlers, withDeadLetters } from '#processors';
+import { defineSaga } from '#sagas';
+import { sql } from 'kysely';
+import { expect, onTestFinished, test } from 'vitest';
+import { z } from 'zod';
+import { startTestService } from '../../support/service.ts';
+import { until } from '../../support/until.ts';
+import { gate } from '../sagas/fixtures/orders.ts';
+import { session } from '../service/fixtures/checks.ts';
+
+const Key = z.object({ key: z.string() });
+const tags = ({ key }) => ({ thing: key });
+const [Made, Freed] = ['Made', 'Freed'].map((name) => defineEvent(name, { schema: Key, tags }));
+const [Make, Free, Use] = ['Make', 'Free', 'Use'].map((name) =>
+  defineCommand(name, { schema: Key }),
+);
+const [First, Second] = ['First', 'Second'].map((name) =>
+  defineDeadline(name, { schema: z.object({}) }),
+);
+const Thing = defineEntity('Thing', {
+  tag: 'thing',
+  idField: 'key',
+  state: z.object({ free: z.boolean() }),
+})
+  .createdBy(Made, () => ({ free: false }))
+  .on(Freed, () => ({ free: true }));
+const keys = Array.from({ length: 40 }, (_, at) => `k${at}`);
+const patient = { HANDLER_TIMEOUT_MS: '100000' };
+const sleep = async (db) => void (await sql`select pg_sleep(60)`.execute(db));
+
+const makeWith = (...deadlines) =>
+  Thing.create(Make, (payload, { append, schedule }) => {
+    append(Made(payload));
+    for (const deadline of deadlines) schedule(deadline({}), { afterMs: 0 });
+  });
+
+test.each(['rate-limited', 'unavailable'])(
+  'a handler does not answer %s from state that another node has changed',
+  async (code) => {
+    const commands = [
+      makeWith(),
+      Thing.handle(Free, (_, payload, { append }) => append(Freed(payload))),
+      Thing.handle(Use, ({ free }) => {
+        if (!free) throw new FrameworkError(code, 'Not yet.');
+      }),
+    ];
+    const one = await startTestService({ commands });
+    const two = await startTestService({ commands }, { env: { DATABASE_URL: one.databaseUrl } });
+    await one.commands.send(Make({ key: 'a' }));
+    await expect(one.commands.send(Use({ key: 'a' }))).rejects.toMatchObject({ code });
+    await two.commands.send(Free({ key: 'a' }));
+    await expect(one.commands.send(Use({ key: 'a' }))).resolves.toBeUndefined();
+  },
+);
+
+test('commands for one state-stored entity wait without a connection', async () => {
+  const Row = defineStoredEntity('Row', { idField: 'key', state: z.object({ uses: z.int() }) });
+  const held = gate();
+  const use = Row.handleOrCreate(Use, async (row, { key }, { save }) => {
+    if (key === 'busy') await held.pass();
+    await save(Row, key, { uses: (row?.uses ?? 0) + 1 });
+  });
+  const { commands, database } = await startTestService({ commands: [use] }, { env: patient });
+  onTestFinished(() => held.open());
+  const waiting = keys.map(() => commands.send(Use({ key: 'busy' })));
+  await held.reached();
+  await commands.send(Use({ key: 'other' }));
+  await until(() => database.pool.usage.busy === 1);
+  held.open();
+  await Promise.all(waiting);
+  expect(
+    (await database.pool.read(`select state from entity_states where id = 'busy'`)).rows,
+  ).toEqual([{ state: { uses: 40 } }]);
+});
+
+test('a read that times out fails alone, though it shared its statement', async () => {
+  const { database } = await startTestService({}, { env: { STATEMENT_TIMEOUT_MS: '1000' } });
+  const text = 'select seconds, pg_sleep(seconds) from unnest($1::integer[]) seconds';
+  const reads = batchedReads(async (all) => (await database.pool.read(text, [all])).rows);
+  const outcomes = await Promise.allSettled([0, 60, 0].map((seconds) => reads.submit(seconds)));
+  expect(outcomes).toMatchObject([
+    { value: { seconds: 0 } },
+    { reason: { details: { reason: 'timeout' } } },
+    { value: { seconds: 0 } },
+  ]);
+});
+
+test('a deadline whose SQL times out counts its tries, ends stuck, and lets the next one fire', async () => {
+  const commands = [
+    makeWith(First, Second),
+    Thing.onDeadline(First, (_, __, { db }) => sleep(db)),
+    Thing.onDeadline(Second, (_, __, { append }) => append(Freed({ key: 'a' }))),
+  ];
+  const service = await startTestService(
+    { name: 'test', features: [{ commands }], scheduling: { maxTries: 2 } },
+    { env: { STATEMENT_TIMEOUT_MS: '1000' } },
+  );
+  await service.commands.send(Make({ key: 'a' }));
+  await until(async () =>
+    expect(await service.scheduler.list()).toMatchObject([
+      { name: 'First', state: 'stuck', tries: 2 },
+    ]),
+  );
+  expect(await service.store.index.head()).toBe(2);
+});
+
+test('an event whose SQL times out is parked, but not one that waits for a lock', async () => {
+  const handlers = defineHandlers('slow').on(Made, ({ key }, { db }) =>
+    key === 'slow' ? sleep(db) : sql`table snapshots`.execute(db),
+  );
+  const service = await startTestService(
+    { processors: [withDeadLetters(handlers)] },
+    { env: { STATEMENT_TIMEOUT_MS: '2000' } },
+  );
+  const status = (expected) =>
+    until(async () =>
+      expect(await service.processors.control('slow').status()).toMatchObject(expected),
+    );
+  const locker = await session(service.databaseUrl, 'begin; lock table test.snapshots');
+  await service.store.append([Made({ key: 'blocked' })]);
+  await status({ state: 'error', deadLetters: 0 });
+  await locker.query('commit');
+  await service.store.append([Made({ key: 'slow' })]);
+  await status({ state: 'running', lag: 0, deadLetters: 1 });
+});
+
+test.each(['commands', 'deadlines'])(
+  'an unrelated deadline fires while the %s of 40 sagas hang',
+  async (what) => {
+    const held = gate();
+    const saga = defineSaga('hanging', { state: Key })
+      .startedBy(Freed, 'key', (payload, { send, schedule }) => {
+        if (what === 'commands') send(Use(payload));
+        else schedule(First({}), { afterMs: 0 });
+        return payload;
+      })
+      .onDeadline(First, () => held.pass());
+    let fired = false;
+    const commands = [
+      handle(Use, () => held.pass()),
+      makeWith(Second),
+      Thing.onDeadline(Second, () => void (fired = true)),
+    ];
+    const service = await startTestService({ sagas: [saga], commands }, { env: patient });
+    onTestFinished(() => held.open());
+    await service.store.append(keys.map((key) => Freed({ key })));
+    const message = what === 'commands' ? 'Use' : 'First';
+    await until(async () =>
+      expect((await service.admin.get('/metrics')).body).toMatch(
+        new RegExp(`myelin_scheduled_in_hand\\{message="${message}".*\\} 8`),
+      ),
+    );
+    await service.commands.send(Make({ key: 'unrelated' }));
+    await until(() => fired);
+    expect(held.arrivals()).toBe(what === 'commands' ? 8 : 4);
+  },
+);

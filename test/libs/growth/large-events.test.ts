@@ -1,0 +1,67 @@
+import { randomBytes } from 'node:crypto';
+import { allEvents, matching } from '#event-store';
+import { expect, it, onTestFinished } from 'vitest';
+import { clientOf } from '../../support/http.ts';
+import { runSql } from '../../support/postgres.ts';
+import { startProcess } from '../../support/process.ts';
+import { startTestService } from '../../support/service.ts';
+import { until } from '../../support/until.ts';
+import { files, Written } from './fixtures/files.ts';
+
+it(
+  'processes, loads and lists 1,500 events of 240 kB in a heap of 256 MB',
+  { timeout: 180_000 },
+  async () => {
+    const { databaseUrl, stop } = await startTestService(files, { env: { PROCESSORS: 'none' } });
+    await stop();
+    await runSql(
+      databaseUrl,
+      `insert into test.events (position, id, time, version, type, tags, correlation_id, metadata, payload)
+     select n, gen_random_uuid(), now(), 1, 'Written', '{file:a}', 'chain', '{}', json_build_object('text', repeat('x', 240000))
+     from generate_series(1, 1500) n;
+     insert into test.event_tags (position, tag) select position, 'file:a' from test.events`,
+    );
+    const env = {
+      NODE_OPTIONS: '--max-old-space-size=256',
+      DATABASE_URL: databaseUrl,
+      HANDLER_TIMEOUT_MS: '150000',
+    };
+    const node = await startProcess('test/libs/growth/fixtures/main.ts', { env });
+    onTestFinished(async () => void (await node.stop()));
+    const admin = clientOf(node.adminUrl, { authorization: `Bearer ${node.adminToken}` });
+
+    expect((await clientOf(node.url).post('/files/a')).body).toEqual({ length: 1500 * 240_000 });
+    for (const query of ['', '&order=newest-first', '&correlationId=chain']) {
+      const { body } = await admin.get(`/admin/events?limit=1000${query}`);
+      expect([body.cutShort, body.items[0].payload.text.length]).toEqual([true, 240_000]);
+    }
+    await until(async () => (await admin.get('/admin/processors/reader')).body.lag === 0, {
+      timeoutMs: 120_000,
+    });
+  },
+);
+
+it('gives every event once and in order, wherever bytes end the pages', async () => {
+  const { store } = await startTestService(files, { env: { PROCESSORS: 'none' } });
+  // Small, compressed, and too random to compress.
+  const texts = Array.from(
+    { length: 120 },
+    (_, at) => ['x', 'y'.repeat(200_000), randomBytes(150_000).toString('base64')][at % 3] + at,
+  );
+  await store.append(texts.map((text) => Written({ text }, { correlationId: 'chain' })));
+  const twoProbes = matching({ tags: { file: 'a' } }, { types: [Written] });
+  for (const read of [
+    { criteria: allEvents },
+    { criteria: twoProbes },
+    { criteria: twoProbes, backwards: true },
+  ]) {
+    const pages = [];
+    for await (const { records } of store.pages(read))
+      pages.push(records.map(({ content }) => JSON.parse(content).text));
+    expect(pages.length).toBeGreaterThan(2);
+    expect((read.backwards ? pages.flat().reverse() : pages.flat()).join() === texts.join()).toBe(
+      true,
+    );
+  }
+  expect(await store.readChain('chain', allEvents[0], { limit: 100 })).toHaveLength(100);
+});
