@@ -32,15 +32,14 @@ export async function checkLock(file: string | URL, declared: DeclaredEvents): P
   );
 }
 
-/** Records this build's events. Unless forced, it refuses what `checkLock` would. */
+/** Records this build's events. It refuses what `checkLock` would, unless forced to start afresh. */
 export async function updateLock(
   file: string | URL,
   declared: DeclaredEvents,
   { force = false } = {},
 ): Promise<void> {
-  const locked =
-    (await read(file).catch((error: Error) => (force ? [] : Promise.reject(error)))) ?? [];
-  if (!force) refuseProblems(locked, declared);
+  const locked = force ? [] : ((await read(file)) ?? []);
+  refuseProblems(locked, declared);
   await writeFile(file, `${JSON.stringify({ events: lockOf(declared, locked) }, null, 2)}\n`);
 }
 
@@ -49,7 +48,7 @@ function refuseProblems(locked: readonly LockedEvent[], declared: DeclaredEvents
   if (problems.length === 0) return;
   const list = problems.map((problem) => `\n\n- ${problem}`).join('');
   throw mistake(
-    `Stored events would not survive this change.${list}\n\nIf no database that matters holds such events, run: ${UPDATE} -- --force`,
+    `Stored events would not survive this change.${list}\n\nIf verify passes on every database that matters, run: ${UPDATE} -- --force`,
   );
 }
 

@@ -1,7 +1,7 @@
 import type { Upcaster } from '#conversion';
 import type { EventType } from '#messaging';
 import { shapeOf } from '#releases/internal';
-import { breachesOf, type Schema } from './schema-change.ts';
+import { breachesOf, withRemovedFields, type Schema } from './schema-change.ts';
 import { tagPatternsOf } from './tag-patterns.ts';
 
 /** One version of an event, as it may be in a database. */
@@ -30,11 +30,22 @@ export function lockOf(
   for (const { from } of upcasters) {
     const { name, version, schema } = from;
     const locked = before.find((one) => label(one) === label(from));
-    entries.set(label(from), { name, version, tags: locked?.tags, schema: shapeOf(schema) });
+    entries.set(label(from), {
+      name,
+      version,
+      tags: locked?.tags,
+      schema: withRemovedFields(locked?.schema, shapeOf(schema)),
+    });
   }
   for (const type of events) {
     const { name, version, schema } = type;
-    entries.set(label(type), { name, version, tags: tagPatternsOf(type), schema: shapeOf(schema) });
+    const locked = before.find((one) => label(one) === label(type));
+    entries.set(label(type), {
+      name,
+      version,
+      tags: tagPatternsOf(type),
+      schema: withRemovedFields(locked?.schema, shapeOf(schema)),
+    });
   }
   return [...entries.values()].sort((a, b) =>
     a.name === b.name ? a.version - b.version : a.name < b.name ? -1 : 1,
@@ -46,6 +57,8 @@ export function problemsWith(locked: LockedEvent, { events, upcasters }: Declare
   const { name, version } = locked;
   const upcaster = upcasters.find(({ from }) => label(from) === label(locked));
   if (upcaster) {
+    const renamed = renamedTag(locked, successorOf(upcaster, events, upcasters));
+    if (renamed) return [renamed];
     return breachesOf(locked.schema, shapeOf(upcaster.from.schema)).map(
       (breach) =>
         `${label(locked)}, as its upcaster reads it: ${breach}. Give \`from.schema\` the schema that is in the lock file.`,
@@ -64,8 +77,33 @@ export function problemsWith(locked: LockedEvent, { events, upcasters }: Declare
   const breaches = breachesOf(locked.schema, shapeOf(type.schema));
   if (breaches.length > 0) return [`${label(locked)}: ${breaches.join('; ')}. ${remedy}`];
   const tags = tagPatternsOf(type, locked.schema);
-  if (!locked.tags || !tags || tags.join('\n') === locked.tags.join('\n')) return [];
+  if (!locked.tags || tags?.join('\n') === locked.tags.join('\n')) return [];
   return [
-    `${label(locked)}: its tags were [${locked.tags.join(', ')}] and would be [${tags.join(', ')}]. Stored events keep their tags, and no upcaster can change them. Put the tags back; or, if only later events need the new ones, raise the version. ${remedy}`,
+    `${label(locked)}: its tags were [${locked.tags.join(', ')}] and would be [${tags?.join(', ') ?? 'unknown'}]. Stored events keep their tags, and no upcaster can change them. Put the tags back; or, to add one that only later events need, raise the version. ${remedy}`,
   ];
+}
+
+/** Today's event that an upcaster leads to, unless it leads to several or to none. */
+function successorOf(
+  { to }: Upcaster,
+  events: readonly EventType[],
+  upcasters: readonly Upcaster[],
+): EventType | undefined {
+  const [target, ...more] = to;
+  if (!target || more.length > 0) return undefined;
+  const next = upcasters.find(({ from }) => label(from) === label(target));
+  return next
+    ? successorOf(next, events, upcasters)
+    : events.find((one) => label(one) === label(target));
+}
+
+function renamedTag(locked: LockedEvent, successor: EventType | undefined): string | undefined {
+  const keysOf = (tags: readonly string[] = []) => tags.map((tag) => tag.split(':')[0]);
+  const [old, now] = [keysOf(locked.tags), keysOf(successor && tagPatternsOf(successor))];
+  const [gone, added] = [
+    old.find((key) => !now.includes(key)),
+    now.find((key) => !old.includes(key)),
+  ];
+  if (!gone || !added) return undefined;
+  return `${label(locked)} is stored with the tag ${gone}, so nothing would find it by ${added}. No upcaster can change a tag: go on using ${gone}.`;
 }

@@ -1,5 +1,5 @@
 import { canonical } from '#messaging/internal';
-import type { z } from 'zod';
+import { z } from 'zod';
 
 /** A JSON Schema, as zod writes them. */
 export type Schema = z.core.JSONSchema.BaseSchema;
@@ -58,7 +58,7 @@ export function breachesOf(before: Schema, after: Schema): string[] {
         ...compare(old, { ...now, allOf: undefined }, path),
       ];
     if (now.not) return [`${subject} no longer takes anything`];
-    if (now.type && now.type !== old.type && !(old.type === 'integer' && now.type === 'number')) {
+    if (now.type && now.type !== old.type && !fitsAsNumber(old, now)) {
       return [`${subject} was ${String(old.type ?? 'anything')} and is now ${String(now.type)}`];
     }
     return [
@@ -71,7 +71,9 @@ export function breachesOf(before: Schema, after: Schema): string[] {
   function compareFields(old: Schema, now: Schema, path: string): string[] {
     const [oldFields, newFields] = [old.properties ?? {}, now.properties ?? {}];
     const at = (field: string) => (path ? `${path}.${field}` : field);
-    const gone = Object.keys(oldFields).filter((field) => !Object.hasOwn(newFields, field));
+    const gone = Object.keys(oldFields).filter(
+      (field) => !Object.hasOwn(newFields, field) && !(oldFields[field] as Schema).removed,
+    );
     const added = Object.keys(newFields).filter((field) => !Object.hasOwn(oldFields, field));
     const required = (now.required ?? []).filter((field) => !old.required?.includes(field));
     // Unless it says otherwise, an object drops what it does not know, so none of that is stored.
@@ -112,6 +114,7 @@ function narrowed(old: Schema, now: Schema): string[] {
   const [oldValues, newValues] = [valuesOf(old), valuesOf(now)];
   const lost =
     newValues && (oldValues?.filter((value) => !newValues.includes(value)) ?? ['every value']);
+  const refined = refinementsOf(now) > refinementsOf(old) ? ['has a new refinement'] : [];
   const bound = (schema: Schema, keyword: string, sign: number) => {
     const value = schema[keyword];
     return typeof value === 'number' ? value * sign : -Infinity;
@@ -122,6 +125,11 @@ function narrowed(old: Schema, now: Schema): string[] {
       bound(old, keyword, sign),
       bound(old, keyword.replace(/^m(..imum)$/, 'exclusiveM$1'), sign),
     );
+  // A list of values can be tried against the new limits.
+  if (oldValues && !newValues && !now.format) {
+    const refused = oldValues.filter((value) => !isWithin(value, now));
+    return [...refused.map((value) => `no longer takes ${String(value)}`), ...refined];
+  }
   const tighter = [
     ...LOWER.filter((keyword) => bound(now, keyword, 1) > oldBound(keyword, 1)),
     ...UPPER.filter((keyword) => bound(now, keyword, -1) > oldBound(keyword, -1)),
@@ -132,8 +140,32 @@ function narrowed(old: Schema, now: Schema): string[] {
   return [
     ...(lost?.length ? [`no longer takes ${lost.map(String).join(', ')}`] : []),
     ...tighter.map((keyword) => `now has the ${keyword} ${JSON.stringify(now[keyword])}`),
-    ...(refinementsOf(now) > refinementsOf(old) ? ['has a new refinement'] : []),
+    ...(now.pattern && now.flags !== old.flags ? ['has a pattern with other flags'] : []),
+    ...refined,
   ];
+}
+
+function isWithin(value: unknown, schema: Schema): boolean {
+  return z.fromJSONSchema(schema).safeParse(value).success;
+}
+
+function fitsAsNumber(old: Schema, now: Schema): boolean {
+  if (old.type === 'integer') return now.type === 'number';
+  return now.type === 'integer' && valuesOf(old)?.every(Number.isInteger) === true;
+}
+
+/** `after`, with the fields of `before` that it lacks, marked as removed: stored events still have them. */
+export function withRemovedFields(before: Schema | undefined, after: Schema): Schema {
+  if (before?.items && after.items) {
+    return { ...after, items: withRemovedFields(before.items as Schema, after.items as Schema) };
+  }
+  if (!before?.properties || !after.properties) return after;
+  const properties = { ...after.properties };
+  for (const [name, field] of Object.entries(before.properties) as [string, Schema][]) {
+    const kept = properties[name] as Schema | undefined;
+    properties[name] = kept ? withRemovedFields(field, kept) : { ...field, removed: true };
+  }
+  return { ...after, properties };
 }
 
 function resolve(part: Part, root: Schema): Schema {

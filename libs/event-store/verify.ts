@@ -1,9 +1,15 @@
 import type { Database } from '#database';
 import { messageOf, type EventType } from '#messaging/internal';
-import { CHECK_PAGE, type Verifier } from '#releases/internal';
+import { CHECK_PAGE, pagesAfter, type Verifier } from '#releases/internal';
 import { allEvents } from './criteria.ts';
 import type { EventStore } from './event-store.ts';
 import type { EventRecord } from './records.ts';
+
+interface IndexEntry {
+  readonly tag: string;
+  readonly position: number;
+  readonly isStray: boolean;
+}
 
 /** Checks that the log has no hole, and that this build can read each event and find it by its tags. */
 export async function verifyEvents(
@@ -36,6 +42,14 @@ export async function verifyEvents(
     }
     verifier.checked(records.length);
   }
+  for await (const page of pagesAfter<IndexEntry>((entry) => entriesAfter(database, entry))) {
+    for (const { position, tag } of page.filter(({ isStray }) => isStray)) {
+      await fault(
+        position,
+        `event_tags has the tag ${JSON.stringify(tag)} here, which no event does.`,
+      );
+    }
+  }
 }
 
 function problemWith(
@@ -50,14 +64,14 @@ function problemWith(
     return `${label} is not defined in this build. List it under a feature’s events, or add an upcaster from it.`;
   }
   try {
-    const [event] = store.eventsIn(record);
-    // An upcaster cannot give an event tags, so one of an earlier version has those that it had.
-    const tags = isReplaced ? [] : (type?.tagsOf(event?.payload) ?? []);
+    const [event, ...more] = store.eventsIn(record);
+    const isOne = event && more.length === 0 && !store.upcasters.branches(record);
+    const tags = isOne ? (types.get(event.name)?.tagsOf(event.payload) ?? []) : [];
     const lacking = tags.find((tag) => !record.tags.includes(tag));
-    return (
-      lacking &&
-      `${label} was stored without the tag ${JSON.stringify(lacking)}, which this build gives it.`
-    );
+    // A new version may add a tag for later events. One that replaces a tag hides the earlier ones.
+    const isReplacing = !isReplaced || record.tags.some((tag) => !tags.includes(tag));
+    if (!lacking || !isReplacing) return undefined;
+    return `${label} was stored without the tag ${JSON.stringify(lacking)}, which this build gives it.`;
   } catch (error) {
     return messageOf(error);
   }
@@ -69,6 +83,16 @@ async function unindexedTags({ pool }: Database, records: readonly EventRecord[]
     `select * from json_to_recordset($1) as given(position bigint, tag text)
      where (select true from event_tags t where t.tag = given.tag and t.position = given.position) is null`,
     [JSON.stringify(pairs)],
+  );
+  return rows;
+}
+
+async function entriesAfter({ pool }: Database, last: IndexEntry | undefined) {
+  const { rows } = await pool.read<IndexEntry>(
+    `select tag, position,
+       (select tag = any (tags) from events where position = t.position) is not true as "isStray"
+     from event_tags t where (tag, position) > ($1, $2) order by tag, position limit 5000`,
+    [last?.tag ?? '', last?.position ?? 0],
   );
   return rows;
 }

@@ -128,9 +128,21 @@ export class Processors {
     return this.#streaming().map((one) => definitionOf(one, this.#parts.store, events));
   }
 
+  /** Records the components that are added on this node from now on, as they come and go. @internal */
+  declareLaterComponents(): void {
+    const names = () =>
+      this.#streaming().flatMap(({ name, components }) =>
+        components.map((one) => `${name}:${one.name}`),
+      );
+    const declared = names();
+    const declare = () =>
+      this.#parts.releases.declareComponents(names().filter((name) => !declared.includes(name)));
+    for (const processor of this.#streaming()) processor.onChange(declare);
+  }
+
   /** @internal */
   readonly findOrphans: OrphanFinder = async (deployment, execute) => [
-    ...(await undefinedProcessors(deployment, execute)),
+    ...(await undefinedProcessors(this.tokens, deployment, execute)),
     ...(await waitingProcessors(this.#parts.releases, deployment, execute)),
     ...(await outdatedRows(this.#parts.store, deployment, execute)),
   ];
@@ -140,6 +152,7 @@ export class Processors {
     const { store, releases, ports } = this.#parts;
     const { database } = ports;
     for (const { kind, name, description } of await undefinedProcessors(
+      this.tokens,
       releases.alone(),
       database.pool.read,
     )) {

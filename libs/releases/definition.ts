@@ -7,8 +7,11 @@ export type Hashes = Readonly<Record<string, string>>;
 
 /** One part of a service, as far as other releases need to know it. It is stored as JSON. */
 export interface Definition {
-  /** A saga is a `processor`. The one `scheduler` stands for all that can be scheduled. */
-  readonly kind: 'processor' | 'entity' | 'scheduler';
+  /**
+   * A saga is a `processor`. A `component` is one that has been added to a running node. The one
+   * `scheduler` stands for all that can be scheduled.
+   */
+  readonly kind: 'processor' | 'component' | 'entity' | 'scheduler';
   readonly name: string;
   /** A saga's. */
   readonly version?: number;
@@ -57,9 +60,16 @@ export function shapeOf(schema: z.ZodType): z.core.JSONSchema.BaseSchema {
     unrepresentable: 'any',
     override: ({ zodSchema, jsonSchema }) => {
       for (const note of ['default', 'description', 'title', 'examples']) delete jsonSchema[note];
-      const { checks = [] } = zodSchema._zod.def;
-      const refinements = checks.filter(({ _zod }) => _zod.def.check === 'custom').length;
+      // What JSON Schema has no words for.
+      const { type, checks = [] } = zodSchema._zod.def;
+      const opaque = checks.filter(({ _zod }) => /^(custom|overwrite)$/.test(_zod.def.check));
+      const refinements = opaque.length + Number(type === 'pipe' || type === 'custom');
       if (refinements > 0) jsonSchema.refinements = refinements;
+      if (/^(date|bigint|set|map)$/.test(type)) jsonSchema.format = type;
+      const flags = checks
+        .map(({ _zod }) => (_zod.def as { pattern?: RegExp }).pattern?.flags)
+        .join('');
+      if (flags) jsonSchema.flags = flags;
     },
   });
   return shape;

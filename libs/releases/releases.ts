@@ -59,15 +59,20 @@ export class Releases {
 
   /** Sets this node's definitions, and its duties. It stores nothing. */
   declare(definitions: readonly Definition[], duties: Duties): void {
-    this.#declared = definitions.map((definition) => ({
-      ...definition,
-      fingerprint: fingerprintOf(definition),
-      rank: Number.MAX_SAFE_INTEGER,
-      since: 0,
-      retired: false,
-    }));
+    this.#declared = definitions.map(unrecorded);
     this.#duties = duties;
     this.#deployment = this.#deploymentOf([]);
+  }
+
+  /** Sets the components that have been added at runtime. The next heartbeat records them. */
+  declareComponents(names: readonly string[]): void {
+    const added = names.map((name) => unrecorded({ kind: 'component', name, takes: [], code: {} }));
+    this.#declared = [...this.#declared.filter(({ kind }) => kind !== 'component'), ...added];
+  }
+
+  /** From the next heartbeat on, this node offers to run no processor. */
+  resign(): void {
+    this.#duties = { ...this.#duties, runs: [] };
   }
 
   /** The deployment as it would be with this node alone. */
@@ -107,7 +112,8 @@ export class Releases {
     await execute(
       `insert into nodes (id, processors, runs, delivers, definitions, expires_at)
        values ($1, $2, $3, $4, $5, clock_timestamp() + $6 * interval '1 millisecond')
-       on conflict (id) do update set processors = excluded.processors, expires_at = excluded.expires_at`,
+       on conflict (id) do update set processors = excluded.processors, runs = excluded.runs,
+         definitions = excluded.definitions, expires_at = excluded.expires_at`,
       [
         this.node,
         working,
@@ -173,6 +179,11 @@ export class Releases {
     const own = this.#declared.map((one) => all.get(one.fingerprint) ?? one);
     return new Deployment(nodes, all, own);
   }
+}
+
+function unrecorded(definition: Definition): RecordedDefinition {
+  const fingerprint = fingerprintOf(definition);
+  return { ...definition, fingerprint, rank: Number.MAX_SAFE_INTEGER, since: 0, retired: false };
 }
 
 async function readDefinitions(execute: Execute): Promise<Map<string, RecordedDefinition>> {

@@ -3,15 +3,10 @@ import { cannot, counted, groupsIn, sizeOf } from '#releases/internal';
 import type { Deployment, OrphanPart } from '#releases/internal';
 import { dropMessagesOfSagas, offerAgain, renameScope } from '#scheduling/internal';
 import type { SagaParts } from './runner.ts';
+import { GROUP_INDEX, type SagaGroup } from './saga-table.ts';
+import { writersOf } from './stored-state.ts';
 
-const INDEX = { type: 'type', definition: `coalesce(definition, '')`, version: 'version' };
 const DELETED_AT_ONCE = 5000;
-
-interface Group {
-  readonly type: string;
-  readonly definition: string;
-  readonly version: number;
-}
 
 /** Sagas that no live node defines, can read, or has every handler for. */
 export async function orphanedSagas(
@@ -19,11 +14,11 @@ export async function orphanedSagas(
   deployment: Deployment,
   execute: Execute,
 ): Promise<OrphanPart[]> {
-  async function remove({ type, definition, version }: Group): Promise<void> {
+  async function remove({ type, definition, version }: SagaGroup): Promise<void> {
     for (;;) {
       const { rows } = await execute<{ id: string }>(
         `delete from sagas where id = any (array(
-           select id from sagas where (${Object.values(INDEX).join()}) = ($1, $2, $3) limit $4))
+           select id from sagas where (${Object.values(GROUP_INDEX).join()}) = ($1, $2, $3) limit $4))
          returning id`,
         [type, definition, version, DELETED_AT_ONCE],
       );
@@ -46,16 +41,18 @@ export async function orphanedSagas(
   }
 
   const parts: OrphanPart[] = [];
-  for (const group of await groupsIn<Group>(execute, 'sagas', INDEX)) {
+  for (const group of await groupsIn<SagaGroup>(execute, 'sagas', GROUP_INDEX)) {
     const { type, version } = group;
     // What such a node has is not known.
     if (deployment.runnersOf(type).some(({ definitions }) => !definitions)) continue;
     const live = deployment.live('processor', type);
-    const writer = deployment.get(group.definition);
-    const lacking = writer?.takes.find((work) => !live.some(({ takes }) => takes.includes(work)));
+    const isLacking = (work: string) => !live.some(({ takes }) => takes.includes(work));
+    const writer = writersOf(group.definition, deployment).find(
+      ({ retired, takes }) => !retired && takes.some(isLacking),
+    );
     const isReadable = live.some((one) => (one.version ?? 0) >= version);
-    if (isReadable && (!lacking || writer?.retired)) continue;
-    const sagas = counted(await sizeOf(execute, 'sagas', INDEX, group), 'running saga');
+    if (isReadable && !writer) continue;
+    const sagas = counted(await sizeOf(execute, 'sagas', GROUP_INDEX, group), 'running saga');
     const description = `It has ${sagas} of version ${version}.`;
     const retire = () => remove(group);
     if (live.length === 0) {
@@ -72,7 +69,7 @@ export async function orphanedSagas(
       parts.push({
         kind: 'definition',
         name: type,
-        description: `${sagas} may be waiting for a handler that is gone: ${lacking}.`,
+        description: `${sagas} may be waiting for a handler that is gone: ${writer.takes.find(isLacking)}.`,
         retire: () => releases.retire(execute, writer).then(() => offerAgain(execute, type)),
       });
     }

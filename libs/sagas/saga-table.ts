@@ -1,11 +1,15 @@
 import type { Execute } from '#database/internal';
+import { groupsIn } from '#releases/internal';
 
 /** A saga as it is stored. */
 export interface SagaRow {
   readonly id: string;
   readonly origin: string;
   readonly version: number;
-  /** The fingerprint of the latest definition that has handled it, if one was recorded. */
+  /**
+   * Fingerprints, with spaces between: of the definition that handled it last, and of any before
+   * that which are later or have more handlers. The saga may be waiting for any of those.
+   */
   readonly definition: string | null;
   /** JSON text. */
   readonly state: string;
@@ -28,6 +32,20 @@ export const ASSOCIATIONS = `array(
 
 const ASSOCIATED = `saga_associations a join sagas s on s.id = a.saga_id
   where a.association = any ($1) and a.type = $2`;
+
+/** The sagas that are of one kind and version, and that the same definitions have handled. */
+export interface SagaGroup {
+  readonly type: string;
+  readonly definition: string;
+  readonly version: number;
+}
+
+/** The index by which such groups are found. */
+export const GROUP_INDEX = {
+  type: 'type',
+  definition: `coalesce(definition, '')`,
+  version: 'version',
+};
 
 /** The SQL of one kind of saga. */
 export class SagaTable {
@@ -75,13 +93,12 @@ export class SagaTable {
     return { byAssociation, parked, unstarted };
   }
 
-  /** Whether any saga of this kind was last handled by that definition. */
-  async hasAnyOf(definition: string): Promise<boolean> {
-    const { rows } = await this.#execute(
-      `select from sagas where type = $1 and coalesce(definition, '') = $2 limit 1`,
-      [this.#type, definition],
+  /** Whether any saga of this kind may be waiting for that definition. */
+  async hasAnyOf(fingerprint: string): Promise<boolean> {
+    const groups = await groupsIn<SagaGroup>(this.#execute, 'sagas', GROUP_INDEX);
+    return groups.some(
+      ({ type, definition }) => type === this.#type && definition.includes(fingerprint),
     );
-    return rows.length > 0;
   }
 
   /**

@@ -2,7 +2,7 @@ import type { Converter } from '#conversion';
 import type { Execute } from '#database/internal';
 import { deepFreeze } from '#messaging/internal';
 import { hasUnknownFields, keepUnknownFields, NeedsAnotherRelease } from '#releases/internal';
-import type { Releases } from '#releases/internal';
+import type { Deployment, RecordedDefinition, Releases } from '#releases/internal';
 import type { SagaDefinition } from './saga.ts';
 import type { SagaRow } from './saga-table.ts';
 
@@ -12,6 +12,11 @@ export type StateColumns = Pick<SagaRow, 'version' | 'definition' | 'state'>;
 /** The entry in a saga's `takes` for a handler of a command's answer. */
 export function replyWork(outcome: 'result' | 'refusal', command: string): string {
   return `the ${outcome} of ${command}`;
+}
+
+/** The definitions that a row's `definition` names. */
+export function writersOf(definition: string | null, deployment: Deployment): RecordedDefinition[] {
+  return definition?.split(' ').flatMap((fingerprint) => deployment.get(fingerprint) ?? []) ?? [];
 }
 
 /** Reads and writes the state of one kind of saga, whichever release has stored it. */
@@ -52,7 +57,7 @@ export class StoredState {
     try {
       return this.#parse(stored);
     } catch (cause) {
-      if (!this.#isLaters(row)) throw cause;
+      if (this.#laterWriters(row).length === 0) throw cause;
       throw new NeedsAnotherRelease(`A ${name} has state that only a later release can read.`, {
         cause,
       });
@@ -62,27 +67,41 @@ export class StoredState {
   /** The columns for a new state. What a later release has put in the row is kept. */
   write(state: unknown, before: StateColumns | undefined): StateColumns {
     let next = this.#jsonOf(state);
-    let definition = this.#own();
-    if (before && this.#isLaters(before)) {
-      next = keepUnknownFields(JSON.parse(before.state), this.#jsonOf(this.read(before)), next);
-      definition = before.definition;
+    const own = this.#releases.deployment.own('processor', this.#saga.name);
+    const writers = own ? [own] : [];
+    if (before && before.definition !== own?.fingerprint) {
+      const later = this.#laterWriters(before);
+      if (later.length > 0) {
+        next = keepUnknownFields(JSON.parse(before.state), this.#jsonOf(this.read(before)), next);
+      }
+      const takesMore = ({ takes }: RecordedDefinition) =>
+        takes.some((work) => !own?.takes.includes(work));
+      writers.push(...this.#writers(before).filter((one) => later.includes(one) || takesMore(one)));
     }
+    const definition =
+      writers
+        .map(({ fingerprint }) => fingerprint)
+        .sort()
+        .join(' ') || null;
     return { version: this.#version, definition, state: JSON.stringify(next) };
   }
 
   /** Throws `NeedsAnotherRelease` if the saga may be waiting for an answer that has no handler here. */
   checkIgnorable(row: StateColumns, outcome: 'result' | 'refusal', command: string): void {
     this.#checkVersion(row);
-    const writer = this.#releases.deployment.get(row.definition);
     const work = replyWork(outcome, command);
-    if (!writer || writer.retired || !writer.takes.includes(work)) return;
+    if (!this.#writers(row).some(({ takes }) => takes.includes(work))) return;
     throw new NeedsAnotherRelease(
       `A ${this.#saga.name} waits for ${work}, which has no handler in this release.`,
     );
   }
 
   #checkVersion({ version, definition }: StateColumns): void {
-    if (version <= this.#version || this.#releases.deployment.get(definition)?.retired) return;
+    if (version <= this.#version) return;
+    const ofVersion = writersOf(definition, this.#releases.deployment).filter(
+      (one) => one.version === version,
+    );
+    if (ofVersion.length > 0 && ofVersion.every(({ retired }) => retired)) return;
     throw new NeedsAnotherRelease(
       `A ${this.#saga.name} has state of version ${version}, and this release has version ${this.#version}.`,
     );
@@ -93,10 +112,13 @@ export class StoredState {
     return success && !hasUnknownFields(stored, this.#jsonOf(data));
   }
 
-  #isLaters({ definition }: StateColumns): boolean {
-    if (definition === this.#own()) return false;
+  #writers({ definition }: StateColumns): RecordedDefinition[] {
+    return writersOf(definition, this.#releases.deployment).filter(({ retired }) => !retired);
+  }
+
+  #laterWriters(row: StateColumns): RecordedDefinition[] {
     const later = this.#releases.deployment.later('processor', this.#saga.name);
-    return later.some(({ fingerprint }) => fingerprint === definition);
+    return this.#writers(row).filter((writer) => later.includes(writer));
   }
 
   #own(): string | null {

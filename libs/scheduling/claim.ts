@@ -20,8 +20,8 @@ const offered = (side: '<' | '>') => `
     order by left_by, offered_at limit $3 for update skip locked) offered`;
 
 // Each name has a range of the index, so the backlog of one costs the others nothing. A deadline lets
-// its scope's earlier ones go first, unless they have failed. With a plain "=" on the name, the index
-// on claimable_at alone would give this order too, and might be chosen.
+// its scope's earlier ones go first, unless they have failed, or no release has taken them up. With a
+// plain "=" on the name, the index on claimable_at alone would give this order too, and might be chosen.
 const DUE = `
   select due.* from names, lateral (
     select number, name, claimable_at from scheduled_messages m
@@ -29,7 +29,8 @@ const DUE = `
       and (kind <> 'deadline' or not exists (
         select from scheduled_messages earlier
         where (earlier.scope_id, earlier.scope_type, earlier.kind) = (m.scope_id, m.scope_type, m.kind)
-          and (earlier.due_at, earlier.number) < (m.due_at, m.number) and earlier.tries = 0))
+          and (earlier.due_at, earlier.number) < (m.due_at, m.number) and earlier.tries = 0
+          and (earlier.left_by is null or earlier.offered_at > now() - interval '2 seconds')))
     order by m.name, claimable_at limit greatest($3, (names.name <> all ($5))::integer)
     for update skip locked) due`;
 

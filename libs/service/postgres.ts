@@ -4,6 +4,7 @@ import type { MigrationReport, MigrationSet, Need } from '#database/internal';
 import { bounded, FrameworkError, messageOf } from '#messaging/internal';
 import type { Settings } from '#settings';
 import type { Telemetry } from '#telemetry';
+import pg from 'pg';
 import { coreMigrations } from '../../migrations/core/index.ts';
 import { functions, sequences, tablePrivileges } from '../../migrations/core/privileges.ts';
 import { worksInBackground } from './background.ts';
@@ -98,11 +99,10 @@ export function checkPrivileges(
     );
     for (const name of sequences) needs.push({ on: 'sequence', name, privileges: ['USAGE'] });
     for (const { table } of running.flatMap(({ components }) => components)) {
-      const name = table
-        ?.split('.')
-        .map((part) => `"${part.replaceAll('"', '""')}"`)
-        .join('.');
-      if (name) needs.push({ on: 'table', name, privileges: ['SELECT', 'INSERT', 'UPDATE'] });
+      if (!table) continue;
+      const name = table.name.replace(/[^.]+/g, (part) => pg.escapeIdentifier(part));
+      const privileges = ['SELECT', 'INSERT', 'UPDATE', ...(table.deletesRows ? ['DELETE'] : [])];
+      needs.push({ on: 'table', name, privileges });
     }
   }
   return checkGrants(database, needs, functions).catch(failToStart);

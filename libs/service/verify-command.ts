@@ -1,4 +1,4 @@
-import { messageOf } from '#messaging/internal';
+import { causeOf, FrameworkError, messageOf } from '#messaging/internal';
 import type { Environment, ExtraSettings } from '#settings/internal';
 import type { ServiceDefinition } from './definition.ts';
 import { verifyService } from './verify.ts';
@@ -52,7 +52,9 @@ export async function runVerify<Extra extends ExtraSettings>(
     });
   } catch (cause) {
     error = messageOf(cause);
-    throw cause;
+    throw cause instanceof FrameworkError
+      ? cause
+      : new FrameworkError('startup-failed', `The check broke off: ${causeOf(cause)}`);
   } finally {
     const summary = { ok: count.fault === 0 && !error, faults: count.fault, checked, error };
     if (json) await print(`\n],${JSON.stringify(summary).slice(1)}\n`);

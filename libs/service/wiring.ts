@@ -143,4 +143,5 @@ export function declareDefinitions(
     runs: processors.running,
     delivers: worksInBackground(settings),
   });
+  processors.declareLaterComponents();
 }

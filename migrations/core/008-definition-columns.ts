@@ -7,11 +7,13 @@ const statements = [
   `alter table nodes add column if not exists runs text[], add column if not exists delivers boolean,
      add column if not exists definitions text[]`,
 
-  // The definition in charge; where the processor began; and the head of the log at that time.
-  `alter table processors add column if not exists definition text,
-     add column if not exists started_after bigint, add column if not exists history_until bigint`,
+  // The definition in charge, and those rolled back that work is still kept for; where the processor
+  // began, and the head of the log at that time; and the name that it has been moved to.
+  `alter table processors add column if not exists definition text, add column if not exists awaited text[],
+     add column if not exists started_after bigint, add column if not exists history_until bigint,
+     add column if not exists moved_to text`,
 
-  // The latest definition that has handled the saga.
+  // The definitions that have handled the saga, and that it may be waiting for.
   `alter table sagas add column if not exists definition text`,
   `create index concurrently sagas_by_definition on sagas (type, coalesce(definition, ''), version)`,
 

@@ -65,6 +65,8 @@ it('names each fault with its place, and exits with 1', async () => {
       /^position 10: MoneyDeposited v1 at position 10 cannot be read.*amount/,
       /^position 11: MoneyDeposited v7 at position 11 cannot be read/,
       /^position 17: Unheard v1 is not defined/,
+      /^position 1: event_tags has the tag "customer:c1" here, which no event does\.$/,
+      /^position 1: event_tags has the tag "username:first" here/,
       /^snapshot of Account "main": Its checksum is wrong/,
       /^saga transfer-saga [\da-f-]{36}: .*transferId/,
       /^saga transfer-saga [\da-f-]{36}: .*version 2/,
@@ -80,6 +82,15 @@ it('names each fault with its place, and exits with 1', async () => {
     ].map((pattern) => expect.stringMatching(pattern)),
   );
   expect(faults.slice(0, 5).map(({ position }) => position)).toEqual([1, 2, 10, 11, 17]);
+});
+
+it('names a damaged token, and goes on', async () => {
+  const env = await damaged(`update segments set token = '{}' where processor = 'statements'`);
+  const { faults, error } = await verify(entry, env);
+  expect([faults.map(({ place, message }) => `${place}: ${message}`), error]).toEqual([
+    ['processor statements: A token is damaged.'],
+    undefined,
+  ]);
 });
 
 it('finds a column that is missing, and prints stored text as text', async () => {

@@ -53,7 +53,7 @@ test('an orphan is shown, and can be moved or retired', async () => {
   });
   const page = await openConsole(service, 'releases');
   await shows(page.getByRole('table', { name: 'Nodes' }), service.releases.node);
-  await page.screenshot({ path: '/tmp/releases.png' });
+
   await button(rowWith(page, 'mail'), 'Move…').click();
   await page.getByLabel('To the processor named').fill('<b>');
   await page.keyboard.press('Enter');

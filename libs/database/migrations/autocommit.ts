@@ -2,14 +2,25 @@ import pg from 'pg';
 import type { DatabaseOptions } from '../options.ts';
 import { clientConfig } from '../pool.ts';
 import type { Execute, Rows } from '../transaction.ts';
+import { isIndexBegun, noteIndexBegun } from './history.ts';
 import { inShortTries, LOCK_TIMEOUT_MS } from './lock-waits.ts';
 
 const NAME = String.raw`(?:"(?:[^"]|"")+"|[^\s."(]+)`;
 const CONCURRENT_INDEX = new RegExp(
-  String.raw`\bcreate\s+(?:unique\s+)?index\s+concurrently\s+(?:if\s+not\s+exists\s+)?` +
+  String.raw`^\s*create\s+(?:unique\s+)?index\s+concurrently\s+(?:if\s+not\s+exists\s+)?` +
     String.raw`(?:(${NAME})\s+)?on\s+(?:only\s+)?(${NAME}(?:\.${NAME})?)`,
   'i',
 );
+
+/** What is done concurrently holds up no request while it waits for a lock. */
+const CONCURRENT =
+  /^\s*(?:(?:create\s+(?:unique\s+)?|drop\s+)index\s+|(?:reindex|refresh)\b[^;']*\b)concurrently\b/i;
+
+const withoutComments = (statement: string) =>
+  statement.replace(
+    /('(?:[^']|'')*'|"[^"]*")|--.*|\/\*[^]*?\*\//g,
+    (_, quoted?: string) => quoted ?? ' ',
+  );
 
 /** Runs `work` with statements that each commit by themselves, on a connection of its own. */
 export async function withAutocommit(
@@ -29,8 +40,7 @@ export async function withAutocommit(
       search_path: `${pg.escapeIdentifier(options.schema)}, public`,
       application_name: pg.escapeLiteral(session),
       statement_timeout: 0,
-      // What is done concurrently holds up no request while it waits.
-      lock_timeout: /\bconcurrently\b/i.test(text) ? 0 : LOCK_TIMEOUT_MS,
+      lock_timeout: CONCURRENT.test(withoutComments(text)) ? 0 : LOCK_TIMEOUT_MS,
     });
     client.connection.stream.cork();
     const answers = [
@@ -51,6 +61,10 @@ export async function withAutocommit(
         return statement ? send<Row>(statement, values) : { rows: [], rowCount: 0 };
       }),
     );
+    const open = await client.query(
+      'select where transaction_timestamp() <> statement_timestamp()',
+    );
+    if (open.rowCount) throw new Error('It has begun a transaction, and not committed it.');
   } finally {
     await client.end();
   }
@@ -62,7 +76,7 @@ export async function withAutocommit(
  * is dropped here.
  */
 async function prepareIndexBuild(execute: Execute, statement: string): Promise<string | undefined> {
-  const [, index, table] = CONCURRENT_INDEX.exec(statement) ?? [];
+  const [, index, table] = CONCURRENT_INDEX.exec(withoutComments(statement)) ?? [];
   if (!table) return statement;
   if (!index) throw new Error(`Name the index on ${table}, so that its build can be resumed.`);
   const { rows } = await execute<{ name: string; valid: boolean }>(
@@ -72,12 +86,16 @@ async function prepareIndexBuild(execute: Execute, statement: string): Promise<s
     [table, index],
   );
   const [found] = rows;
-  if (found?.valid) return undefined;
+  // An index of this name that no earlier run began is another one. Postgres will say so.
+  if (found?.valid) return (await isIndexBegun(execute, index)) ? undefined : statement;
+  await noteIndexBegun(execute, index);
   if (found) await execute(`drop index concurrently ${found.name}`);
   // A concurrent build waits for every older transaction in the database. A new table need not.
   const { rowCount: isEmpty } = await execute(
     'select where pg_relation_size(to_regclass($1)) = 0',
     [table],
   );
-  return isEmpty ? statement.replace(/(\bindex)\s+concurrently\b/i, '$1') : statement;
+  return isEmpty
+    ? withoutComments(statement).replace(/(\bindex)\s+concurrently\b/i, '$1')
+    : statement;
 }

@@ -1,11 +1,14 @@
 import pg from 'pg';
 import type { Execute } from '../transaction.ts';
 
+/** Starts the name of a row that stands for an index of a migration which has not ended. */
+const BEGUN = 'unfinished index ';
+
 /** Each applied migration, and whether it is breaking. */
 export async function readHistory(execute: Execute, schema: string): Promise<Map<string, boolean>> {
   if (!(await lookUp(execute, schema))?.migrated) return new Map();
   const { rows } = await execute<{ name: string; breaking: boolean }>(
-    `select name, breaking from ${tableIn(schema)}`,
+    `select name, breaking from ${tableIn(schema)} where not starts_with(name, '${BEGUN}')`,
   );
   return new Map(rows.map(({ name, breaking }) => [name, breaking]));
 }
@@ -29,6 +32,21 @@ export async function addToHistory(
   breaking: boolean,
 ): Promise<void> {
   await execute('insert into migrations (name, breaking) values ($1, $2)', [name, breaking]);
+}
+
+export async function noteIndexBegun(execute: Execute, index: string): Promise<void> {
+  await execute('insert into migrations values ($1, false) on conflict do nothing', [
+    BEGUN + index,
+  ]);
+}
+
+export async function isIndexBegun(execute: Execute, index: string): Promise<boolean> {
+  return (await execute('select from migrations where name = $1', [BEGUN + index])).rowCount === 1;
+}
+
+/** Call it in the transaction that adds their migration to the history. */
+export async function forgetBegunIndexes(execute: Execute): Promise<void> {
+  await execute('delete from migrations where starts_with(name, $1)', [BEGUN]);
 }
 
 async function lookUp(execute: Execute, schema: string) {

@@ -5,7 +5,7 @@ import { rootCauseOf } from '../errors.ts';
 import { kyselyOver } from '../kysely.ts';
 import type { Execute } from '../transaction.ts';
 import { withAutocommit } from './autocommit.ts';
-import { addToHistory, createHistory, readHistory } from './history.ts';
+import { addToHistory, createHistory, forgetBegunIndexes, readHistory } from './history.ts';
 import { inShortTries, isLockNotGranted, LOCK_TIMEOUT_MS, watchBlockers } from './lock-waits.ts';
 import { inOrder, refusal, type Migration, type MigrationSet } from './migration.ts';
 
@@ -68,7 +68,10 @@ async function applyOnce(database: Database, name: string, migration: Migration)
       await createHistory(execute, options.schema);
       await execute(`set local application_name = '${session}'`);
       await up(kyselyOver(execute));
-    } else await withAutocommit(options, session, (each) => up(kyselyOver(each)));
+    } else {
+      await withAutocommit(options, session, (each) => up(kyselyOver(each)));
+      await forgetBegunIndexes(execute);
+    }
     await addToHistory(execute, name, breaking);
     return true;
   }

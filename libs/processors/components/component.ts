@@ -130,7 +130,7 @@ export interface Component {
   /** The sequence of an event that cannot be read is only a guess. @internal */
   readonly sequencesByPayload?: boolean;
   /** The table that it writes, if it is a projection. @internal */
-  readonly table?: string;
+  readonly table?: { readonly name: string; readonly deletesRows: boolean };
   /** @internal */
   readonly outline?: Outline;
   /** Checks that what it has stored is what the log gives. @internal */

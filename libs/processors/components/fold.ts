@@ -113,6 +113,8 @@ export function foldComponent(
     return own ? completed(own.events.reduce(foldOne, before), id, before) : before;
   }
 
+  const deletes = (event: string) => rules.lookUp(event).some(({ source }) => !source);
+
   function foldOf(event: string): string {
     const sources = rules
       .lookUp(event)
@@ -166,7 +168,7 @@ export function foldComponent(
     seesAll: version !== undefined,
     needsLog: true,
     queries: answers ? [answering(answers)] : [],
-    table: options.table,
+    table: { name: options.table, deletesRows: [...rules.types.keys()].some(deletes) },
     outline: { foldOf },
     verify: (audit) => verifyRows({ name, table, prefix, interest: rules, rowAfter }, audit),
     route,

@@ -73,9 +73,11 @@ async function compare(projection: CheckedProjection, audit: Audit, tags: readon
   const { table, prefix } = projection;
   const keys = tags.map((tag) => tag.slice(prefix.length));
   // Rows commit with their tokens, so one snapshot has both at the same point. Events never change.
-  const [stored, positions] = await audit.database.pool.inSnapshot((execute) =>
-    Promise.all([table.read(kyselyOver(execute), keys), audit.positionsOf(tags, execute)]),
-  );
+  const [stored, positions] = await audit.database.pool.inSnapshot(async (execute) => {
+    const reached = await audit.positionsOf(tags, execute);
+    const settled = keys.filter((_, at) => reached[at] !== undefined);
+    return [await table.read(kyselyOver(execute), settled), reached] as const;
+  });
   const folded: Positioned<object>[] = [];
   for (const [at, key] of keys.entries()) {
     const upTo = positions[at];

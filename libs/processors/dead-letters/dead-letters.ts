@@ -6,7 +6,7 @@ import type { Telemetry } from '#telemetry';
 import type { Batch, Component, Delivery } from '../components/component.ts';
 import { completePlans, planFor } from '../components/plan.ts';
 import { isCircumstantial } from '../failures.ts';
-import { anyEventWork, eventWork } from '../releases/outline.ts';
+import { eventWork } from '../releases/outline.ts';
 import type { StreamingProcessor } from '../streaming/streaming-processor.ts';
 import { wholeSegment } from '../tokens/segment.ts';
 import { carefully } from './carefully.ts';
@@ -174,12 +174,10 @@ export class DeadLetters {
 
   // With no handler for the event here, a retry would remove the letter and do nothing.
   async #isForeign({ component, record }: DeadLetter, execute: Execute): Promise<boolean> {
-    const { releases, store } = this.#parts;
+    const { releases } = this.#parts;
     const { name } = this.#processor;
     const work = eventWork({ component, name: record.name, version: record.version });
-    const own = releases.deployment.own('processor', name)?.takes ?? [];
-    const isTaken = own.includes(work) || store.upcasters.applies(record);
-    if (isTaken || (own.includes(anyEventWork(component)) && record.version === 1)) return false;
+    if (releases.deployment.own('processor', name)?.takes.includes(work)) return false;
     const all = (await releases.refresh(execute)).all('processor', name);
     return all.some(({ retired, takes }) => !retired && takes.includes(work));
   }

@@ -1,12 +1,14 @@
 import type { Execute } from '#database/internal';
-import type { EventStore } from '#event-store';
+import type { EventRecord, EventStore } from '#event-store';
 import { NeedsAnotherRelease, type RecordedDefinition, type Releases } from '#releases/internal';
 import type { Processor } from '../processor.ts';
 import type { Stretch } from '../sources/source.ts';
 import { positionOf, replayOf, type Token } from '../tokens/token.ts';
 import type { TokenStore } from '../tokens/token-store.ts';
-import { anyEventWork, eventWork, eventWorkOf, isResequenced, type EventWork } from './outline.ts';
+import { eventWorkOf, isResequenced, schemaPart } from './outline.ts';
 import { positionsOf } from './succession.ts';
+
+type Place = Pick<EventRecord, 'name' | 'version' | 'position'>;
 
 /** What finding foreign events takes. */
 export interface ForeignEventParts {
@@ -29,10 +31,16 @@ export class ForeignEvents {
   }
 
   /**
-   * The position up to which this node may handle a stretch of the log. Throws `NeedsAnotherRelease`
-   * if it may handle none of it, and no node that could is about to take over.
+   * The position up to which this node may handle a stretch of the log. `awaited` are the definitions
+   * that were rolled back before this one came. Throws `NeedsAnotherRelease` if it may handle none of
+   * the stretch, and no node that could is about to take over.
    */
-  async limitOf(stretch: Stretch, token: Token, execute: Execute): Promise<number> {
+  async limitOf(
+    stretch: Stretch,
+    token: Token,
+    awaited: readonly string[],
+    execute: Execute,
+  ): Promise<number> {
     const { releases, tokens } = this.#parts;
     const { name } = this.#processor;
     const { deployment } = releases;
@@ -44,67 +52,75 @@ export class ForeignEvents {
     if (successor && isResequenced(own, successor)) {
       return Math.max(...positionsOf(await tokens.segments([name], execute)));
     }
-    let first: { position: number; name: string; version: number } | undefined;
-    for (const other of new Set([...deployment.later('processor', name), successor])) {
-      if (!other) continue;
-      const work = await this.#foreignWork(own, other, other === successor, execute);
-      for (const found of await this.#firstOf(work, own, stretch, token, execute)) {
-        if (found.position < (first?.position ?? Infinity)) first = found;
+    const others = [
+      successor,
+      ...deployment.later('processor', name),
+      ...awaited.map((one) => deployment.get(one)),
+    ];
+    let first: Place | undefined;
+    for (const other of new Set(others)) {
+      if (!other || other.retired) continue;
+      const types = await this.#unhandledTypes(own, other, other === successor, execute);
+      // A replay is of events that have had their turn.
+      const after = replayOf(token)?.until ?? positionOf(token);
+      const upTo = positionOf(stretch.tokenAfter(stretch.records.length));
+      const unhandled = await this.#parts.store.index.firstOfTypes(types, after, upTo, execute);
+      for (const found of [unhandled, this.#firstUnreadable(own, other, stretch)]) {
+        if (found && found.position < (first?.position ?? Infinity)) first = found;
       }
     }
     if (first && !successor && first.position === positionOf(token) + 1) {
       throw new NeedsAnotherRelease(
-        `${first.name} v${first.version} at position ${first.position} is for a later definition of ${name}, which no node runs.`,
+        `${first.name} v${first.version} at position ${first.position} is for another definition of ${name}, which no node runs.`,
       );
     }
     return (first?.position ?? Infinity) - 1;
   }
 
-  async #foreignWork(
+  /** The names of the events that must be kept for the other definition, having no handler here. */
+  async #unhandledTypes(
     own: RecordedDefinition,
     other: RecordedDefinition,
     isAboutToRun: boolean,
     execute: Execute,
-  ): Promise<EventWork[]> {
-    const { index } = this.#parts.store;
-    const lacking = eventWorkOf(other).filter((work) => !own.takes.includes(eventWork(work)));
-    if (isAboutToRun || lacking.length === 0) return lacking;
+  ): Promise<string[]> {
+    const taken = eventWorkOf(own);
+    const lacking = eventWorkOf(other).filter(
+      ({ component, name }) =>
+        !taken.some((work) => work.component === component && work.name === name),
+    );
+    const types = [...new Set(lacking.map(({ name }) => name))];
+    if (isAboutToRun || types.length === 0) return types;
     for (const { outline } of this.#processor.components) {
-      if (await outline?.hasStateOf?.(other.fingerprint, execute)) return lacking;
+      if (await outline?.hasStateOf?.(other.fingerprint, execute)) return types;
     }
     // After a rollback, an event that was being passed over before the other definition came is
     // passed over again. Otherwise taking a new handler back would stop the processor.
-    const kept: EventWork[] = [];
-    for (const work of lacking) {
-      const earlier = () => index.firstOfTypes([work.name], 0, other.since, execute);
-      if (takesSomeVersion(own, work) || !(await earlier())) kept.push(work);
+    const kept: string[] = [];
+    for (const type of types) {
+      if (!(await this.#parts.store.index.firstOfTypes([type], 0, other.since, execute)))
+        kept.push(type);
     }
     return kept;
   }
 
-  async #firstOf(
-    work: readonly EventWork[],
+  /** The first event that cannot be read here, and for which the other definition has another schema. */
+  #firstUnreadable(
     own: RecordedDefinition,
-    stretch: Stretch,
-    token: Token,
-    execute: Execute,
-  ) {
-    // Other versions of an event that this node takes are in the stretch. Other names were not read.
-    const versions = work.filter((one) => takesSomeVersion(own, one));
-    const unreadable = stretch.records.find((record) =>
-      versions.some(({ name, version }) => name === record.name && version === record.version),
-    );
-    const types = work
-      .filter((one) => !versions.includes(one) && !own.takes.includes(anyEventWork(one.component)))
-      .map(({ name }) => name);
-    // A replay is of events that have had their turn.
-    const after = replayOf(token)?.until ?? positionOf(token);
-    const upTo = positionOf(stretch.tokenAfter(stretch.records.length));
-    const unread = await this.#parts.store.index.firstOfTypes(types, after, upTo, execute);
-    return [unreadable, unread].filter((record) => record !== undefined);
+    other: RecordedDefinition,
+    { records }: Stretch,
+  ): Place | undefined {
+    const [ours = {}, theirs = {}] = [own.code.schemas, other.code.schemas];
+    return records.find((record) => {
+      const part = schemaPart(record);
+      if (theirs[part] === undefined || theirs[part] === ours[part]) return false;
+      try {
+        for (const { interest } of this.#processor.components)
+          this.#parts.store.decoder.decode(record, interest);
+        return false;
+      } catch {
+        return true;
+      }
+    });
   }
-}
-
-function takesSomeVersion(own: RecordedDefinition, { component, name }: EventWork): boolean {
-  return eventWorkOf(own).some((work) => work.component === component && work.name === name);
 }

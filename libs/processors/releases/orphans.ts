@@ -2,7 +2,9 @@ import type { Execute } from '#database/internal';
 import type { EventStore } from '#event-store';
 import { cannot, counted, groupsIn, sizeOf } from '#releases/internal';
 import type { Deployment, OrphanPart, Releases } from '#releases/internal';
-import { refoldedEvents } from './outline.ts';
+import type { TokenStore } from '../tokens/token-store.ts';
+import { renameComponent, renameProcessor } from './moving.ts';
+import { eventWork, isResequenced, refoldedEvents, type EventWork } from './outline.ts';
 import { WAITS_FOR_RELEASE } from './succession.ts';
 import { mergeTerms, termsOfAll } from './terms.ts';
 
@@ -10,13 +12,17 @@ const QUEUES = { processor: 'processor', component: 'component' };
 
 /** Tokens and dead letters of processors and components that no live node defines. */
 export async function undefinedProcessors(
+  tokens: TokenStore,
   deployment: Deployment,
   execute: Execute,
 ): Promise<OrphanPart[]> {
   const parts: OrphanPart[] = [];
+  // By way of JSON, because verify also reads databases that have no such column yet.
   const { rows } = await execute<{ name: string; position: number | null }>(
     `select name, (select min(position) from segments where processor = name) as position
-     from processors order by name`,
+     from processors p
+     where to_json(p) ->> 'moved_to' is null or exists (select from segments where processor = name)
+     order by name`,
   );
   for (const { name, position } of rows.filter(({ name }) => !deployment.hasProcessor(name))) {
     parts.push({
@@ -24,13 +30,14 @@ export async function undefinedProcessors(
       name,
       description: `The processor stands at position ${position ?? 0}.`,
       retire: () => deleteProcessor(execute, name),
-      move: (to) => renameProcessor(execute, deployment, name, to),
+      move: (to) => renameProcessor(execute, deployment, tokens, name, to),
     });
   }
   for (const queue of await groupsIn<typeof QUEUES>(execute, 'dead_sequences', QUEUES)) {
     const { processor, component } = queue;
     const has = (name: string) =>
-      deployment.live('processor', processor).some(({ takes }) => takes.includes(name));
+      deployment.live('processor', processor).some(({ takes }) => takes.includes(name)) ||
+      deployment.live('component', `${processor}:${name}`).length > 0;
     const mayHaveIt = deployment.runnersOf(processor).some(({ definitions }) => !definitions);
     if (has(component) || mayHaveIt) continue;
     const sequences = counted(await sizeOf(execute, 'dead_sequences', QUEUES, queue), 'sequence');
@@ -56,32 +63,63 @@ export async function undefinedProcessors(
   return parts;
 }
 
-/** Processors whose segments wait for a definition that no node runs. */
+/** Processors whose segments or dead letters wait for a definition that no node runs. */
 export async function waitingProcessors(
   releases: Releases,
   deployment: Deployment,
   execute: Execute,
 ): Promise<OrphanPart[]> {
-  const { rows } = await execute<{ name: string; error: string }>(
-    `select processor as name, min(error) as error from segments where starts_with(error, $1)
-     group by 1 order by 1`,
+  const { rows } = await execute<{ name: string; definition: string | null; error: string | null }>(
+    `select name, definition,
+       (select min(error) from segments where processor = name and starts_with(error, $1)) as error
+     from processors order by name`,
     [WAITS_FOR_RELEASE],
   );
-  return rows.flatMap(({ name, error }): OrphanPart | [] => {
+  const parts: OrphanPart[] = [];
+  for (const { name, definition, error } of rows) {
     const live = deployment.live('processor', name);
+    if (live.length === 0) continue;
     const gone = deployment
       .all('processor', name)
       .filter((one) => !one.retired && !live.includes(one));
-    if (live.length === 0 || gone.length === 0) return [];
-    return {
-      kind: 'definition',
-      name,
-      description: error.slice(WAITS_FOR_RELEASE.length).trim(),
-      async retire() {
-        for (const definition of gone) await releases.retire(execute, definition);
-      },
-    };
-  });
+    async function retire(): Promise<void> {
+      if (gone.length === 0)
+        throw cannot(`What ${name} waits for is on a live node. Let that run it, or stop it.`);
+      for (const one of gone) await releases.retire(execute, one);
+    }
+    const [inCharge, preferred] = [deployment.get(definition), deployment.preferred(name)];
+    const isHandingOver =
+      inCharge && preferred && inCharge !== preferred && !isResequenced(inCharge, preferred);
+    if (error && !isHandingOver) {
+      parts.push({
+        kind: 'definition',
+        name,
+        description: error.slice(WAITS_FOR_RELEASE.length).trim(),
+        retire,
+      });
+    }
+    const isLost = (work: string) => !live.some(({ takes }) => takes.includes(work));
+    const lost = gone.flatMap(({ takes }) => takes.filter(isLost));
+    const letters = lost.length > 0 ? await firstLetters(execute, name) : [];
+    const letter = letters.find((one) => !isLost(one.component) && lost.includes(eventWork(one)));
+    if (!letter) continue;
+    const description = `${letter.component} has a dead letter of ${letter.name}, and no handler for that any more.`;
+    parts.push({ kind: 'definition', name, description, retire });
+  }
+  return parts;
+}
+
+/** The kinds of event that are first in a processor's parked sequences. */
+// The record is read as text, because Postgres's JSON operators refuse one that holds a \u0000.
+async function firstLetters(execute: Execute, processor: string): Promise<EventWork[]> {
+  const { rows } = await execute<EventWork>(
+    `select distinct component, l.* from dead_sequences s, lateral (
+       select type as name, substring(record::text from '"version":(\\d+)')::integer as version from dead_letters
+       where sequence_id = s.id order by position, id limit 1) l
+     where processor = $1`,
+    [processor],
+  );
+  return rows;
 }
 
 /** Projections with rows that an earlier or a later definition has folded otherwise than today's. */
@@ -111,53 +149,4 @@ export async function outdatedRows(
 async function deleteProcessor(execute: Execute, name: string): Promise<void> {
   await execute('delete from myelin_processor_terms where processor = $1', [name]);
   await execute('delete from processors where name = $1', [name]);
-}
-
-async function renameProcessor(execute: Execute, deployment: Deployment, name: string, to: string) {
-  const [target] = deployment.live('processor', to);
-  if (!target) throw cannot(`No live node defines a processor ${to}.`);
-  const { rows } = await execute<{ position: number; started_after: number | null }>(
-    `select position, started_after from segments join processors on name = processor
-     where name = $1 for update`,
-    [to],
-  );
-  if (rows.some(({ position, started_after }) => position !== started_after)) {
-    throw cannot(
-      `${to} has handled events, which it would handle again. Keep it out of PROCESSORS until the move, or retire ${name}.`,
-    );
-  }
-  await execute('delete from segments where processor = $1', [to]);
-  await execute(
-    `update processors target set started_after = old.started_after, history_until = old.history_until
-     from processors old where old.name = $1 and target.name = $2`,
-    [name, to],
-  );
-  await execute(
-    `update segments set processor = $2, owner = null, epoch = nextval('epochs') where processor = $1`,
-    [name, to],
-  );
-  await execute('update dead_sequences set processor = $2 where processor = $1', [name, to]);
-  // A component that is listed by itself has its processor's name.
-  if (target.takes.includes(to) && !target.takes.includes(name)) {
-    await renameComponent(execute, to, name, to);
-  }
-  await deleteProcessor(execute, name);
-}
-
-async function renameComponent(execute: Execute, processor: string, name: string, to: string) {
-  // A segment's owner reads the names of its parked sequences once, when it claims the segment.
-  await execute(
-    `update segments set owner = null, epoch = nextval('epochs') where processor = $1`,
-    [processor],
-  );
-  const { rows } = await execute<{ sequence: string }>(
-    `select sequence from dead_sequences where processor = $1 and component in ($2, $3)
-     group by sequence having count(*) > 1 limit 1`,
-    [processor, name, to],
-  );
-  if (rows[0]) throw cannot(`${to} has parked ${rows[0].sequence} too. Retry or evict that first.`);
-  await execute(
-    'update dead_sequences set component = $3 where processor = $1 and component = $2',
-    [processor, name, to],
-  );
 }

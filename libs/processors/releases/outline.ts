@@ -1,6 +1,12 @@
 import type { EventStore } from '#event-store';
 import type { EventType } from '#messaging';
-import { changedParts, fingerprintOf, sourceOf, type Definition } from '#releases/internal';
+import {
+  changedParts,
+  fingerprintOf,
+  fingerprintOfSchema,
+  sourceOf,
+  type Definition,
+} from '#releases/internal';
 import type { Processor } from '../processor.ts';
 
 /** One version of a stored event that one component takes. */
@@ -15,9 +21,9 @@ export function eventWork({ component, name, version }: EventWork): string {
   return `${component} event ${name} ${version}`;
 }
 
-/** The entry for a component that takes events of any name. */
-export function anyEventWork(component: string): string {
-  return `${component} any-event`;
+/** The part of `code.schemas` for one version of a stored event. */
+export function schemaPart({ name, version }: Omit<EventWork, 'component'>): string {
+  return `${name} ${version}`;
 }
 
 /** The entries of a processor's `takes` that are events. */
@@ -35,20 +41,26 @@ export function definitionOf(
   known: readonly EventType[],
 ): Definition {
   const takes = new Set<string>();
-  const code = { sequencing: {}, folds: {}, upcasters: {}, states: {} } as Record<
-    'sequencing' | 'folds' | 'upcasters' | 'states',
-    Record<string, string>
-  >;
+  const hashes = (): Record<string, string> => ({});
+  const code = {
+    schemas: hashes(),
+    sequencing: hashes(),
+    folds: hashes(),
+    upcasters: hashes(),
+    states: hashes(),
+  };
   for (const { name: component, interest, outline = {} } of components) {
     takes.add(component);
     if (outline.state) code.states[component] = outline.state;
     for (const work of outline.takes ?? []) takes.add(work);
-    if (interest.hasCatchAll) takes.add(anyEventWork(component));
+    if (interest.hasCatchAll) takes.add(`anything for ${component}`);
     for (const type of [...interest.types.values(), ...(interest.hasCatchAll ? known : [])]) {
       const chain = upcasters.leadingTo(type.name);
       const { sequencingOf, foldOf } = outline;
       for (const stored of [type, ...chain.map(({ from }) => from)]) {
-        takes.add(eventWork({ component, name: stored.name, version: stored.version }));
+        const work = { component, name: stored.name, version: stored.version };
+        if (interest.types.has(type.name)) takes.add(eventWork(work));
+        code.schemas[schemaPart(work)] = fingerprintOfSchema(stored.schema);
         const part = `${component} ${stored.name}`;
         if (sequencingOf) code.sequencing[part] = sequencingOf(type.name);
         if (foldOf) code.folds[part] = foldOf(type.name);
@@ -65,7 +77,15 @@ export function definitionOf(
 
 /** Whether the two put some event in different sequences, and so perhaps in different segments. */
 export function isResequenced(before: Definition, after: Definition): boolean {
-  return changedParts(before.code.sequencing, after.code.sequencing).length > 0;
+  // A component that only one of them has may be the other's under a new name.
+  const byEvent = ({ code }: Definition, other: Definition) =>
+    Object.fromEntries(
+      Object.entries(code.sequencing ?? {}).map(([part, sequencing]) => {
+        const [component = '', event = ''] = part.split(' ');
+        return [other.takes.includes(component) ? part : event, sequencing];
+      }),
+    );
+  return changedParts(byEvent(before, after), byEvent(after, before)).length > 0;
 }
 
 /** The events that the projections of `after` fold otherwise than `before` has, by stored name. */

@@ -37,6 +37,21 @@ export function peersOf({ processor, deployment }: Situation, node: string): Liv
     .filter(({ id, definitions }) => id !== node && (definitions?.includes(own) ?? true));
 }
 
+/** Whether all other nodes that would run a processor sequence it otherwise than this one. */
+export function isLastBeforeResequencing(
+  deployment: Deployment,
+  processor: string,
+  node: string,
+): boolean {
+  const own = deployment.own('processor', processor);
+  const others = deployment.live(
+    'processor',
+    processor,
+    deployment.runnersOf(processor).filter(({ id }) => id !== node),
+  );
+  return others.length > 0 && others.every((other) => own && isResequenced(own, other));
+}
+
 /**
  * Decides which definition works on a processor. One at a time is in charge: its nodes hand their
  * segments over when another is preferred, and that one takes charge once they have.
@@ -72,12 +87,12 @@ export class Succession {
     const { processor, deployment, inCharge } = situation;
     const outgoing = deployment.get(inCharge);
     return this.#database.control.transaction(async (execute) => {
-      const { rowCount } = await execute(
-        `select from processors where name = $1 and definition is not distinct from $2
+      const { rows } = await execute<{ awaited: string[] | null }>(
+        `select awaited from processors where name = $1 and definition is not distinct from $2
          for no key update skip locked`,
         [processor, inCharge],
       );
-      if (rowCount === 0) return false;
+      if (!rows[0]) return false;
       const locked = await execute(
         'select from segments where processor = $1 for update skip locked',
         [processor],
@@ -94,13 +109,19 @@ export class Succession {
           [processor],
         );
       }
-      await beginTerm(execute, processor, own.fingerprint, positionsOf(segments));
+      const awaited = awaitedAfter(outgoing, own, rows[0].awaited ?? [], deployment);
+      await beginTerm(
+        execute,
+        processor,
+        { definition: own.fingerprint, awaited },
+        positionsOf(segments),
+      );
       return true;
     });
   }
 
   async #report({ processor, segments }: Situation): Promise<void> {
-    const error = `${WAITS_FOR_RELEASE} The sequencing of ${processor} has changed while its segments stand at different positions, so events would be skipped or repeated. Run one node of the release before until they are level.`;
+    const error = `${WAITS_FOR_RELEASE} The sequencing of ${processor} has changed while its segments stand at different positions, so events would be skipped or repeated. Start one node of the release before, and stop it in good order: it levels them.`;
     if (segments.every((segment) => segment.error === error)) return;
     await this.#database.control.write(
       `update segments set error = $2 where processor = $1 and id in (
@@ -110,8 +131,26 @@ export class Succession {
   }
 }
 
-// An event that moves to another segment is skipped if that is ahead, and repeated if it is behind.
-function canSucceed(
+// A fix that follows a rollback is later than the release that was rolled back, but does not replace
+// it. So what was kept for that release goes on being kept, until a definition takes all of it.
+function awaitedAfter(
+  outgoing: RecordedDefinition | undefined,
+  incoming: RecordedDefinition,
+  awaited: readonly string[],
+  deployment: Deployment,
+): string[] {
+  return deployment
+    .all('processor', incoming.name)
+    .filter(
+      ({ fingerprint, rank }) =>
+        awaited.includes(fingerprint) || rank > (outgoing?.rank ?? Infinity),
+    )
+    .filter(({ takes }) => takes.some((work) => !incoming.takes.includes(work)))
+    .map(({ fingerprint }) => fingerprint);
+}
+
+/** An event that moves to another segment is skipped if that is ahead, and repeated if it is behind. */
+export function canSucceed(
   outgoing: RecordedDefinition | undefined,
   incoming: RecordedDefinition,
   segments: readonly SegmentState[],

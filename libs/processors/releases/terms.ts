@@ -12,7 +12,7 @@ export interface Term {
 export async function beginTerm(
   execute: Execute,
   processor: string,
-  definition: string,
+  { definition, awaited }: { definition: string; awaited: readonly string[] },
   positions: readonly number[],
 ): Promise<void> {
   const { rowCount: ended } = await execute(
@@ -22,9 +22,9 @@ export async function beginTerm(
   // What was handled before any definition was recorded is taken to be the first one's work.
   const after = ended ? Math.min(...positions) : 0;
   await execute(
-    `with appointed as (update processors set definition = $2 where name = $1)
+    `with appointed as (update processors set definition = $2, awaited = $4 where name = $1)
      insert into myelin_processor_terms (processor, definition, after) values ($1, $2, $3)`,
-    [processor, definition, after],
+    [processor, definition, after, awaited],
   );
 }
 

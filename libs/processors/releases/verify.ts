@@ -27,7 +27,11 @@ export async function verifyProcessor(
   const report = (level: 'fault' | 'note', place: string, message: string) =>
     verifier.report({ level, place, message });
   const segments = await tokens.segments([name]);
-  if (segments.length === 0 || definition.source) return;
+  if (segments.length === 0) return report('note', `processor ${name}`, 'It has yet to start.');
+  if (definition.source) return;
+  if (segments.some(({ token }) => !Array.isArray(token.shares))) {
+    return report('fault', `processor ${name}`, 'A token is damaged.');
+  }
   const [furthest, head] = [Math.max(...positionsOf(segments)), await store.index.head()];
   if (furthest > head) {
     const message = `It stands at position ${furthest}, past the head of the log at ${head}, and would skip the events up to there.`;

@@ -1,12 +1,19 @@
 import type { Database } from '#database';
 import type { EventStore } from '#event-store';
-import { Loop } from '#messaging/internal';
+import { Loop, pause } from '#messaging/internal';
 import { ORPHAN_SETTLED, type LiveNode, type Releases } from '#releases/internal';
 import type { Telemetry } from '#telemetry';
-import { definitionsInCharge, peersOf, Succession } from '../releases/succession.ts';
+import {
+  definitionsInCharge,
+  isLastBeforeResequencing,
+  peersOf,
+  Succession,
+} from '../releases/succession.ts';
 import { hashOf } from '../tokens/segment.ts';
 import type { TokenStore } from '../tokens/token-store.ts';
-import { CLAIMS, type StreamingProcessor } from './streaming-processor.ts';
+import { CLAIMS, HANDOVER_MS, type StreamingProcessor } from './streaming-processor.ts';
+
+const LEVEL_CHECK_MS = 50;
 
 /** What a coordinator works with. */
 export interface CoordinatorParts {
@@ -55,6 +62,7 @@ export class Coordinator {
   /** Lets batches finish, and hands every segment over. */
   async stop(): Promise<void> {
     const { releases, database } = this.#parts;
+    await this.#levelForSuccessors();
     this.#leaving = true;
     const stopAll = () => Promise.all(this.#processors.map((processor) => processor.stop()));
     await stopAll();
@@ -64,6 +72,21 @@ export class Coordinator {
     // If this fails, the heartbeat runs out.
     await releases.leave().catch(() => undefined);
     database.signals.send(CLAIMS);
+  }
+
+  // A release with other sequencing can take over only from level segments, and this may be the last
+  // node that can level them. Once it has resigned, its heartbeats do that and then hand over.
+  async #levelForSuccessors(): Promise<void> {
+    const { releases } = this.#parts;
+    const mustLevel = ({ name, claims }: StreamingProcessor) =>
+      claims.length > 0 && isLastBeforeResequencing(releases.deployment, name, releases.node);
+    if (!this.#processors.some(mustLevel)) return;
+    releases.resign();
+    const deadline = performance.now() + HANDOVER_MS;
+    while (this.#processors.some(mustLevel) && performance.now() < deadline) {
+      this.#loop.wake();
+      await pause(LEVEL_CHECK_MS);
+    }
   }
 
   async #beat(): Promise<void> {

@@ -12,7 +12,7 @@ import { LogSource } from '../sources/log-source.ts';
 import { cutAt, type Source, type Stretch } from '../sources/source.ts';
 import { evenSegments } from '../tokens/segment.ts';
 import { positionOf, type Token } from '../tokens/token.ts';
-import type { Claim, Progress, SegmentState, TokenStore } from '../tokens/token-store.ts';
+import type { Bearings, Claim, Progress, SegmentState, TokenStore } from '../tokens/token-store.ts';
 import { PROGRESS } from './progress.ts';
 import { SegmentWorker, type BatchReport, type Workshop } from './worker.ts';
 
@@ -41,7 +41,7 @@ export class StreamingProcessor extends Processor {
   readonly #foreign: ForeignEvents;
   readonly #workers = new Set<SegmentWorker>();
   readonly #leaving = new Map<SegmentWorker, Promise<void>>();
-  #historyUntil = 0;
+  #bearings: Bearings = { historyUntil: 0, awaited: [] };
   /** A segment waits for another to move on. */
   #isHeldUp = false;
 
@@ -74,7 +74,7 @@ export class StreamingProcessor extends Processor {
       batchSize,
       planner: () => ({
         components: this.components,
-        historyUntil: this.#historyUntil,
+        historyUntil: this.#bearings.historyUntil,
         planOf: (component, record) => sharedPlan(component, record, this.source.decode),
       }),
       pass: (progress) => passes.submit(progress),
@@ -145,7 +145,7 @@ export class StreamingProcessor extends Processor {
     const allTokens = async () =>
       (await tokens.segments([this.name], execute)).map((one) => one.token);
     const upTo = Math.min(
-      await this.#foreign.limitOf(stretch, token, execute),
+      await this.#foreign.limitOf(stretch, token, this.#bearings.awaited, execute),
       await limitForUnreadable(this.#shop.planner(), stretch, token, allTokens),
     );
     const allowed = cutAt(stretch, token, upTo);
@@ -157,8 +157,8 @@ export class StreamingProcessor extends Processor {
     const { tokens, releases } = this.#parts;
     try {
       const definition = releases.deployment.own('processor', this.name)?.fingerprint;
-      const { claim, historyUntil } = await tokens.claimAs(definition, this.name, segment);
-      this.#historyUntil = historyUntil;
+      const { claim, ...bearings } = await tokens.claimAs(definition, this.name, segment);
+      this.#bearings = bearings;
       // The claim before may have ended because the log moved back.
       this.source.forget?.();
       this.#workers.add(new SegmentWorker(claim, this.#shop));

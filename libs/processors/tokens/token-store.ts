@@ -31,6 +31,14 @@ export interface Progress {
   readonly era?: number;
 }
 
+/** What a node learns of a processor as a whole when it claims a segment. */
+export interface Bearings {
+  /** The head of the log when the processor was made. */
+  readonly historyUntil: number;
+  /** The fingerprints of definitions that were rolled back, and that work is still kept for. */
+  readonly awaited: readonly string[];
+}
+
 interface Row extends Omit<SegmentState, 'segment' | 'token'>, Segment {
   readonly token: string;
 }
@@ -83,7 +91,9 @@ export class TokenStore {
       );
       if ((await this.segments([processor], execute)).length > 0) return false;
       await execute(
-        'update processors set started_after = $2, history_until = $3 where name = $1',
+        `update processors
+         set started_after = $2, history_until = $3, paused = paused or moved_to is not null
+         where name = $1`,
         [processor, positionOf(token), head],
       );
       for (const segment of segments) {
@@ -129,27 +139,28 @@ export class TokenStore {
     definition: string | undefined,
     processor: string,
     segment: Segment,
-  ): Promise<{ claim: Claim; historyUntil: number }> {
+  ): Promise<{ claim: Claim } & Bearings> {
     const { control } = this.#database;
     // The processor's row is locked so that no other definition can be taking charge meanwhile.
-    const { rows } = await control.write<{ epoch: number; token: string; historyUntil: number }>(
+    const { rows } = await control.write<{ epoch: number; token: string } & Bearings>(
       `update segments set owner = $4, epoch = nextval('epochs'), renewed_at = now(), error = null
-       from (select coalesce(history_until, 0) as "historyUntil" from processors
+       from (select coalesce(history_until, 0) as "historyUntil", coalesce(awaited, '{}') as awaited
+             from processors
              where name = $1 and ($6::text is null or definition = $6) for share skip locked) p
        where (processor, id) = (
          select processor, id from segments s
          where processor = $1 and id = $2 and mask = $3 and not ${WITHHELD}
            and (owner is null or owner = $4 or ${silentSince('$5')})
          for update skip locked)
-       returning epoch, token, "historyUntil"`,
+       returning epoch, token, "historyUntil", awaited`,
       [processor, segment.id, segment.mask, this.node, this.claimTimeoutMs, definition],
     );
     const [row] = rows;
     if (!row) throw await this.#refusal(control.read, { processor, segment });
-    const { epoch, token, historyUntil } = row;
+    const { epoch, token, ...bearings } = row;
     return {
       claim: { processor, segment, epoch, token: JSON.parse(token) as Token },
-      historyUntil,
+      ...bearings,
     };
   }
 

@@ -34,7 +34,9 @@ it.each([true, false])(
     const [serving, starting] = [connect(url), connect(url)];
     await migrate(serving, shop(table));
     const dump = await session(url, `set application_name = 'the dump'; begin; table shop.items`);
-    const column = step('column', 'alter table items add column note text', { transaction });
+    const column = step('column', 'alter table items add note text -- not concurrently', {
+      transaction,
+    });
     const migrating = migrate(starting, shop(table, column));
     await until(() => starting.warnings.length > 0);
     expect(starting.warnings[0]).toMatch(
@@ -113,10 +115,42 @@ it.each(['', 'if not exists'])('resumes an index build that was cut short (%s)',
 
   await database.pool.write('delete from items');
   expect((await migrate(database, history)).applied).toEqual(['shop/index']);
-  // As if the node had died after the build, and before it could say so.
-  await database.pool.write(`delete from migrations where name = 'shop/index'`);
-  expect((await migrate(database, history)).applied).toEqual(['shop/index']);
   expect(await indexes(url)).toEqual([{ valid: true }]);
+});
+
+it('keeps the finished index of a migration that was cut short after it', async () => {
+  const url = await freshDatabase();
+  const database = connect(url);
+  const index = concurrently('create index concurrently by_n on items (n)');
+  const dying = {
+    ...index,
+    up: (db) => index.up(db).then(() => Promise.reject(new Error('Cut.'))),
+  };
+  await expect(migrate(database, shop(table, dying))).rejects.toThrow('Cut.');
+  expect(await migrate(database, shop(table, index))).toEqual({
+    applied: ['shop/index'],
+    newer: [],
+  });
+  expect(await indexes(url)).toEqual([{ valid: true }]);
+  expect(await runSql(url, 'select from shop.migrations')).toHaveLength(2);
+});
+
+it('does not take another index of the same name for its own', async () => {
+  const history = shop(
+    table,
+    step('plain', 'create index by_n on items (n)'),
+    concurrently('create unique index concurrently by_n on items (n)'),
+  );
+  await expect(migrate(connect(await freshDatabase()), history)).rejects.toThrow(
+    '"by_n" already exists',
+  );
+});
+
+it('refuses a migration that leaves a transaction open', async () => {
+  const history = shop(table, concurrently('begin'));
+  await expect(migrate(connect(await freshDatabase()), history)).rejects.toThrow(
+    'not committed it',
+  );
 });
 
 it('refuses a concurrent index that has no name', async () => {

@@ -53,6 +53,7 @@ describe('a change of schema', () => {
       { x: z.enum(['a', 'b']) },
       { x: z.union([z.literal('a'), z.literal('b')]) },
     ],
+    ['values that become short text', { x: z.enum(['a', 'b']) }, { x: text.max(9) }],
     ['wider bounds', { x: int.positive().max(5) }, { x: z.number().min(0) }],
     ['a further variant', { x: either(variant('a')) }, { x: either(variant('b'), variant('a')) }],
     ['a wider tree', { x: tree(int) }, { x: tree(z.number()) }],
@@ -83,7 +84,13 @@ describe('a change of schema', () => {
     [{ x: text.max(9) }, { x: text.max(8) }, 'x now has the maxLength 8'],
     [{ x: int.min(0) }, { x: int.positive() }, 'x now has the exclusiveMinimum 0'],
     [{ x: text }, { x: z.email() }, 'x now has the pattern'],
+    [{ x: text.regex(/a/i) }, { x: text.regex(/a/) }, 'x has a pattern with other flags'],
+    [{ x: z.enum(['long']) }, { x: text.max(3) }, 'x no longer takes long'],
     [{ x: text }, { x: text.refine(Boolean) }, 'x has a new refinement'],
+    [{ x: text }, { x: text.toLowerCase() }, 'x has a new refinement'],
+    [{ x: text }, { x: text.pipe(text.max(2)) }, 'x has a new refinement'],
+    [{ x: text }, { x: z.date() }, 'x now has the format "date"'],
+    [{ x: int }, { x: z.bigint() }, 'x now has the format "bigint"'],
     [{ x: z.array(z.object({})) }, { x: z.array(z.object({ y: int })) }, 'x[].y is required'],
     [{ x: z.tuple([text]) }, { x: z.tuple([int]) }, 'x[0] was string'],
     [{ x: z.record(text, text) }, { x: z.record(text, int) }, 'x.* was string'],
@@ -101,6 +108,14 @@ describe('a change of schema', () => {
       /`version: 2`.*defineUpcaster\(\{ from: \{ name: 'Sold', version: 1/,
     );
   });
+
+  it('fails if a field that an earlier release removed comes back as another type', async () => {
+    const file = await locked(sold({ x: text }));
+    await update({ events: [sold({})] }, file);
+    await expect(check({ events: [sold({ x: int.optional() })] }, file)).rejects.toThrow(
+      'x was string',
+    );
+  });
 });
 
 describe('a change of tags', () => {
@@ -111,6 +126,7 @@ describe('a change of tags', () => {
     ['another letter case', ({ id }) => ({ item: id.toLowerCase() })],
     ['a further tag, which stored events lack', ({ id, buyer }) => ({ item: id, buyer })],
     ['none', () => ({})],
+    ['a function that throws', ({ id }) => ({ item: id.split('@')[1].trim() })],
   ])('fails: %s', async (_, tags) => {
     await expect(
       check({ events: [sold(fields, { tags })] }, await locked(sold(fields))),
@@ -151,6 +167,14 @@ describe('a new version', () => {
     await update(upcasting(V1.schema), file);
     expect(await check(upcasting(V1.schema), file)).toEqual([]);
     await expect(check({ events: [V2] }, file)).rejects.toThrow('Sold v1 can no longer be read');
+  });
+
+  it('cannot rename a tag', async () => {
+    const to = sold({ n: text }, { version: 2, tags: ({ id }) => ({ product: id }) });
+    const upcasters = [defineUpcaster({ from: V1, to, upcast: (old) => old })];
+    await expect(check({ events: [to], upcasters }, await locked(V1))).rejects.toThrow(
+      'stored with the tag item, so nothing would find it by product',
+    );
   });
 
   it('is needed for an event that is removed too', async () => {

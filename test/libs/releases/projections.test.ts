@@ -143,26 +143,24 @@ test('a renamed event is folded under both names, and the rows stay good', async
   expect(await next.orphans()).toEqual([]);
 });
 
-test('an optional field is no change to a projection, so both releases share its segments', async () => {
+test('an optional field moves a projection to the new release, and leaves its rows good', async () => {
   const db = await cluster();
   const Noted = defineEvent('Added', {
     schema: Key.extend({ n: z.int(), note: z.string().optional() }),
     tags,
   });
-  await db.start(releaseOf(totals()));
+  const old = await db.start(releaseOf(totals()));
+  await old.append(opened, added(1));
+  await old.caughtUp('totals');
   const next = await db.start(
     releaseOf(blank().on(Noted, (row, { n }) => ({ ...row, total: row.total + n }))),
   );
-  await until(async () => {
-    const owners = (await next.status('totals')).segments.map(({ owner }) => owner);
-    return !owners.includes(null) && new Set(owners).size === 2;
-  });
-  await next.append(
-    opened,
-    keys.map((key) => Noted({ key, n: 1, note: 'new' })),
-  );
+  await next.inCharge('totals');
+  await next.append(keys.map((key) => Noted({ key, n: 1, note: 'new' })));
   await next.caughtUp('totals');
-  expect(await db.totals()).toEqual(each(keys, 2));
+  await old.stop();
+  expect(await db.totals()).toEqual(each(keys, 3));
+  expect(await next.orphans()).toEqual([]);
 });
 
 test.each([
@@ -230,4 +228,38 @@ test('a subscription to a projection that is still catching up is refused, since
   const next = await db.start(releaseOf(totals({ answers: GetTotal })), { PROCESSORS: 'none' });
   const subscription = await next.queries.subscribe(GetTotal({ key: 'a' }));
   await expect(subscription.initial()).rejects.toMatchObject({ code: 'updates-lost' });
+});
+
+test('verify finds a tag that a new version has renamed', async () => {
+  const db = await cluster();
+  await (await db.start({ events: [Added] })).append(Added({ key: 'a', n: 1 }));
+  const to = defineEvent('Added', {
+    version: 2,
+    schema: Added.schema,
+    tags: ({ key }) => ({ tally: key }),
+  });
+  const upcasters = [defineUpcaster({ from: Added, to, upcast: (old) => old })];
+  expect(await db.verify({ events: [to], upcasters })).toEqual([
+    expect.stringContaining('stored without the tag "tally:a"'),
+  ]);
+});
+
+test('a tag that a new version adds finds only later events, and passes verify', async () => {
+  const db = await cluster();
+  const old = await db.start({ events: [Added] });
+  await old.append(Added({ key: 'a', n: 1 }));
+  const to = defineEvent('Added', {
+    version: 2,
+    schema: Added.schema,
+    tags: ({ key }) => ({ counter: key, tally: key }),
+  });
+  const release = {
+    events: [to],
+    upcasters: [defineUpcaster({ from: Added, to, upcast: (one) => one })],
+  };
+  await (await db.start(release)).append(to({ key: 'a', n: 2 }));
+  expect(await db.sql(`select position::int from event_tags where tag = 'tally:a'`)).toEqual([
+    { position: 2 },
+  ]);
+  expect(await db.verify(release)).toEqual([]);
 });

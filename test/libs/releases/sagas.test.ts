@@ -264,3 +264,55 @@ test('a saga’s command that has been carried out is not carried out again in a
   await old.stop();
   await expectShipped(db, next, ['a']);
 });
+
+test('an answer waits for its handler though a release without it has run a step since', async () => {
+  const db = await cluster();
+  const gate = { shut: true };
+  const gated = [
+    handle(Charge, () => (gate.shut ? Promise.reject(new Error('Not yet.')) : Promise.resolve())),
+    commands[1],
+  ];
+  const base = () =>
+    orders()
+      .startedBy(Placed, 'orderId', charging)
+      .on(Packed, 'orderId', (order) => order);
+  const answered = { sagas: [base().onResult(Charge, shipping)], commands: gated };
+  const old = await db.start(answered);
+  await old.append(placed(['a']));
+  await running(old, 1);
+  const next = await db.start({ sagas: [base()], commands: gated });
+  await old.stop();
+  await next.append(packed(['a']));
+  await next.caughtUp('orders');
+  gate.shut = false;
+  await db.sql('update scheduled_messages set claimable_at = now()');
+  await until(
+    async () =>
+      (await db.sql('select from scheduled_messages where left_by is not null')).length === 1,
+  );
+  await db.start(answered);
+  await until(async () => expect(await db.journal()).toEqual(['Ship a']));
+});
+
+test('a deadline that waits for another release does not hold up its saga’s next one', async () => {
+  const db = await cluster();
+  const Novel = defineDeadline('Novel', { schema: z.object({}) });
+  const saga = (...deadlines) =>
+    orders()
+      .startedBy(Placed, 'orderId', (order, { schedule }) => {
+        for (const [at, type] of deadlines.entries())
+          schedule(type({}), { afterMs: (at + 1) * 3_600_000 });
+        return order;
+      })
+      .onDeadline(Overdue, shipping);
+  await db.start(releaseOf(saga(Overdue)));
+  const next = await db.start(releaseOf(saga(Novel, Overdue).onDeadline(Novel, (order) => order)));
+  await next.inCharge('orders');
+  await next.append(placed(['a']));
+  await running(next, 1);
+  await next.stop();
+  await db.sql(
+    `update scheduled_messages set due_at = due_at - interval '1 day', claimable_at = now()`,
+  );
+  await until(async () => expect(await db.journal()).toEqual(['Ship a']));
+});

@@ -1,7 +1,10 @@
 import { randomBytes } from 'node:crypto';
 import { Database, migrate } from '#database/internal';
+import { defineEvent } from '#messaging';
+import { defineProjection } from '#processors';
 import { silentTelemetry } from '#telemetry/internal';
 import { expect, it, onTestFinished } from 'vitest';
+import { z } from 'zod';
 import { coreMigrations } from '../../../migrations/core/index.ts';
 import { functions, tablePrivileges } from '../../../migrations/core/privileges.ts';
 import { runSql } from '../../support/postgres.ts';
@@ -27,7 +30,7 @@ async function withRole(grants) {
   return {
     role,
     owner,
-    start: (env = {}) => startTestService(jars, { env: { DATABASE_URL, ...env } }),
+    start: (service = jars) => startTestService(service, { env: { DATABASE_URL } }),
   };
 }
 
@@ -62,6 +65,23 @@ it.each([
     await expectWorking(await start(), 1);
   },
 );
+
+it('asks for DELETE on a projection’s table only if it deletes rows', async () => {
+  const { start } = await withRole(`${ALL} revoke delete on jars.jars from ROLE`);
+  await expectWorking(await start(), 1);
+  const options = { schema: z.object({ jar: z.string() }), tags: ({ jar }) => ({ jar }) };
+  const deleting = defineProjection('jars', {
+    table: 'jars',
+    row: options.schema,
+    tag: 'jar',
+    key: 'jar',
+  })
+    .createdBy(defineEvent('JarMade', options), () => ({}))
+    .deletedBy(defineEvent('JarBroken', options));
+  await expect(start({ ...jars, features: [{ processors: [deleting] }] })).rejects.toThrow(
+    'GRANT DELETE ON TABLE jars.jars',
+  );
+});
 
 it('names a schema that the role may not use', async () => {
   await expect((await withRole('select')).start()).rejects.toThrow(

@@ -1,0 +1,78 @@
+import type { Execute } from '#database/internal';
+import { cannot, type Deployment } from '#releases/internal';
+import type { TokenStore } from '../tokens/token-store.ts';
+import { canSucceed, definitionsInCharge } from './succession.ts';
+
+/** Gives a processor's place in the log, and its dead letters, to one that has handled nothing yet. */
+export async function renameProcessor(
+  execute: Execute,
+  deployment: Deployment,
+  tokens: TokenStore,
+  name: string,
+  to: string,
+): Promise<void> {
+  const [target] = deployment.live('processor', to);
+  if (!target) throw cannot(`No live node defines a processor ${to}.`);
+  const { rows } = await execute<{ position: number; started_after: number | null }>(
+    `select position, started_after from segments join processors on name = processor
+     where name = $1 for update`,
+    [to],
+  );
+  if (rows.some(({ position, started_after }) => position !== started_after)) {
+    throw cannot(
+      `${to} has handled events, which it would handle again. Keep it out of PROCESSORS until the move, or retire ${name}.`,
+    );
+  }
+  const outgoing = deployment.get((await definitionsInCharge(execute)).get(name) ?? null);
+  if (!canSucceed(outgoing, target, await tokens.segments([name], execute))) {
+    throw cannot(
+      `${to} has other sequencing than ${name}, whose segments are not level. Change one thing at a time.`,
+    );
+  }
+  await execute('delete from segments where processor = $1', [to]);
+  await execute(
+    `update processors target set started_after = old.started_after, history_until = old.history_until,
+       paused = old.paused, moved_to = null
+     from processors old where old.name = $1 and target.name = $2`,
+    [name, to],
+  );
+  await execute(
+    `update segments set processor = $2, owner = null, epoch = nextval('epochs') where processor = $1`,
+    [name, to],
+  );
+  await execute('update dead_sequences set processor = $2 where processor = $1', [name, to]);
+  // A component that is listed by itself has its processor's name.
+  if (target.takes.includes(to) && !target.takes.includes(name)) {
+    await renameComponent(execute, to, name, to);
+  }
+  // A rollback then finds the old name paused, where it would have handled the whole log again.
+  await execute('update processors set moved_to = $2, definition = null where name = $1', [
+    name,
+    to,
+  ]);
+  await execute('delete from myelin_processor_terms where processor = $1', [name]);
+}
+
+/** Gives a component's dead letters to another of the same processor. */
+export async function renameComponent(
+  execute: Execute,
+  processor: string,
+  name: string,
+  to: string,
+): Promise<void> {
+  // A segment's owner reads the names of its parked sequences once, when it claims the segment.
+  await execute(
+    `update segments set owner = null, epoch = nextval('epochs') where processor = $1`,
+    [processor],
+  );
+  const { rows } = await execute<{ sequence: string }>(
+    `select sequence from dead_sequences where processor = $1 and component in ($2, $3)
+     group by sequence having count(*) > 1 limit 1`,
+    [processor, name, to],
+  );
+  if (rows[0]) throw cannot(`${to} has parked ${rows[0].sequence} too. Retry or evict that first.`);
+  await execute(
+    'update dead_sequences set component = $3 where processor = $1 and component = $2',
+    [processor, name, to],
+  );
+}

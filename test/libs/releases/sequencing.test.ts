@@ -1,0 +1,98 @@
+import { defineHandlers, sequencing, streamingProcessor } from '#processors';
+import { expect, test } from 'vitest';
+import { until } from '../../support/until.ts';
+import { cluster, note } from './fixtures/cluster.ts';
+import { Added, Doubled } from './fixtures/counters.ts';
+import { added, linesOf, mail, noteKey } from './fixtures/mail.ts';
+
+/** A cluster whose segments stand at different positions: one of them is stuck at the event for k0. */
+async function uneven() {
+  const db = await cluster();
+  const trap = { set: true };
+  const before = defineHandlers('mail').on(Added, ({ key, n }, { db }) => {
+    if (trap.set && key === 'k0') throw new Error('Not today.');
+    return note(db, `${key} ${n}`);
+  });
+  const old = await db.start({ processors: [before] });
+  await old.append(added(1), added(2));
+  await until(
+    async () =>
+      (await old.status('mail')).segments.filter(({ position }) => position === 40).length === 3,
+  );
+  return {
+    db,
+    old,
+    trap,
+    before,
+    after: { processors: [mail({ sequencing: sequencing.byKey('n') })] },
+  };
+}
+
+test('another sequencing takes over once the old release has levelled the segments', async () => {
+  const { db, old, trap, after } = await uneven();
+  const next = await db.start(after);
+  await old.append(added(3));
+  trap.set = false;
+  await next.inCharge('mail');
+  await next.caughtUp('mail');
+  expect((await db.journal()).sort()).toEqual(linesOf(1, 2, 3));
+});
+
+test('with no old node left to level them, another sequencing waits and is reported', async () => {
+  const { db, old, trap, before, after } = await uneven();
+  await old.stop();
+  const next = await db.start(after);
+  await next.orphaned('definition mail');
+  expect((await next.status('mail')).segments[0].error).toContain('sequencing of mail has changed');
+  trap.set = false;
+  await db.start({ processors: [before] });
+  await next.inCharge('mail');
+  await next.caughtUp('mail');
+  expect((await db.journal()).sort()).toEqual(linesOf(1, 2));
+  await next.orphaned();
+});
+
+test('another sequencing waits for level segments when its component is renamed too', async () => {
+  const { db, old } = await uneven();
+  await old.stop();
+  const post = mail({ sequencing: sequencing.byKey('n') }, 'post');
+  const next = await db.start({ processors: [streamingProcessor('mail', [post])] });
+  await next.orphaned('definition mail');
+  expect((await next.status('mail')).segments[0].error).toContain('sequencing of mail has changed');
+});
+
+test('segments that are not level are not moved to a processor with another sequencing', async () => {
+  const { db, old } = await uneven();
+  const post = mail({ sequencing: sequencing.byKey('n') }, 'post');
+  const next = await db.start({ processors: [post] }, { PROCESSORS: 'none' });
+  await old.stop();
+  const { status, body } = await next.admin.post('/admin/orphans/processor/mail/move', {
+    to: 'post',
+  });
+  expect([status, body.detail]).toEqual([409, expect.stringContaining('not level')]);
+});
+
+const byNumber = { sequencing: sequencing.byKey('n') };
+
+test.each([
+  ['is rolled back', [mail(), mail(byNumber), mail()]],
+  ['also drops a handler', [mail().on(Doubled, noteKey), mail(byNumber)]],
+])(
+  'the last node levels the segments as it stops, when another sequencing %s',
+  async (_, releases) => {
+    const db = await cluster();
+    const numbers = Array.from({ length: 40 }, (_, n) => n);
+    let last;
+    for (const processor of releases.slice(0, -1)) {
+      const node = await db.start({ processors: [processor] });
+      await node.inCharge('mail');
+      await last?.stop();
+      last = node;
+    }
+    const next = await db.start({ processors: [releases.at(-1)] });
+    for (const n of numbers) await next.append(added(n));
+    await last.stop();
+    await next.caughtUp('mail');
+    expect((await db.journal()).sort()).toEqual(linesOf(...numbers));
+  },
+);
