@@ -8,13 +8,31 @@ const SWEEP_MS = 25;
 /** How long a request that is still arriving may take, once the server is closing. */
 const ARRIVAL_GRACE_MS = 1000;
 
+interface BareProblem {
+  readonly status: number;
+  readonly code: string;
+  readonly detail: string;
+}
+
 /** A server's open connections, each with the responses that it is owed. */
 export class Connections {
   readonly #owed = new Map<Socket, Set<ServerResponse>>();
+  readonly #max: number;
+
+  constructor(max = Infinity) {
+    this.#max = max;
+  }
 
   /** Follows a server's connections, so that none can leak a request or hold up its closing. */
   watch(app: FastifyInstance): void {
     app.server.on('connection', (socket: Socket) => {
+      if (this.#owed.size >= this.#max) {
+        return answerAndClose(socket, {
+          status: 503,
+          code: 'unavailable',
+          detail: `This node has its most connections open: ${this.#max}.`,
+        });
+      }
       this.#owed.set(socket, new Set());
       socket.on('close', () => this.#forget(socket));
     });
@@ -39,17 +57,7 @@ export class Connections {
   refuse({ code }: { code: string }, socket: Socket): void {
     const answering = [...(this.#owed.get(socket) ?? [])].some(({ headersSent }) => headersSent);
     if (!socket.writable || answering) return void socket.destroy();
-    const problem = problemOfProtocol(code);
-    const { status } = problem;
-    const title = STATUS_CODES[status] ?? '';
-    const body = textOf({ title, ...problem });
-    const head = [
-      `HTTP/1.1 ${status} ${title}`,
-      'connection: close',
-      `content-type: ${PROBLEM_JSON}`,
-      `content-length: ${body.length}`,
-    ];
-    socket.end(`${head.join('\r\n')}\r\n\r\n${body}`, () => socket.destroy());
+    answerAndClose(socket, problemOfProtocol(code));
   }
 
   // Node closes the response that has the socket, but not those that are pipelined behind it.
@@ -69,7 +77,20 @@ export class Connections {
   }
 }
 
-function problemOfProtocol(code: string): { status: number; code: string; detail: string } {
+function answerAndClose(socket: Socket, problem: BareProblem): void {
+  const { status } = problem;
+  const title = STATUS_CODES[status] ?? '';
+  const body = textOf({ title, ...problem });
+  const head = [
+    `HTTP/1.1 ${status} ${title}`,
+    'connection: close',
+    `content-type: ${PROBLEM_JSON}`,
+    `content-length: ${body.length}`,
+  ];
+  socket.end(`${head.join('\r\n')}\r\n\r\n${body}`, () => socket.destroy());
+}
+
+function problemOfProtocol(code: string): BareProblem {
   if (code === 'ERR_HTTP_REQUEST_TIMEOUT') {
     return { status: 408, code: 'invalid-request', detail: 'The request took too long to arrive.' };
   }

@@ -20,6 +20,8 @@ export interface ServerOptions extends Observation {
   /** How long a request may take to arrive. */
   readonly requestTimeoutMs: number;
   readonly trustProxy: boolean | readonly string[];
+  /** By default there is no limit. */
+  readonly maxConnections?: number;
 }
 
 const securityHeaders = {
@@ -34,7 +36,7 @@ const securityHeaders = {
 /** Fastify with what both ports share: tracing, metrics, security headers, JSON and problems. */
 export function createServer(options: ServerOptions): FastifyInstance {
   const { bodyLimit, requestTimeoutMs: requestTimeout, trustProxy, telemetry } = options;
-  const connections = new Connections();
+  const connections = new Connections(options.maxConnections);
   const app = Fastify({
     trustProxy: typeof trustProxy === 'boolean' ? trustProxy : [...trustProxy],
     requestTimeout,

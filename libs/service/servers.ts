@@ -32,6 +32,7 @@ export async function createServers(
     bodyLimit: settings.BODY_LIMIT_BYTES,
     requestTimeoutMs: settings.REQUEST_TIMEOUT_MS,
     trustProxy: settings.TRUST_PROXY,
+    maxConnections: settings.MAX_CONNECTIONS + settings.MAX_SUBSCRIBERS,
   };
   const api = await createPublicApi({
     ...shared,

@@ -2,6 +2,7 @@ import { defineEvent, limits } from '#messaging';
 import { sql } from 'kysely';
 import { expect, it } from 'vitest';
 import { z } from 'zod';
+import { sendBare } from '../../support/socket.ts';
 import { until } from '../../support/until.ts';
 import { gate, Noted, startNotes } from './fixtures/notes.ts';
 
@@ -81,6 +82,19 @@ it('sheds subscribers past the limit, until one leaves', async () => {
   expect([first.status, (await subscribe()).status]).toEqual([200, 503]);
   await first.body.cancel();
   await until(async () => (await subscribe()).status === 200);
+});
+
+it('sheds connections past the limit, runs nothing of theirs, and takes more once one closes', async () => {
+  const { url, api, stored } = await startNotes({
+    env: { MAX_SUBSCRIBERS: '1', MAX_CONNECTIONS: '1' },
+  });
+  const idle = [await sendBare(url, ''), await sendBare(url, '')];
+  const shed = await sendBare(url, 'PUT /notes/shed HTTP/1.1\r\nhost: test\r\n\r\n');
+  expect(await shed.answer()).toMatchObject({ status: 503, body: { code: 'unavailable' } });
+  await shed.closed;
+  idle[0].socket.destroy();
+  await until(async () => (await api.put('/notes/later')).status === 200);
+  expect(await stored()).toHaveLength(1);
 });
 
 it('times a handler out, and lets it commit nothing later', async () => {
