@@ -25,8 +25,9 @@ export class LogIndex {
     if (Number.isNaN(instant.getTime())) {
       throw new FrameworkError('invalid-request', 'The instant is not a valid date.');
     }
+    // Times need not rise with positions. A plain min(position) would scan the log from its start.
     const text = `select coalesce(
-      (select position - 1 from events where time >= $1 order by position limit 1),
+      (select min(position - 1) from events where time >= $1),
       (select max(position) from events), 0) as n`;
     const find = (execute: Execute) => numberFrom(execute, text, [instant]);
     return this.#database.pool.transaction(find, SCAN_TIMEOUT_MS);

@@ -26,14 +26,14 @@ export class Courier {
   readonly #alone: Alone;
   readonly #replies = new Map<string, Replies>();
 
-  /** It runs no more than `connections` units of work at once, and half as many for one name. */
+  /** It runs no more than `connections` units of work at once, and three quarters of that for one name. */
   constructor(parts: CourierParts, connections: number) {
     const { units, timeoutMs } = parts;
     const slots = new Slots(connections);
     this.#parts = parts;
     const byName = new Map<string, Slots>();
     this.#alone = (message, work) => {
-      const own = byName.get(message.name) ?? new Slots(Math.ceil(connections / 2));
+      const own = byName.get(message.name) ?? new Slots(Math.ceil(connections * 0.75));
       byName.set(message.name, own);
       return own.run(() => slots.run(() => units.persist(message, work, { timeoutMs })));
     };

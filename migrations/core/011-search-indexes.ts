@@ -1,12 +1,19 @@
 import type { Migration } from '#database';
 import { sql } from 'kysely';
 
-/** Finds what is due under one name without stepping over the backlog of another. */
-export const dueMessages: Migration = {
-  name: '011-due-messages',
+const statements = [
+  // Finds what is due under one name without stepping over the backlog of another.
+  'create index concurrently scheduled_messages_due on scheduled_messages (name, claimable_at)',
+  // Finds the updates that have committed since a snapshot.
+  'create index concurrently query_updates_by_transaction on query_updates (xid)',
+  'create index concurrently events_by_time on events (time, position)',
+];
+
+/** Indexes for the searches that would otherwise cost as much as their table holds. */
+export const searchIndexes: Migration = {
+  name: '011-search-indexes',
   transaction: false,
-  up: (db) =>
-    sql`create index concurrently scheduled_messages_due on scheduled_messages (name, claimable_at)`.execute(
-      db,
-    ),
+  async up(db) {
+    for (const statement of statements) await sql.raw(statement).execute(db);
+  },
 };

@@ -9,7 +9,7 @@ import { definitions } from './007-definitions.ts';
 import { definitionColumns } from './008-definition-columns.ts';
 import { tagTypes } from './009-tag-types.ts';
 import { boundedReads } from './010-bounded-reads.ts';
-import { dueMessages } from './011-due-messages.ts';
+import { searchIndexes } from './011-search-indexes.ts';
 
 /** The tables and functions of the libs. A service's own migrations run after these. */
 export const coreMigrations: MigrationSet = {
@@ -25,6 +25,6 @@ export const coreMigrations: MigrationSet = {
     definitionColumns,
     tagTypes,
     boundedReads,
-    dueMessages,
+    searchIndexes,
   ],
 };

@@ -6,6 +6,37 @@ import { INTEREST_LOCK, type Envelope } from './topic.ts';
 const LEASE = `interval '30 seconds'`;
 const RENEW_MS = 5000;
 const ENVELOPES_PER_FETCH = 500;
+const BYTES_PER_FETCH = 4 * 1024 * 1024;
+
+// An old snapshot, such as a dump's, keeps deleted rows in the index, so a fetch does not start at the
+// front. Nor can it just go on after the last id, since ids commit out of order. What waits is what the
+// fetch before has left ($5), and what that fetch's snapshot ($4) could not yet see.
+const FETCH = `
+  with renewed as (
+    update query_mailboxes set expires_at = now() + ${LEASE} where id = $1 and $3
+  ), unseen as (
+    select mailbox, id from query_updates where xid >= pg_snapshot_xmax($4)
+    union all
+    select mailbox, id from query_updates where xid = any (array(select pg_snapshot_xip($4)))
+  ), waiting as (
+    select id, sum(bytes) over (order by id) - bytes as bytes_before from (
+      select id, octet_length(body) as bytes from query_updates
+      where mailbox = $1 and id >= (select least($5, min(id) filter (where mailbox = $1)) from unseen)
+      order by id limit ${ENVELOPES_PER_FETCH + 1}) oldest
+  ), taken as (
+    delete from query_updates where mailbox = $1 and id = any (array(
+      select id from waiting where bytes_before < ${BYTES_PER_FETCH} order by id limit ${ENVELOPES_PER_FETCH}))
+    returning id, topic, kind, body, position, xid::text
+  )
+  select (select json_agg(taken order by id) from taken) as envelopes, pg_current_snapshot()::text as seen,
+    (select min(id) from waiting where id not in (select id from taken)) as "firstLeft"
+  from query_mailboxes where id = $1 and store_era() = $2`;
+
+/** Where a fetch has ended: its snapshot, and the id of the first update that it had no room for. */
+interface Place {
+  readonly seen: string | null;
+  readonly firstLeft: number | null;
+}
 
 /** A topic that this node has subscribers for. */
 export interface Interest {
@@ -19,6 +50,7 @@ export class Mailbox {
   readonly #database: Database;
   #era: number | undefined;
   #renewedAt = performance.now();
+  #place: Place = { seen: null, firstLeft: 0 };
 
   constructor(database: Database) {
     this.#database = database;
@@ -47,27 +79,20 @@ export class Mailbox {
   async fetch(): Promise<{ envelopes: Envelope[]; more: boolean }> {
     const renew = performance.now() - this.#renewedAt > RENEW_MS;
     if (renew) this.#renewedAt = performance.now();
-    const { rows } = await this.#database.control.write<{ envelopes: Envelope[] | null }>(
-      `with renewed as (
-         update query_mailboxes set expires_at = now() + ${LEASE} where id = $1 and $3
-       ), taken as (
-         delete from query_updates where mailbox = $1 and id = any (array(
-           select id from query_updates where mailbox = $1 order by id limit ${ENVELOPES_PER_FETCH}))
-         returning id, topic, kind, body, position, xid::text
-       )
-       select (select json_agg(taken order by id) from taken) as envelopes
-       from query_mailboxes where id = $1 and store_era() = $2`,
-      [this.#id, this.#era, renew],
+    const { rows } = await this.#database.control.write<Place & { envelopes: Envelope[] | null }>(
+      FETCH,
+      [this.#id, this.#era, renew, this.#place.seen, this.#place.firstLeft],
     );
     if (!rows[0]) throw new Error('The mailbox has expired, or the database has restarted.');
-    const envelopes = rows[0].envelopes ?? [];
-    return { envelopes, more: envelopes.length === ENVELOPES_PER_FETCH };
+    const { envelopes, ...place } = rows[0];
+    this.#place = place;
+    return { envelopes: envelopes ?? [], more: place.firstLeft !== null };
   }
 
+  /** Any updates that still wait are left to the sweep. */
   async close(): Promise<void> {
     await this.#database.control.write(
-      `with interests as (delete from query_interests where mailbox = $1),
-            updates as (delete from query_updates where mailbox = $1)
+      `with interests as (delete from query_interests where mailbox = $1)
        delete from query_mailboxes where id = $1`,
       [this.#id],
     );

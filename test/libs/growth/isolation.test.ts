@@ -156,6 +156,6 @@ test.each(['commands', 'deadlines'])(
     );
     await service.commands.send(Make({ key: 'unrelated' }));
     await until(() => fired);
-    expect(held.arrivals()).toBe(what === 'commands' ? 8 : 4);
+    expect(held.arrivals()).toBe(what === 'commands' ? 8 : 6);
   },
 );
