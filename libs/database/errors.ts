@@ -29,7 +29,11 @@ export function isSlowStatement(error: unknown): boolean {
 
 /** Whether a statement gave up waiting for a lock, which says nothing against the statement. */
 export function isLockTimeout(error: unknown): boolean {
-  return sqlStateOf(error) === LOCK_NOT_GRANTED;
+  const state = sqlStateOf(error);
+  if (state !== CANCELLED) return state === LOCK_NOT_GRANTED;
+  // A queue for one row is several waits in turn, so the statement's own timeout comes first. Postgres
+  // then names the row that it was waiting for, as (page,item).
+  return /^.*\(\d+,\d+\)/.test((rootCauseOf(error) as pg.DatabaseError).where ?? '');
 }
 
 export function outage(cause?: unknown): FrameworkError {

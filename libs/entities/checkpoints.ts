@@ -38,6 +38,9 @@ export class Checkpoints {
     const reached = instance.model.needsOnlyLatest
       ? await this.#readLatest(instance, unit)
       : await this.#catchUp(instance, start, unit);
+    // The log may have moved back.
+    if (cached && reached.marker.position < cached.marker.position)
+      this.#cache?.delete(instance.key);
     const events = reached.version - (start.base?.version ?? 0);
     const checkpoint = this.keep(instance, reached, unit, {
       events,

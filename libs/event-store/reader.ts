@@ -166,8 +166,10 @@ export async function withContents<Found extends Omit<FoundPage, 'marker'>>(
     missing,
     PAGE_BYTES,
   ]);
-  const byId = new Map(fetched.rows.map((row) => [row.id, row]));
-  const rows = found.rows.map((row) => byId.get(row.id) ?? row);
+  // One event can be stored twice, and after a restore a position can hold another.
+  const keyOf = ({ position, id }: Row) => `${position} ${id}`;
+  const byKey = new Map(fetched.rows.map((row) => [keyOf(row), row]));
+  const rows = found.rows.map((row) => byKey.get(keyOf(row)) ?? row);
   const end = rows.findIndex(({ metadata }) => metadata === null);
   if (end === 0)
     throw new FrameworkError(

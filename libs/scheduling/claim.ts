@@ -4,6 +4,7 @@ import { COLUMNS, type ScheduledMessage } from './scheduled-message.ts';
 /** What a node asks for when it claims messages. */
 export interface Demand {
   readonly claimTimeoutMs: number;
+  readonly node: string;
   readonly release: string;
   /** How many more it has room for. */
   readonly room: number;
@@ -19,9 +20,13 @@ const offered = (side: '<' | '>') => `
     select * from scheduled_messages where left_by ${side} $4 and offered_at <= now()
     order by left_by, offered_at limit $3 for update skip locked) offered`;
 
+const ANOTHER_RELEASE_DELIVERS = `exists (
+  select from nodes where expires_at > now() and delivers
+    and definitions <> (select definitions from nodes where id = $6))`;
+
 // Each name has a range of the index, so the backlog of one costs the others nothing. A deadline lets
-// its scope's earlier ones go first, unless they have failed, or no release has taken them up. With a
-// plain "=" on the name, the index on claimable_at alone would give this order too, and might be chosen.
+// its scope's earlier ones go first, unless they have failed, or wait for a release that is not live. With
+// a plain "=" on the name, the index on claimable_at alone would give this order too, and might be chosen.
 const DUE = `
   select due.* from names, lateral (
     select number, name, claimable_at from scheduled_messages m
@@ -30,7 +35,7 @@ const DUE = `
         select from scheduled_messages earlier
         where (earlier.scope_id, earlier.scope_type, earlier.kind) = (m.scope_id, m.scope_type, m.kind)
           and (earlier.due_at, earlier.number) < (m.due_at, m.number) and earlier.tries = 0
-          and (earlier.left_by is null or earlier.offered_at > now() - interval '2 seconds')))
+          and (earlier.left_by is distinct from $4 or ${ANOTHER_RELEASE_DELIVERS})))
     order by m.name, claimable_at limit greatest($3, (names.name <> all ($5))::integer)
     for update skip locked) due`;
 
@@ -55,9 +60,9 @@ const CLAIM = `
  * each name that has none in hand, so that messages whose handlers hang hold up only their own kind.
  */
 export async function claimMessages(execute: Execute, demand: Demand): Promise<Claimed[]> {
-  const { claimTimeoutMs, release, room, inHand } = demand;
+  const { claimTimeoutMs, node, release, room, inHand } = demand;
   const numbers = inHand.map(({ number }) => number);
   const names = [...new Set(inHand.map(({ name }) => name))];
-  const values = [claimTimeoutMs, numbers, Math.max(0, room), release, names];
+  const values = [claimTimeoutMs, numbers, Math.max(0, room), release, names, node];
   return (await execute<Claimed>(CLAIM, values)).rows;
 }

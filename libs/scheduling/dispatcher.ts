@@ -78,6 +78,7 @@ export class Dispatcher {
     const inHand = [...this.#delivering.keys()];
     const demand = {
       claimTimeoutMs,
+      node: this.#releases.node,
       release: this.#releases.release,
       room: atOnce - inHand.length,
       inHand,

@@ -77,11 +77,18 @@ export class Coordinator {
   // A release with other sequencing can take over only from level segments, and this may be the last
   // node that can level them. Once it has resigned, its heartbeats do that and then hand over.
   async #levelForSuccessors(): Promise<void> {
-    const { releases } = this.#parts;
+    const { releases, database } = this.#parts;
+    const hasRival = ({ name }: StreamingProcessor) =>
+      releases.deployment.live('processor', name).length > 1;
+    if (!this.#processors.some(hasRival)) return;
+    // First, so that of nodes which stop together at least one finds that it is the last.
+    releases.resign();
+    await releases
+      .beat(database.control.write, this.#working)
+      .then(() => releases.refresh(database.control.read))
+      .catch(() => undefined);
     const mustLevel = ({ name, claims }: StreamingProcessor) =>
       claims.length > 0 && isLastBeforeResequencing(releases.deployment, name, releases.node);
-    if (!this.#processors.some(mustLevel)) return;
-    releases.resign();
     const deadline = performance.now() + HANDOVER_MS;
     while (this.#processors.some(mustLevel) && performance.now() < deadline) {
       this.#loop.wake();

@@ -128,6 +128,25 @@ test('an event whose SQL times out is parked, but not one that waits for a lock'
   await status({ state: 'running', lag: 0, deadLetters: 1 });
 });
 
+test('events that queue for one locked row are not parked', async () => {
+  let tries = 0;
+  const counting = defineHandlers('count').on(Made, async (_, { db }) => {
+    await sql`update tally set n = n + 1`.execute(db).finally(() => tries++);
+  });
+  const service = await startTestService(
+    { processors: [withDeadLetters(counting)] },
+    { env: { STATEMENT_TIMEOUT_MS: '1000' } },
+  );
+  await service.database.pool.write('create table tally as select 0 as n');
+  const holder = await session(service.databaseUrl, 'begin; update test.tally set n = 0');
+  await service.store.append(keys.map((key) => Made({ key })));
+  await until(() => tries >= 16);
+  await holder.query('commit');
+  const status = () => service.processors.control('count').status();
+  await until(async () => (await status()).lag === 0);
+  expect((await status()).deadLetters).toBe(0);
+});
+
 test.each(['commands', 'deadlines'])(
   'an unrelated deadline fires while the %s of 40 sagas hang',
   async (what) => {

@@ -151,3 +151,33 @@ test('looking for orphans reads a few index entries, however many messages wait'
   });
   expect(read).toBeLessThan(10);
 });
+
+test('a deadline that is left to a live release still goes before the next of its scope', async () => {
+  const [First, Second, Other] = ['First', 'Second', 'Other'].map((name) =>
+    defineDeadline(name, { schema: z.object({}) }),
+  );
+  const Thing = defineEntity('Thing', {
+    tag: 'counter',
+    idField: 'key',
+    state: z.object({}),
+  }).createdBy(Opened, () => ({}));
+  const fired = [];
+  const firing = (type) => Thing.onDeadline(type, () => void fired.push(type.name));
+  const make = Thing.create(Remind, ({ key }, { append, schedule }) => {
+    append(Opened({ key }));
+    for (const type of key === 'a' ? [First, Second] : [Other]) schedule(type({}), { afterMs: 0 });
+  });
+  const release = { commands: [make, ...[First, Second, Other].map(firing)] };
+  const db = await cluster();
+  await db.start({ commands: [Second, Other].map(firing) });
+  const busy = await db.start(release);
+  await busy.scheduler.stop();
+  await busy.commands.send(Remind({ key: 'a' }));
+  await left(db);
+  await db.sql(`update scheduled_messages set offered_at = offered_at - interval '1 hour'`);
+  await busy.commands.send(Remind({ key: 'b' }));
+  await until(() => fired.includes('Other'));
+  await db.start(release);
+  await until(() => fired.length === 3);
+  expect(fired).toEqual(['Other', 'First', 'Second']);
+});

@@ -96,3 +96,15 @@ test.each([
     expect((await db.journal()).sort()).toEqual(linesOf(...numbers));
   },
 );
+
+test('two last nodes that stop together level the segments', async () => {
+  const db = await cluster();
+  const numbers = Array.from({ length: 40 }, (_, n) => n);
+  const before = { processors: [mail().on(Doubled, noteKey)] };
+  const old = [await db.start(before), await db.start(before)];
+  const next = await db.start({ processors: [mail(byNumber)] });
+  await next.append(numbers.flatMap(added));
+  await Promise.all(old.map((node) => node.stop()));
+  await next.caughtUp('mail');
+  expect((await db.journal()).sort()).toEqual(linesOf(...numbers));
+});

@@ -116,8 +116,8 @@ it.each(['refuse', 'swallow'])(
     proxy.mode = mode;
     if (mode === 'refuse') proxy.cut();
     const text = await scrape(service);
-    expect(text).not.toMatch(/^myelin_(processor_lag|sagas_running|scheduled_messages)/m);
-    expect(total(text, 'myelin_metrics_collectors_failing')).toBe(3);
+    expect(text).not.toMatch(/^myelin_(processor_lag|sagas_running|scheduled_messages|orphans)/m);
+    expect(total(text, 'myelin_metrics_collectors_failing')).toBe(4);
     expect(total(text, 'myelin_pool_size')).toBe(10);
     proxy.mode = 'pass';
     proxy.cut();
