@@ -164,3 +164,13 @@ test('the states of a renamed entity are reported, and moved to it', async () =>
   await put(next, { name: 'second' });
   expect(await states(db)).toEqual([{ entity: 'Person', state: { name: 'second', phone: '1' } }]);
 });
+
+test('an entity with another tag finds only the events that were stored with it', async () => {
+  const db = await cluster();
+  const old = await db.start(releaseOf(adding()), uncached);
+  await old.append(Opened({ key: 'a' }), Added({ key: 'a', n: 2 }));
+  expect(await totalOn(old)).toBe(3);
+  const next = await db.start(releaseOf(adding(blank({ tag: 'tally' }))), uncached);
+  await expect(totalOn(next)).rejects.toMatchObject({ code: 'not-found' });
+  expect(await totalOn(old)).toBe(3);
+});
