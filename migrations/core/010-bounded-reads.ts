@@ -98,11 +98,11 @@ function matching(direction: Direction): string {
        select * from ${ofTag(direction, '_tag', IN_RANGE, '_limit')} untyped
        where _types is null and _more_tags is null
        union all
-       (select distinct m.position from unnest(_types) as wanted(type),
+       (select m.position from (select distinct unnest(_types)) as wanted(type),
           lateral ${ofTagAndType(direction, '_tag', 'wanted.type', IN_RANGE, '_limit')} m
         where _types is not null and _more_tags is null order by m.position ${order} limit _limit)
        union all
-       (select distinct m.position from unnest(coalesce(_types, '{null}')) as wanted(type),
+       (select m.position from (select distinct unnest(coalesce(_types, '{null}'))) as wanted(type),
           myelin_${end}_with_tags(_tag || _more_tags, wanted.type, _after, _up_to, _limit) m(position)
         where _more_tags is not null order by m.position ${order} limit _limit)
      ) t cross join lateral (select * from events where position = t.position offset 0) e

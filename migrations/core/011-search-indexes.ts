@@ -6,7 +6,8 @@ const statements = [
   'create index concurrently scheduled_messages_due on scheduled_messages (name, claimable_at)',
   // Finds the updates that have committed since a snapshot.
   'create index concurrently query_updates_by_transaction on query_updates (xid)',
-  'create index concurrently events_by_time on events (time, position)',
+  // With the position in its key, a plan made on a small table would look positions up in this index.
+  'create index concurrently events_by_time on events (time) include (position)',
 ];
 
 /** Indexes for the searches that would otherwise cost as much as their table holds. */
