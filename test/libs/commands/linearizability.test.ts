@@ -154,5 +154,6 @@ it.each([
     const { calls, log } = await historyOf(seed);
     flaw = flawIn(calls, log);
   }
-  expect(flaw).toMatch(/stale/);
+  // An answer from state that is stored only afterwards shows as a fault of order in a later call.
+  expect(flaw).toMatch(/stale|stored before a call that had ended/);
 });
