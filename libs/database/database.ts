@@ -1,4 +1,4 @@
-import { defineResource, type Metadata, type UnitOfWork } from '#messaging';
+import { defineResource, holderOf, type Metadata, type UnitOfWork } from '#messaging/internal';
 import type { Logger, Telemetry } from '#telemetry';
 import { kyselyOver, type Db } from './kysely.ts';
 import { defaultOptions, type DatabaseOptions } from './options.ts';
@@ -27,10 +27,11 @@ export class Database {
     this.pool = new Pool(this.options, log);
     this.control = new Pool({ ...this.options, poolSize: 1 }, log);
     this.signals = new Signals(this.options, log);
-    this.db = kyselyOver(this.pool.write, this.pool.read);
+    this.db = kyselyOver(this.pool.writeFor('db'), this.pool.readFor('db'));
     this.log = log;
     this.#telemetry = telemetry;
 
+    metrics.watch('pool', this.pool.bulkhead);
     const connections = metrics.gauge('myelin_pool_connections', 'Pooled connections.', ['state']);
     const waiting = metrics.gauge('myelin_pool_waiting', 'Requests that wait for a connection.');
     metrics.gauge('myelin_pool_size', 'The most connections.').set(this.options.poolSize);
@@ -71,7 +72,7 @@ export class Database {
     return (text, values) =>
       this.openedBy(unit)
         ? this.executeIn(unit)(text, values)
-        : this.transactionOf(unit).holdBack(this.pool.read(text, values));
+        : this.transactionOf(unit).holdBack(this.pool.readFor(holderOf(unit))(text, values));
   }
 
   /** Kysely over `readIn`. */

@@ -1,4 +1,4 @@
-import { hasCode } from '#messaging';
+import { Bulkhead, hasCode, unavailable, type Leave } from '#messaging/internal';
 import type { Logger } from '#telemetry';
 import pg from 'pg';
 import { outage } from './errors.ts';
@@ -42,20 +42,24 @@ function transactionOptions(options: DatabaseOptions, timeoutMs: number): Transa
   };
 }
 
-/** A pool of connections, on which every statement runs in a transaction with known settings. */
+/**
+ * A pool of connections, on which every statement runs in a transaction with known settings. Work
+ * that names a `holder` cannot take all of them.
+ */
 export class Pool {
+  /** @internal */
+  readonly bulkhead: Bulkhead;
   readonly #pool: pg.Pool;
   readonly #options: DatabaseOptions;
   readonly #usual: TransactionOptions;
 
   constructor(options: DatabaseOptions, log: Logger) {
     const config = clientConfig(options);
+    this.bulkhead = new Bulkhead(options.poolSize);
     this.#options = options;
     this.#usual = transactionOptions(options, options.statementTimeoutMs);
     this.#pool = new pg.Pool({
       max: options.poolSize,
-      // pg's pool has one timeout for waiting and connecting; a client of our own has the other.
-      connectionTimeoutMillis: options.poolTimeoutMs,
       Client: class extends pg.Client {
         constructor() {
           super(config);
@@ -69,30 +73,42 @@ export class Pool {
   }
 
   get usage(): { busy: number; idle: number; waiting: number } {
-    const { totalCount, idleCount, waitingCount } = this.#pool;
-    return { busy: totalCount - idleCount, idle: idleCount, waiting: waitingCount };
+    const { totalCount, idleCount } = this.#pool;
+    const waiting = this.bulkhead.shares.reduce((sum, share) => sum + share.waiting, 0);
+    return { busy: totalCount - idleCount, idle: idleCount, waiting };
   }
 
   /** Runs one statement and commits it. A lost connection is `outcome-unknown`. */
-  readonly write: Execute = async (text, values) =>
-    new Transaction(await this.#connect(), this.#usual).commitWith(text, values);
+  readonly write: Execute = this.writeFor();
 
   /** Runs one statement that changes nothing. A lost connection is `unavailable`. */
-  readonly read: Execute = async <Row>(text: string, values?: readonly unknown[]) => {
-    try {
-      return await this.write<Row>(text, values);
-    } catch (error) {
-      throw hasCode(error, 'outcome-unknown') ? outage(error.cause) : error;
-    }
-  };
+  readonly read: Execute = this.readFor();
+
+  /** `write`, within a holder's share of the pool. @internal */
+  writeFor(holder?: string): Execute {
+    return async (text, values) =>
+      new Transaction(await this.#connect(holder), this.#usual).commitWith(text, values);
+  }
+
+  /** `read`, within a holder's share of the pool. @internal */
+  readFor(holder?: string): Execute {
+    const write = this.writeFor(holder);
+    return async <Row>(text: string, values?: readonly unknown[]) => {
+      try {
+        return await write<Row>(text, values);
+      } catch (error) {
+        throw hasCode(error, 'outcome-unknown') ? outage(error.cause) : error;
+      }
+    };
+  }
 
   /** Opens a transaction, which the caller must end. A timeout of zero is none. */
-  async begin(statementTimeoutMs?: number): Promise<Transaction> {
+  async begin(statementTimeoutMs?: number, holder?: string): Promise<Transaction> {
     const options =
       statementTimeoutMs === undefined
         ? this.#usual
         : transactionOptions(this.#options, statementTimeoutMs);
-    const transaction = await new Transaction(await this.#connect(), options).begun();
+    const transaction = await new Transaction(await this.#connect(holder), options).begun();
     return transaction.keepAlive();
   }
 
@@ -100,8 +116,9 @@ export class Pool {
   async transaction<Result>(
     work: (execute: Execute) => Promise<Result>,
     statementTimeoutMs?: number,
+    holder?: string,
   ): Promise<Result> {
-    const transaction = await this.begin(statementTimeoutMs);
+    const transaction = await this.begin(statementTimeoutMs, holder);
     try {
       const result = await work(transaction.query);
       await transaction.commit();
@@ -123,7 +140,35 @@ export class Pool {
     return this.#pool.end();
   }
 
-  #connect(): Promise<pg.PoolClient> {
-    return this.#pool.connect().catch((error: unknown) => Promise.reject(outage(error)));
+  async #connect(holder: string = Bulkhead.everyone): Promise<pg.PoolClient> {
+    const leave = this.bulkhead.tryEnter(holder) ?? (await this.#waitForPlace(holder));
+    try {
+      const client = await this.#pool.connect();
+      const release = client.release.bind(client);
+      client.release = (broken) => {
+        release(broken);
+        leave();
+      };
+      return client;
+    } catch (error) {
+      leave();
+      throw outage(error);
+    }
+  }
+
+  async #waitForPlace(holder: string): Promise<Leave> {
+    const { poolTimeoutMs } = this.#options;
+    const patience = new AbortController();
+    const timer = setTimeout(() => patience.abort(), poolTimeoutMs);
+    try {
+      return await this.bulkhead.enter(holder, patience.signal);
+    } catch {
+      const waited = `No connection came free in ${poolTimeoutMs} ms`;
+      // A pool that nobody can get into looks the same as a database that has stopped answering.
+      if (this.bulkhead.free === 0) throw outage(new Error(`${waited}.`));
+      throw unavailable('overload', `${waited}: ${holder} has its whole share of the pool.`);
+    } finally {
+      clearTimeout(timer);
+    }
   }
 }

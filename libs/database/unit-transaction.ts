@@ -1,4 +1,4 @@
-import { defineResource, type UnitOfWork } from '#messaging';
+import { defineResource, holderOf, type UnitOfWork } from '#messaging/internal';
 import type { Pool } from './pool.ts';
 import type { Execute, Rows, Transaction } from './transaction.ts';
 
@@ -64,7 +64,7 @@ export class UnitTransaction {
   #begin(): Promise<Transaction> {
     let transaction: Transaction | undefined;
     this.#root.on('rollback', () => transaction?.rollBack());
-    return this.#pool.begin().then(async (begun) => {
+    return this.#pool.begin(undefined, holderOf(this.#root)).then(async (begun) => {
       transaction = begun;
       try {
         this.#root.assertOpen();

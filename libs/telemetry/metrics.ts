@@ -1,4 +1,4 @@
-import { bounded, isCancellation, isRefusal } from '#messaging/internal';
+import { bounded, isCancellation, isRefusal, type Bulkhead } from '#messaging/internal';
 import {
   collectDefaultMetrics,
   Counter,
@@ -42,6 +42,7 @@ interface Collector {
 export class Metrics {
   readonly registry = new Registry<OpenMetricsContentType>();
   readonly #collectors: Collector[] = [];
+  readonly #bulkheads = new Map<string, Bulkhead>();
   readonly #failing: Gauge;
 
   constructor(service: string) {
@@ -49,6 +50,7 @@ export class Metrics {
     this.registry.setDefaultLabels({ service });
     const help = 'Groups of gauges left out of this scrape, as when the database does not answer.';
     this.#failing = this.gauge('myelin_metrics_collectors_failing', help);
+    this.#reportBulkheads();
   }
 
   /** Adds Node's own metrics: memory, CPU, garbage collection and the event loop. */
@@ -88,11 +90,36 @@ export class Metrics {
     this.#collectors.push({ gauges, collect });
   }
 
+  /** Shows how full a bulkhead is, and with what. @internal */
+  watch(name: string, bulkhead: Bulkhead): Bulkhead {
+    this.#bulkheads.set(name, bulkhead);
+    return bulkhead;
+  }
+
   /** Every metric, in the OpenMetrics text format. */
   async scrape(): Promise<string> {
     const succeeded = await Promise.all(this.#collectors.map(refresh));
     this.#failing.set(succeeded.filter((ok) => !ok).length);
     return this.registry.metrics();
+  }
+
+  #reportBulkheads(): void {
+    const labels = ['bulkhead', 'holder'];
+    const size = this.gauge('myelin_bulkhead_size', 'Places that holders share.', ['bulkhead']);
+    const held = this.gauge('myelin_bulkhead_held', 'Places in use.', labels);
+    const waiting = this.gauge('myelin_bulkhead_waiting', 'Work that waits for a place.', labels);
+    this.beforeScrape([], () => {
+      held.reset();
+      waiting.reset();
+      for (const [bulkhead, watched] of this.#bulkheads) {
+        size.set({ bulkhead }, watched.size);
+        for (const share of watched.shares) {
+          const [holder] = share.holder.split('\n', 1);
+          held.inc({ bulkhead, holder }, share.held);
+          waiting.inc({ bulkhead, holder }, share.waiting);
+        }
+      }
+    });
   }
 
   #once<Label extends string, Made>(

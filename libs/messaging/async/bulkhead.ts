@@ -1,0 +1,133 @@
+/** A holder may have this many places for each that it leaves free: three quarters, if it is alone. */
+const HELD_PER_FREE = 3;
+
+/** Gives a place back. A second call does nothing. */
+export type Leave = () => void;
+
+/** What one holder has of a bulkhead, and how much of its work waits for more. */
+export interface Share {
+  readonly holder: string;
+  readonly held: number;
+  readonly waiting: number;
+}
+
+interface Account {
+  readonly holder: string;
+  held: number;
+  readonly waiting: Set<(leave: Leave) => void>;
+}
+
+/**
+ * Shares a number of places among named holders, so that one which hangs leaves room for the rest.
+ * The fuller it is, the less each may have, and the last place is only for a holder that has none.
+ *
+ * Metrics show a holder's name up to its first line break. An id belongs after one.
+ */
+export class Bulkhead {
+  /** The holder of brief work that is done for everyone. It may take any free place. */
+  static readonly everyone = 'shared';
+
+  readonly size: number;
+  readonly #accounts = new Map<string, Account>();
+  readonly #queue = new Set<Account>();
+  #free: number;
+
+  constructor(size: number) {
+    this.size = this.#free = size;
+  }
+
+  /** The smallest bulkhead in which a holder that is alone can have `places`. */
+  static giving(places: number): Bulkhead {
+    return new Bulkhead(places + Math.ceil(places / HELD_PER_FREE));
+  }
+
+  get free(): number {
+    return this.#free;
+  }
+
+  get shares(): Share[] {
+    return [...this.#accounts.values()].map((one) => ({ ...one, waiting: one.waiting.size }));
+  }
+
+  /** Takes a place if the holder may have one now. */
+  tryEnter(holder: string): Leave | undefined {
+    const account = this.#accountOf(holder);
+    return this.#admits(account) ? this.#take(account) : undefined;
+  }
+
+  /** Waits for a place. Rejects with the signal's reason if that aborts first. */
+  async enter(holder: string, signal?: AbortSignal): Promise<Leave> {
+    signal?.throwIfAborted();
+    const account = this.#accountOf(holder);
+    if (this.#admits(account)) return this.#take(account);
+    return new Promise((resolve, reject) => {
+      const admit = (leave: Leave) => {
+        signal?.removeEventListener('abort', giveUp);
+        resolve(leave);
+      };
+      const giveUp = () => {
+        account.waiting.delete(admit);
+        this.#file(account);
+        reject(signal?.reason as Error);
+      };
+      signal?.addEventListener('abort', giveUp, { once: true });
+      account.waiting.add(admit);
+      this.#file(account);
+    });
+  }
+
+  /** Runs `work` in a place. */
+  async run<Result>(holder: string, work: () => Promise<Result>): Promise<Result> {
+    const leave = await this.enter(holder);
+    try {
+      return await work();
+    } finally {
+      leave();
+    }
+  }
+
+  #accountOf(holder: string): Account {
+    return this.#accounts.get(holder) ?? { holder, held: 0, waiting: new Set() };
+  }
+
+  #admits({ holder, held }: Account): boolean {
+    if (held === 0 || holder === Bulkhead.everyone) return this.#free > 0;
+    return held + 1 <= (this.#free - 1) * HELD_PER_FREE;
+  }
+
+  #take(account: Account): Leave {
+    this.#free--;
+    account.held++;
+    this.#file(account);
+    let left = false;
+    return () => {
+      if (left) return;
+      left = true;
+      this.#free++;
+      account.held--;
+      this.#file(account);
+      this.#admitWaiting();
+    };
+  }
+
+  // The holder that has least goes first, and among equals the one that has waited longest.
+  #admitWaiting(): void {
+    while (this.#queue.size > 0) {
+      const [account] = [...this.#queue]
+        .filter((one) => this.#admits(one))
+        .sort((a, b) => a.held - b.held);
+      const [admit] = account?.waiting ?? [];
+      if (!account || !admit) return;
+      account.waiting.delete(admit);
+      this.#queue.delete(account);
+      admit(this.#take(account));
+    }
+  }
+
+  #file(account: Account): void {
+    if (account.waiting.size > 0) this.#queue.add(account);
+    else this.#queue.delete(account);
+    if (account.held + account.waiting.size > 0) this.#accounts.set(account.holder, account);
+    else this.#accounts.delete(account.holder);
+  }
+}
