@@ -1,5 +1,6 @@
 import type { EventStore, Units } from '#event-store';
 import {
+  Bulkhead,
   caller,
   correlate,
   FrameworkError,
@@ -13,8 +14,9 @@ import {
   type Unregister,
 } from '#messaging/internal';
 import { outcomeOf, secondsSince, type Observe, type Telemetry } from '#telemetry/internal';
+import { execute, type ExecutionParts } from './commit/execution.ts';
+import { Mailboxes } from './commit/mailbox.ts';
 import { CommandContext, type CommandPorts } from './context.ts';
-import { execute, type Stage } from './execution.ts';
 import type { CommandGateway, SendOptions } from './gateway.ts';
 import { runHandler, type CommandHandler } from './handler.ts';
 import { Handling } from './handling.ts';
@@ -25,6 +27,7 @@ const defaults = {
   /** Tries of a command that keeps losing races. The last locks other writers out. */
   attempts: 4,
   timeoutMs: 10_000,
+  /** Of one kind. A third as many again are kept for the other kinds. */
   maxInFlight: 2000,
   idempotencyTtlMs: 24 * 60 * 60 * 1000,
 };
@@ -40,11 +43,11 @@ export class CommandBus implements CommandGateway {
   readonly handlerInterceptors = new Interceptors<Command, CommandContext>();
   readonly #handlers = new Map<string, CommandHandler>();
   readonly #options: typeof defaults;
-  readonly #stage: Stage;
+  readonly #parts: ExecutionParts;
   readonly #ports: CommandPorts;
   readonly #telemetry: Telemetry;
   readonly #duration: Observe<'command' | 'outcome'>;
-  #inFlight = 0;
+  readonly #room: Bulkhead;
 
   constructor(
     parts: { store: EventStore; units: Units; telemetry: Telemetry; ports: CommandPorts },
@@ -63,12 +66,16 @@ export class CommandBus implements CommandGateway {
     const conflicts = metrics.counter('myelin_command_conflicts', 'Races lost.', ['command']);
     const retries = metrics.counter('myelin_command_retries', 'Further tries.', ['command']);
     const inFlight = metrics.gauge('myelin_commands_in_flight', 'Commands not yet answered.');
-    metrics.beforeScrape([], () => inFlight.set(this.#inFlight));
-    this.#stage = {
+    const { maxInFlight } = this.#options;
+    this.#room = metrics.watch('commands', Bulkhead.giving(maxInFlight));
+    metrics.beforeScrape([], () => inFlight.set(this.#room.size - this.#room.free));
+    const mailboxes = new Mailboxes(maxInFlight);
+    metrics.watch('mailboxes', mailboxes.room);
+    this.#parts = {
       ...this.#options,
       store,
       units,
-      queues: new Map(),
+      mailboxes,
       onConflict: ({ name: command }) => conflicts.inc({ command }),
       onRetry: ({ name: command }) => retries.inc({ command }),
     };
@@ -136,25 +143,22 @@ export class CommandBus implements CommandGateway {
   async #handle(sent: Command, options: SendOptions): Promise<Reply> {
     const handler = this.#handlerOf(sent);
     const { principal, expectedVersion, target } = options;
-    const { maxInFlight } = this.#options;
-    if (this.#inFlight >= maxInFlight) {
-      throw unavailable('overload', `${maxInFlight} commands are in flight, which is the limit.`);
-    }
     const idempotency = this.#idempotencyOf(sent, options);
+    const leave = this.#room.tryEnter(sent.name);
+    if (!leave) throw unavailable('overload', `This node has no room for another ${sent.name}.`);
     const span = this.#telemetry.spans.handler('CommandBus.handle', sent);
     const command = span.propagate(sent);
     const handle = (unit: UnitOfWork, handling: Handling) => this.#run(handler, unit, handling);
     const job = { command, principal, idempotency, expectedVersion, target, handle };
-    this.#inFlight++;
     try {
-      const reply = await span.within(() => execute(this.#stage, job));
+      const reply = await span.within(() => execute(this.#parts, job));
       span.end(reply.refusal);
       return reply;
     } catch (error) {
       span.end(error);
       throw error;
     } finally {
-      this.#inFlight--;
+      leave();
     }
   }
 
@@ -191,7 +195,7 @@ export class CommandBus implements CommandGateway {
   #idempotencyOf(command: Command, options: SendOptions): Idempotency | undefined {
     const { idempotencyKey: key, keptFor, principal, expectedVersion } = options;
     if (key === undefined) return undefined;
-    return new Idempotency(this.#stage.store, command, {
+    return new Idempotency(this.#parts.store, command, {
       key,
       scope: keptFor ?? `caller ${principal?.subject ?? ''}`,
       ttlMs: keptFor ? undefined : this.#options.idempotencyTtlMs,

@@ -56,6 +56,11 @@ export function isBadData(error: unknown): boolean {
   return error instanceof pg.DatabaseError && BAD_DATA.test(error.code ?? '');
 }
 
+/** Whether Postgres refused a statement for what it asked, as a constraint or a trigger does. */
+export function isStatementError(error: unknown): boolean {
+  return error instanceof pg.DatabaseError && isVerdict(error);
+}
+
 /** Whether Postgres raised the error. PgBouncer's look the same, but name no source routine. */
 export function isFromPostgres(error: unknown): error is pg.DatabaseError {
   return error instanceof pg.DatabaseError && error.routine !== undefined;

@@ -9,6 +9,7 @@ export {
   isLockTimeout,
   isOutage,
   isSlowStatement,
+  isStatementError,
   outage,
   sqlStateOf,
 } from './errors.ts';

@@ -1,7 +1,7 @@
-import { turn, type Offer } from '#commands/internal';
+import { Attempt, type PendingState } from '#commands/internal';
 import type { Database } from '#database';
 import { Decision, matches } from '#event-store/internal';
-import type { EventStore, PendingAppend, Purpose } from '#event-store/internal';
+import type { EventStore, Purpose } from '#event-store/internal';
 import type { Event, UnitOfWork } from '#messaging';
 import type { Releases } from '#releases/internal';
 import { secondsSince, type Observe, type Span, type Telemetry } from '#telemetry/internal';
@@ -11,20 +11,14 @@ import type { History, Instance, Past } from './history.ts';
 import type { Folded, SourcedModel } from './model.ts';
 import { Snapshots } from './snapshots.ts';
 
-/** What an instance will be once a pending append is stored. */
-interface Prospect extends Offer, Folded {
+/** What one command hands on to the next for the same instance, before either is stored. */
+interface Handover extends Folded {
   readonly model: SourcedModel;
-  readonly append: PendingAppend;
-  readonly line: Line;
+  /** The version of the last snapshot. Shared, so that the commands do not each take one. */
+  readonly snapshot: { version: number };
 }
 
-/** What the commands that follow each other share. */
-interface Line {
-  broken: boolean;
-  snapshotVersion: number;
-}
-
-type Basis = Checkpoint | Prospect;
+type Basis = Checkpoint | PendingState<Handover>;
 
 /** Gives a unit of work the state to decide on, and learns from what the unit stores. */
 export class StoreHistory implements History {
@@ -66,12 +60,13 @@ export class StoreHistory implements History {
   }
 
   #waitFor({ key }: Instance, unit: UnitOfWork, purpose: Purpose): Promise<void> | undefined {
-    // The events of an append that the unit follows may be about this instance too.
-    const leader = Decision.find(unit)?.awaitLeader();
-    if (leader) return leader;
-    // Nobody waits in a queue while holding a connection.
+    const attempt = Attempt.find(unit);
+    // The events of a pending state that the unit was given may be about this instance too.
+    const storing = attempt?.awaitBasis();
+    if (storing) return storing;
+    // Nobody waits in a mailbox while holding a connection.
     if (purpose !== 'decide' || this.#database.openedBy(unit)) return undefined;
-    return unit.get(turn)?.take(key);
+    return attempt?.turn.waitFor(key);
   }
 
   #load(instance: Instance, unit: UnitOfWork, purpose: Purpose): Past | Promise<Past> {
@@ -79,10 +74,14 @@ export class StoreHistory implements History {
     const start = performance.now();
     const span = this.#span('load', instance, unit);
     const finish = (from: Basis, source: Source, remembered: boolean): Past => {
-      if (purpose === 'decide') this.#restOn(instance, from, unit, remembered);
-      span.setAttributes({ 'myelin.entity.source': source, 'myelin.entity.version': from.version });
+      const loaded = handoverOf(from);
+      if (purpose === 'decide') this.#restOn(instance, from, loaded, unit, remembered);
+      span.setAttributes({
+        'myelin.entity.source': source,
+        'myelin.entity.version': loaded.version,
+      });
       this.#loadTime({ entity: instance.model.name, source }, secondsSince(start), span);
-      return this.#pastAt(instance, from);
+      return this.#pastAt(instance, from, loaded);
     };
     const trusted = purpose === 'decide' ? this.#onTrust(instance, unit) : undefined;
     if (trusted) {
@@ -98,38 +97,41 @@ export class StoreHistory implements History {
 
   // A command may take state on trust, because the store checks it before any answer.
   #onTrust(instance: Instance, unit: UnitOfWork): Basis | undefined {
-    const place = unit.get(turn);
-    const offer = place?.isFor(instance.key) ? (place.offered as Prospect | undefined) : undefined;
-    if (offer?.model === instance.model && !this.#database.openedBy(unit)) return offer;
-    return place?.attempt === 1 ? this.#checkpoints.cached(instance) : undefined;
+    const attempt = Attempt.find(unit);
+    const pending = attempt?.turn.isFor(instance.key)
+      ? (attempt.turn.pending as PendingState<Handover> | undefined)
+      : undefined;
+    if (pending?.value.model === instance.model && !this.#database.openedBy(unit)) return pending;
+    return attempt?.trustsCache ? this.#checkpoints.cached(instance) : undefined;
   }
 
-  #restOn({ criteria }: Instance, from: Basis, unit: UnitOfWork, remembered: boolean) {
-    const decision = Decision.of(unit);
-    if ('append' in from) {
-      decision.follow(from.append, criteria);
-      // That append needs a connection, so this unit must not wait for it while holding one.
-      void this.#database.transactionOf(unit).holdBack(from.append.stored);
-    } else decision.restOn({ criteria, marker: from.marker }, from.position, remembered);
+  #restOn(
+    instance: Instance,
+    from: Basis,
+    loaded: Handover,
+    unit: UnitOfWork,
+    remembered: boolean,
+  ) {
+    const { criteria, key } = instance;
+    const attempt = Attempt.find(unit);
+    if (attempt?.turn.isFor(key)) attempt.state.loaded = loaded;
+    if ('round' in from) {
+      attempt?.decideOn(from, criteria);
+      // That round needs a connection, so this unit must not wait for it while holding one.
+      void this.#database.transactionOf(unit).holdBack(from.stored);
+    } else Decision.of(unit).restOn({ criteria, marker: from.marker }, from.position, remembered);
   }
 
-  #pastAt(instance: Instance, from: Basis): Past {
-    const { model, key } = instance;
-    const line =
-      'line' in from ? from.line : { broken: false, snapshotVersion: from.snapshotVersion };
+  #pastAt(instance: Instance, from: Basis, loaded: Handover): Past {
+    const { model, snapshot } = loaded;
     return {
-      state: from.state,
-      version: from.version,
+      state: loaded.state,
+      version: loaded.version,
       lastEvents: (count, unit) => this.#lastEvents(instance, from, count, unit),
       decided: ({ state, version }, unit) => {
-        const place = unit.get(turn);
-        const decision = Decision.of(unit);
-        // What a command has read besides its entity, the next would most likely find changed.
-        if (!place?.isFor(key) || decision.conditions.length > 1) return;
-        decision.onQueued = (append) => {
-          const prospect: Prospect = { model, state, version, append, line };
-          place.offer(prospect);
-        };
+        const attempt = Attempt.find(unit);
+        if (attempt?.state.loaded !== loaded) return;
+        attempt.state.decided = { model, state, version, snapshot } satisfies Handover;
       },
       // The append has proved that nothing else matched up to its own last event.
       committed: ({ state, version }, unit) => {
@@ -137,10 +139,10 @@ export class StoreHistory implements History {
         if (!marker) return;
         const { events } = unit;
         const last = events.findLastIndex((event) => matches(instance.criteria, event));
-        const position = last < 0 ? positionOf(from) : marker.position - (events.length - 1 - last);
-        const { snapshotVersion } = line;
+        const position = last < 0 ? from.position : marker.position - (events.length - 1 - last);
+        const snapshotVersion = snapshot.version;
         const reached = { model, state, version, position, marker, snapshotVersion };
-        line.snapshotVersion = this.#checkpoints.keep(instance, reached, unit).snapshotVersion;
+        snapshot.version = this.#checkpoints.keep(instance, reached, unit).snapshotVersion;
       },
     };
   }
@@ -151,8 +153,8 @@ export class StoreHistory implements History {
     count: number,
     unit: UnitOfWork,
   ): AsyncGenerator<Event> {
-    await Decision.find(unit)?.awaitLeader();
-    const upTo = positionOf(from);
+    await Attempt.find(unit)?.awaitBasis();
+    const upTo = from.position;
     const after = await this.#store.index.positionBeforeLast(count, criteria, upTo, unit);
     const interest = { types: model.interest.types, hasCatchAll: true };
     for await (const { records } of this.#store.pages({ criteria, after, upTo }, unit)) {
@@ -167,7 +169,8 @@ export class StoreHistory implements History {
   }
 }
 
-/** Where the events of a state end. For a prospect, that is known once its append is stored. */
-function positionOf(from: Basis): number {
-  return 'append' in from ? (from.append.ticket.marker?.position ?? 0) : from.position;
+function handoverOf(from: Basis): Handover {
+  if ('round' in from) return from.value;
+  const { model, state, version, snapshotVersion } = from;
+  return { model, state, version, snapshot: { version: snapshotVersion } };
 }

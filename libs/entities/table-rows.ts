@@ -1,4 +1,4 @@
-import { turn } from '#commands/internal';
+import { Attempt } from '#commands/internal';
 import type { Converter } from '#conversion';
 import type { Database } from '#database';
 import type { Purpose } from '#event-store/internal';
@@ -36,7 +36,8 @@ export class TableRows implements Rows {
     const database = this.#database;
     const execute = purpose === 'decide' ? database.executeIn(unit) : database.readIn(unit);
     // Commands for one entity queue in this process, where waiting takes no connection.
-    const queued = purpose === 'decide' && !database.openedBy(unit) && unit.get(turn)?.take(key);
+    const turn = purpose === 'decide' && !database.openedBy(unit) && Attempt.find(unit)?.turn;
+    const queued = turn && turn.waitFor(`${model.name}\n${id}`);
     if (queued) await database.transactionOf(unit).holdBack(queued);
     // Not a row lock, since the decision may rest on there being no row.
     if (purpose === 'decide') {

@@ -1,23 +1,40 @@
-import type { Condition, Ticket } from './marker.ts';
+import type { Condition } from './marker.ts';
 import type { NewOutcome } from './outcomes.ts';
 import type { EventRow } from './records.ts';
+
+const EVENTS_PER_BATCH = 2000;
+const BYTES_PER_BATCH = 4 * 1024 * 1024;
 
 /** An append that has been checked and serialised. */
 export interface Append {
   readonly rows: readonly EventRow[];
   readonly bytes: number;
-  /** At most one of them has a leader. */
   readonly conditions: readonly Condition[];
-  readonly outcome: NewOutcome | undefined;
-  readonly ticket: Ticket;
+  /** `events` counts the rows that an outcome comes after, if that is not all of them. */
+  readonly outcomes: readonly (NewOutcome & { readonly events?: number })[];
 }
 
 /** Whether an append stores anything, rather than only checking its conditions. */
-export function writes({ rows, outcome }: Append): boolean {
-  return rows.length > 0 || outcome !== undefined;
+export function writes({ rows, outcomes }: Append): boolean {
+  return rows.length > 0 || outcomes.length > 0;
 }
 
-/** The append on whose events this one was decided, unless that has been stored. */
-export function unstoredLeaderOf({ conditions }: Append): Ticket | undefined {
-  return conditions.find(({ leader }) => leader && !leader.marker)?.leader;
+/** Whether this is as much as one statement should carry. */
+export function isFull({ events, bytes }: { events: number; bytes: number }): boolean {
+  return events >= EVENTS_PER_BATCH || bytes >= BYTES_PER_BATCH;
+}
+
+/** One append with the events and outcomes of all, in order, and the conditions of the first. */
+export function joinAppends(appends: readonly Append[]): Append {
+  const [first] = appends as [Append];
+  if (appends.length === 1) return first;
+  const rows: EventRow[] = [];
+  const outcomes: Append['outcomes'][number][] = [];
+  let bytes = 0;
+  for (const append of appends) {
+    rows.push(...append.rows);
+    for (const outcome of append.outcomes) outcomes.push({ ...outcome, events: rows.length });
+    bytes += append.bytes;
+  }
+  return { rows, bytes, conditions: first.conditions, outcomes };
 }

@@ -1,10 +1,10 @@
-import { isBadData, isOutage, outage, type Execute } from '#database/internal';
+import { isOutage, isStatementError, outage, type Execute } from '#database/internal';
 import { Batcher } from '#messaging/internal';
 import type { Metrics } from '#telemetry';
 import { admission } from './admission.ts';
-import { unstoredLeaderOf, writes, type Append } from './append.ts';
+import { writes, type Append } from './append.ts';
 import { probesOf } from './criteria.ts';
-import { ConsistencyMarker, type Ticket } from './marker.ts';
+import { ConsistencyMarker } from './marker.ts';
 import type { EventRow } from './records.ts';
 
 /** The event that broke a condition. */
@@ -18,8 +18,7 @@ export interface ConflictingEvent {
 export type Verdict =
   | { readonly kind: 'stored'; readonly marker: ConsistencyMarker }
   | { readonly kind: 'conflict'; readonly event: ConflictingEvent | null }
-  | { readonly kind: 'repeat' }
-  | { readonly kind: 'let-down' };
+  | { readonly kind: 'repeat' };
 
 interface Answer {
   /** Before the batch. */
@@ -42,10 +41,11 @@ export function groupCommit(
     serve: async (batch) => {
       size({}, batch.length);
       const verdicts = await appendAll(execute, batch, batch.some(writes));
-      if (batch.some(({ rows, ticket }) => rows.length > 0 && ticket.marker)) onStored();
+      const stored = batch.filter((_, index) => verdicts[index]?.kind === 'stored');
+      if (stored.some(({ rows }) => rows.length > 0)) onStored();
       return verdicts;
     },
-    splitsOn: isBadData,
+    splitsOn: isStatementError,
     shed: (error) => (isOutage(error) ? outage() : undefined),
   });
 }
@@ -57,22 +57,18 @@ export async function appendAll(
   lock: boolean,
 ): Promise<Verdict[]> {
   const { rows } = await execute<{ answer: Answer }>(
-    'select append_events($1, $2, $3, $4, $5) as answer',
+    'select append_events($1, $2, $3, $4, null) as answer',
     [lock, ...parametersOf(batch)],
   );
   const { head, era, repeats, conflicts } = (rows[0] as { answer: Answer }).answer;
   conflicts.sort((a, b) => (a.event?.position ?? 0) - (b.event?.position ?? 0));
   let position = head;
   return batch.map((one, append): Verdict => {
-    if (unstoredLeaderOf(one)) return { kind: 'let-down' };
     if (repeats.includes(append)) return { kind: 'repeat' };
     const conflict = conflicts.find((found) => found.append === append);
     if (conflict) return { kind: 'conflict', event: conflict.event };
     position += one.rows.length;
-    const marker = new ConsistencyMarker(position, era);
-    // Its followers, further on in the batch, go by this.
-    one.ticket.marker = marker;
-    return { kind: 'stored', marker };
+    return { kind: 'stored', marker: new ConsistencyMarker(position, era) };
   });
 }
 
@@ -80,19 +76,9 @@ function parametersOf(batch: readonly Append[]): (string | null)[] {
   const conditions: object[] = [];
   const events: EventRow[] = [];
   const outcomes: object[] = [];
-  const followers: object[] = [];
-  const sent = new Map<Ticket, number>();
   batch.forEach((one, append) => {
-    const leader = unstoredLeaderOf(one);
-    // Batches go one at a time, so a leader that is not stored yet counts only if it is in this one.
-    if (leader && !sent.has(leader)) return;
-    if (leader) followers.push({ append, leader: sent.get(leader) });
-    sent.set(one.ticket, append);
-    for (const condition of one.conditions) {
-      // In the same batch, the leader's own condition covers it.
-      const marker = condition.leader ? condition.leader.marker : condition.marker;
-      if (!marker) continue;
-      for (const { tag, more_tags, types } of probesOf(condition.criteria)) {
+    for (const { criteria, marker } of one.conditions) {
+      for (const { tag, more_tags, types } of probesOf(criteria)) {
         conditions.push({ append, tag, more_tags, types, after: marker.position, era: marker.era });
       }
     }
@@ -100,9 +86,10 @@ function parametersOf(batch: readonly Append[]): (string | null)[] {
       row.append = append;
       events.push(row);
     }
-    if (one.outcome) outcomes.push({ ...one.outcome, ttl_ms: one.outcome.ttlMs, append });
+    for (const outcome of one.outcomes)
+      outcomes.push({ ...outcome, ttl_ms: outcome.ttlMs, append });
   });
-  return [conditions, events, outcomes, followers].map((list) =>
+  return [conditions, events, outcomes].map((list) =>
     list.length > 0 ? JSON.stringify(list) : null,
   );
 }

@@ -1,10 +1,15 @@
-import { defineResource, type UnitOfWork } from '#messaging';
-import type { Criteria } from './criteria.ts';
-import { ConsistencyMarker, type Condition } from './marker.ts';
-import type { NewOutcome } from './outcomes.ts';
-import { LetDown, type PendingAppend } from './pending-append.ts';
+import type { Execute } from '#database/internal';
+import { defineResource, type NewEvent, type UnitOfWork } from '#messaging';
+import type { Condition, ConsistencyMarker } from './marker.ts';
 
 const resource = defineResource<Decision>('decision');
+
+/** Appends a unit's events on the conditions of its decision. */
+export interface Appender {
+  /** Set if it has something to store even where the unit has no events. */
+  readonly outcome?: unknown;
+  append(events: readonly NewEvent[], transaction?: Execute): Promise<ConsistencyMarker>;
+}
 
 /** What a unit of work has read from the store, and so what its commit depends on. */
 export class Decision {
@@ -14,12 +19,9 @@ export class Decision {
   position = 0;
   /** Where the unit's events end, once they are stored. */
   appended: ConsistencyMarker | undefined;
-  /** Makes the outcome to store with the events, when they are final. */
-  outcome: (() => NewOutcome) | undefined;
-  /** Hears that the unit's events have joined the queue for a group commit. */
-  onQueued: ((append: PendingAppend) => void) | undefined;
+  /** Takes the place of a plain append. A command has one, to share a commit with its entity's others. */
+  appender: Appender | undefined;
   #remembered = false;
-  #leader: PendingAppend | undefined;
 
   static of({ root }: UnitOfWork): Decision {
     return root.get(resource) ?? root.set(resource, new Decision());
@@ -34,26 +36,6 @@ export class Decision {
     this.conditions.push(condition);
     this.position = Math.max(this.position, lastMatch);
     this.#remembered ||= remembered;
-  }
-
-  /** Notes a read that took the events of a pending append, on the same criteria, for granted. */
-  follow(leader: PendingAppend, criteria: Criteria): void {
-    this.#leader = leader;
-    this.restOn({ criteria, marker: ConsistencyMarker.origin, leader: leader.ticket }, 0, true);
-  }
-
-  /**
-   * Waits for the append that it follows, if any, and throws `LetDown` unless that is stored.
-   * Only a plain append can go without this.
-   */
-  awaitLeader(): Promise<void> | undefined {
-    return this.#leader?.stored.then(
-      ({ position }) => {
-        this.position = Math.max(this.position, position);
-        this.#leader = undefined;
-      },
-      () => Promise.reject(new LetDown()),
-    );
   }
 
   /** Whether what was read may never have been true all at once, at any time during the unit. */

@@ -18,9 +18,8 @@ import type { Criteria, Criterion } from './criteria.ts';
 import { anyEvent, EventDecoder } from './decoder.ts';
 import { encodeEvents } from './encode.ts';
 import { LogIndex } from './log-index.ts';
-import type { Condition, ConsistencyMarker, Ticket } from './marker.ts';
+import type { Condition, ConsistencyMarker } from './marker.ts';
 import { KeyTaken, Outcomes, type NewOutcome } from './outcomes.ts';
-import { LetDown } from './pending-append.ts';
 import { batchedReads, checkCriteria, checkRead, readChain } from './reader.ts';
 import { isWhole, readPage, readPages, recordOf, withContents } from './reader.ts';
 import type { FoundPage, Page, Read } from './reader.ts';
@@ -40,8 +39,6 @@ export interface AppendOptions {
   readonly outcome?: NewOutcome;
   /** Appends in an open transaction, whose owner commits it and then calls `announce`. */
   readonly transaction?: Execute;
-  /** Lets later appends name this one as their leader. @internal */
-  readonly ticket?: Ticket;
 }
 
 const NEW_EVENTS = 'events';
@@ -80,16 +77,28 @@ export class EventStore {
     conditions: readonly Condition[] = [],
     options: AppendOptions = {},
   ): Promise<ConsistencyMarker> {
-    const { outcome, transaction, ticket = {} } = options;
+    return this.submit(this.prepare(events, conditions, options.outcome), options.transaction);
+  }
+
+  /** The first half of `append`, which refuses whatever is wrong with the events. @internal */
+  prepare(
+    events: readonly NewEvent[],
+    conditions: readonly Condition[],
+    outcome?: NewOutcome,
+  ): Append {
     const { rows, bytes } = encodeEvents(events, this.converter);
-    const bounded = conditions
-      .filter(({ marker }) => marker.position !== Infinity)
-      .map(({ criteria, marker, leader }) => ({
-        criteria: this.asStored(criteria),
-        marker,
-        leader,
-      }));
-    const append = { rows, bytes, conditions: bounded, outcome, ticket };
+    return {
+      rows,
+      bytes: bytes + (outcome?.outcome.length ?? 0),
+      conditions: conditions
+        .filter(({ marker }) => marker.position !== Infinity)
+        .map(({ criteria, marker }) => ({ criteria: this.asStored(criteria), marker })),
+      outcomes: outcome ? [outcome] : [],
+    };
+  }
+
+  /** The second half of `append`. @internal */
+  async submit(append: Append, transaction?: Execute): Promise<ConsistencyMarker> {
     let verdict: Verdict;
     try {
       if (transaction) [verdict] = (await appendAll(transaction, [append], true)) as [Verdict];
@@ -98,7 +107,6 @@ export class EventStore {
       throw explain(error, append);
     }
     if (verdict.kind === 'repeat') throw new KeyTaken();
-    if (verdict.kind === 'let-down') throw new LetDown();
     if (verdict.kind === 'conflict') throw conflict(verdict);
     return verdict.marker;
   }

@@ -1,11 +1,11 @@
 // For the other libs only. What this adds to the public exports may change in any release.
 export * from './index.ts';
+export { isFull, joinAppends, writes, type Append } from './append.ts';
 export { matches, probesOf } from './criteria.ts';
 export { Decision } from './decision.ts';
 export { metadataOf, type Interest } from './decoder.ts';
 export { EventStore, type AppendOptions, type EventStoreOptions } from './event-store.ts';
 export { KeyTaken, type NewOutcome, type Outcome } from './outcomes.ts';
-export { LetDown, type PendingAppend } from './pending-append.ts';
 export { batchedReads, pagesOf, STATEMENT_BYTES, type FoundPage, type Row } from './reader.ts';
 export { Units, type EventSubscriber } from './units.ts';
 export type { Purpose, Repository, Subject } from './repository.ts';

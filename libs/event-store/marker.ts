@@ -38,12 +38,4 @@ export class ConsistencyMarker {
 export interface Condition {
   readonly criteria: Criteria;
   readonly marker: ConsistencyMarker;
-  /** Takes the marker's place: the events of this append, which must be stored first. @internal */
-  readonly leader?: Ticket;
-}
-
-/** Stands for an append from when it is queued. Its batch fills it in before the next is formed. */
-export interface Ticket {
-  /** Where its events end, if they have been stored. */
-  marker?: ConsistencyMarker;
 }

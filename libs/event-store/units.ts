@@ -96,7 +96,7 @@ export class Units implements Storage {
   commit(unit: UnitOfWork): Promise<void> | undefined {
     const opened = this.#database.openedBy(unit);
     const decision = Decision.find(unit);
-    const stores = unit.events.length > 0 || decision?.outcome !== undefined;
+    const stores = unit.events.length > 0 || decision?.appender?.outcome !== undefined;
     if (!opened) return stores || decision?.needsConfirming ? this.#append(unit) : undefined;
     return opened.then(async (transaction) => {
       // The append comes last, because it takes the lock that all other writers wait for.
@@ -115,17 +115,13 @@ export class Units implements Storage {
   async #append(unit: UnitOfWork, transaction?: AppendOptions['transaction']): Promise<void> {
     const { events, message } = unit;
     const decision = Decision.of(unit);
-    const isPlain = !transaction && events.length > 0;
-    if (!isPlain) await decision.awaitLeader();
-    const options = { outcome: decision.outcome?.(), transaction, ticket: {} };
     const span = this.#telemetry.spans.internal('EventStore.append', message.metadata, {
       attributes: () => ({ 'myelin.events': events.map(({ name }) => name).join() }),
     });
     const start = performance.now();
     try {
-      const stored = this.#store.append(events, decision.conditions, options);
-      if (isPlain) decision.onQueued?.({ ticket: options.ticket, stored });
-      const marker = await stored;
+      const marker = await (decision.appender?.append(events, transaction) ??
+        this.#store.append(events, decision.conditions, { transaction }));
       if (events.length > 0) {
         decision.appended = marker;
         decision.position = marker.position;

@@ -195,8 +195,8 @@ const eventsAt = `
   end $$;`;
 
 // No event of a batch matches a later condition of that batch (the caller holds such appends back
-// for the next, and a follower names its leader in place of a condition), so all conditions can be
-// checked at once, and all events inserted at once.
+// for the next), so all conditions can be checked at once, and all events inserted at once.
+// Only nodes of format version 1 send `_followers`, which name an earlier append in place of a condition.
 const append = `
   create or replace function append_events(
     _lock boolean, _conditions json, _events json, _outcomes json, _followers json
@@ -266,12 +266,15 @@ const append = `
     if _outcomes is not null then
       insert into command_outcomes (key, fingerprint, outcome, position, expires_at)
       select o.key, o.fingerprint, o.outcome::json,
-             coalesce(appended.position, o.position),
+             -- Of the last event that it comes after: by default, the last of its append.
+             coalesce(appended.position - appended.events
+                      + nullif(coalesce(o.events, appended.events), 0), o.position),
              coalesce(now() + o.ttl_ms * interval '1 millisecond', 'infinity')
       from json_to_recordset(_outcomes) as o(
-        append integer, key text, fingerprint text, outcome text, position bigint, ttl_ms bigint)
+        append integer, key text, fingerprint text, outcome text, position bigint, ttl_ms bigint,
+        events integer)
       left join (
-        select append, _head + sum(count(*)) over (order by append) as position
+        select append, count(*) as events, _head + sum(count(*)) over (order by append) as position
         from json_to_recordset(_events) as e(append integer)
         where append <> all (_refused) group by append
       ) appended using (append)

@@ -1,3 +1,4 @@
+import { Attempt } from '#commands/internal';
 import { defineDecisionModel } from '#entities';
 import { Decision } from '#event-store/internal';
 import { defineEvent, defineRejection, FrameworkError } from '#messaging';
@@ -5,6 +6,7 @@ import fc from 'fast-check';
 import { sql } from 'kysely';
 import { expect, it, onTestFinished, vi } from 'vitest';
 import { z } from 'zod';
+import { Round } from '../../../libs/commands/commit/round.ts';
 import { runSql } from '../../support/postgres.ts';
 import { run, startNode, startPeer } from '../entities/fixtures/nodes.ts';
 import { flawIn } from './fixtures/serial-run.ts';
@@ -20,7 +22,7 @@ const LastChange = defineDecisionModel('LastChange', { tags: (key) => ({ key }),
   (_, { id }) => id,
 );
 
-/** A doomed event fails its commit, and so takes the rest of its batch with it. */
+/** A doomed event fails its commit, and so takes the rest of its round with it. */
 const FAIL_COMMITS = `
   create function fail() returns trigger language plpgsql as $$ begin raise 'Doomed.'; end $$;
   create constraint trigger doom after insert on test.events initially deferred
@@ -128,6 +130,7 @@ it('answers as some serial run would, on three nodes whose commits fail', async 
 });
 
 const { restOn } = Decision.prototype;
+const { add } = Round.prototype;
 
 it.each([
   [
@@ -135,8 +138,15 @@ it.each([
     () => vi.spyOn(Decision.prototype, 'needsConfirming', 'get').mockReturnValue(false),
   ],
   [
-    'a command does not depend on the pending append that it has seen',
-    () => vi.spyOn(Decision.prototype, 'follow').mockReturnValue(undefined),
+    'a command does not depend on the pending state that it has seen',
+    () => vi.spyOn(Attempt.prototype, 'decideOn').mockReturnValue(undefined),
+  ],
+  [
+    'a round is stored without the conditions of its first command',
+    () =>
+      vi.spyOn(Round.prototype, 'add').mockImplementation(function (append, value) {
+        return add.call(this, { ...append, conditions: [] }, value);
+      }),
   ],
   [
     'only the first read is checked',

@@ -1,12 +1,21 @@
 import { setImmediate } from 'node:timers/promises';
 import { defineDecisionModel } from '#entities';
 import { matching } from '#event-store';
+import { FrameworkError } from '#messaging';
 import fc from 'fast-check';
 import { sql } from 'kysely';
 import { describe, expect, it } from 'vitest';
 import { runSql } from '../../support/postgres.ts';
-import { Add, Added, counters, Peek, Rename, Start, Started } from './fixtures/counter.ts';
-import { gate, run, startNode, startPeer } from './fixtures/nodes.ts';
+import {
+  Add,
+  Added,
+  counters,
+  Peek,
+  Rename,
+  Start,
+  Started,
+} from '../entities/fixtures/counter.ts';
+import { gate, run, startNode, startPeer } from '../entities/fixtures/nodes.ts';
 
 const counterId = 'c';
 const add = (n) => Add({ counterId, n });
@@ -53,13 +62,45 @@ describe('commands that wait for one entity', () => {
     expect(await commitsOf(node)).toBe(1);
   });
 
+  it('share it with refusals and looks, each of which keeps its own position', async () => {
+    const node = await started();
+    await node.store.append([Added({ counterId: 'other', n: 1 })]);
+    const all = [add(-1), add(2), Peek({ counterId }), add(-3), add(1), add(-4)];
+    const send = () =>
+      Promise.all(all.map((one, n) => node.commands.dispatch(one, { idempotencyKey: `${n}` })));
+    const replies = await send();
+    expect(replies.map(({ position }) => position)).toEqual([1, 3, 3, 3, 4, 4]);
+    expect(replies.map(({ result, refusal }) => result ?? refusal.details.total)).toEqual([
+      0, 2, 2, 2, 3, 3,
+    ]);
+    expect(await send()).toEqual(replies);
+    const text = 'select count(distinct xmin::text)::int as n from test.command_outcomes';
+    expect(await runSql(node.databaseUrl, text)).toEqual([{ n: 1 }]);
+  });
+
+  it('are answered while a later one is still deciding, which then builds on them', async () => {
+    const { commands, Counter } = await started();
+    const released = gate();
+    const seen = [];
+    const slow = run(async ({ load, append }) => {
+      seen.push((await load(Counter, counterId)).total);
+      await released.opened;
+      append(Added({ counterId, n: 10 }));
+    });
+    const [first, ...later] = [add(1), slow, add(1)].map((one) => commands.send(one));
+    expect(await first).toBe(1);
+    released.open();
+    expect(await Promise.all(later)).toEqual([undefined, 12]);
+    expect(seen).toEqual([1]);
+  });
+
   it('keep their order when the first was decided on a stale cache', async () => {
     const { store, answers } = await started();
     await store.append([Added({ counterId, n: 100 })]);
     expect(await answers(...times(5, () => add(1)))).toEqual([101, 102, 103, 104, 105]);
   });
 
-  it('see an event that joins the batch between two of them', async () => {
+  it('all see an event that is stored while they decide', async () => {
     const { store, answers, Counter } = await started();
     let intruding;
     const second = run(async ({ load, append }) => {
@@ -68,7 +109,7 @@ describe('commands that wait for one entity', () => {
       append(Added({ counterId, n: 1 }));
       return total + 1;
     });
-    expect(await answers(add(1), second, add(1))).toEqual([1, 102, 103]);
+    expect(await answers(add(1), second, add(1))).toEqual([101, 102, 103]);
     await intruding;
   });
 
@@ -169,21 +210,21 @@ describe('a command behind one whose append fails', () => {
     expect(await Promise.all([twin(), twin(), other()])).toEqual([100, 100, 101]);
   });
 
-  it('falls with one in its batch whose key another node has just taken', async () => {
+  it('falls with one in its round whose key another node has just taken', async () => {
     const { commands, store } = await started();
-    const append = store.append.bind(store);
+    const prepare = store.prepare.bind(store);
     let taken = false;
     // The same outcome goes in first, with no event, as if from another node.
-    store.append = (events, conditions, options) => {
-      if (!taken) void append([], [], { outcome: options.outcome });
+    store.prepare = (events, conditions, outcome) => {
+      if (!taken) void store.submit(prepare([], [], outcome));
       taken = true;
-      return append(events, conditions, options);
+      return prepare(events, conditions, outcome);
     };
     const send = (n, idempotencyKey) => commands.send(add(n), { idempotencyKey });
     expect(await Promise.all([send(100, 'a'), send(1, 'b')])).toEqual([100, 1]);
   });
 
-  it('runs at most six more times, however many fail before it', async () => {
+  it('runs once more, however many fail before it', async () => {
     const { answers, failingAdd, Counter } = await started();
     const seen = [];
     const patient = run(async ({ load, append }) => {
@@ -192,8 +233,45 @@ describe('a command behind one whose append fails', () => {
     });
     const all = await answers(...times(10, () => failingAdd(1)), patient);
     expect(all).toEqual([...times(10, () => 'invalid-event'), undefined]);
-    expect(seen).toHaveLength(7);
-    expect([seen[0], seen[6]]).toEqual([10, 0]);
+    expect(seen).toEqual([10, 0]);
+  });
+
+  it('restarts five times at most, however many races are lost before it', async () => {
+    const { answers, store, database, Counter } = await started();
+    const seen = [];
+    const patient = run(async ({ load }) => void seen.push((await load(Counter, counterId)).total));
+    // Each of these loses every try but its last, which holds the append lock.
+    const losing = () =>
+      run(async ({ load, append, unit }) => {
+        await load(Counter, counterId);
+        if (!database.openedBy(unit)) void store.append([Added({ counterId, n: 0 })]);
+        append(Added({ counterId, n: 1 }));
+      });
+    expect(await answers(losing(), losing(), losing(), patient)).toEqual(times(4, () => undefined));
+    expect(seen).toHaveLength(6);
+    expect(seen.at(-1)).toBe(3);
+  });
+
+  it('is not run again for one whose events are over a limit', async () => {
+    const { answers, Counter } = await started();
+    const tooMany = run(async ({ load, append }) => {
+      await load(Counter, counterId);
+      append(...times(1001, () => Added({ counterId, n: 1 })));
+    });
+    const seen = [];
+    const next = run(async ({ load }) => void seen.push((await load(Counter, counterId)).total));
+    expect(await answers(add(1), tooMany, next)).toEqual([1, 'too-large', undefined]);
+    expect(seen).toEqual([1]);
+  });
+
+  it('hears that its outcome is unknown only if it had something to store', async () => {
+    const { answers, store } = await started();
+    store.submit = () => Promise.reject(new FrameworkError('outcome-unknown', 'Lost.'));
+    expect(await answers(add(1), Peek({ counterId }), add(1))).toEqual([
+      'outcome-unknown',
+      'unavailable',
+      'outcome-unknown',
+    ]);
   });
 });
 

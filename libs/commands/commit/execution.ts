@@ -1,0 +1,121 @@
+import { isOutage } from '#database/internal';
+import { Decision, KeyTaken, type EventStore, type Units } from '#event-store/internal';
+import type { Command, Principal, UnitOfWork } from '#messaging';
+import { caller, hasCode, isRefusal, kindOfError, pause } from '#messaging/internal';
+import { Handling, type Addressing } from '../handling.ts';
+import type { Idempotency } from '../idempotency.ts';
+import type { Reply } from '../reply.ts';
+import { Attempt } from './attempt.ts';
+import { Turn, type Mailboxes } from './mailbox.ts';
+import { Restart } from './round.ts';
+
+const YIELD_MS = 8;
+
+/** After this many restarts a command goes alone, so that others' lost races cannot rerun it for ever. */
+const MOST_RESTARTS = 5;
+
+/** What all the commands of one bus are executed with. */
+export interface ExecutionParts {
+  readonly store: EventStore;
+  readonly units: Units;
+  readonly mailboxes: Mailboxes;
+  readonly attempts: number;
+  readonly timeoutMs: number;
+  onConflict(command: Command): void;
+  onRetry(command: Command): void;
+}
+
+/** One command to execute. */
+export interface Job extends Addressing {
+  readonly command: Command;
+  readonly principal: Principal | undefined;
+  readonly idempotency: Idempotency | undefined;
+  readonly handle: (unit: UnitOfWork, handling: Handling) => Promise<unknown>;
+}
+
+/** Takes a top-level command to a definite reply, trying again when it loses a race. */
+export async function execute(parts: ExecutionParts, job: Job): Promise<Reply> {
+  const { command, idempotency } = job;
+  const recalled = idempotency && (await idempotency.recall());
+  if (recalled) return recalled;
+  const turn = new Turn(parts.mailboxes);
+  try {
+    for (let tries = 1, restarts = 0; ; parts.onRetry(command)) {
+      try {
+        return await run(parts, job, turn, tries);
+      } catch (error) {
+        if (error instanceof Restart) {
+          turn.alone ||= error.alone || ++restarts >= MOST_RESTARTS;
+          continue;
+        }
+        // A twin with the same key may have got there first: to the key, or to a unique index.
+        const overtaken = error instanceof KeyTaken || kindOfError(error) === 'bug';
+        const twin = overtaken ? await idempotency?.recall() : undefined;
+        if (twin) return twin;
+        if (!hasCode(error, 'concurrency-conflict')) throw error;
+        parts.onConflict(command);
+        if (tries >= parts.attempts) throw error;
+        // Twice in a row means another node with a mailbox of its own. Taking turns beats racing it.
+        if (tries > 1) await pause(tries * YIELD_MS * (0.5 + Math.random()));
+        tries++;
+      }
+    }
+  } finally {
+    turn.end();
+  }
+}
+
+async function run(parts: ExecutionParts, job: Job, turn: Turn, tries: number): Promise<Reply> {
+  const { store, units, timeoutMs } = parts;
+  const { command, principal, idempotency } = job;
+  // The last try takes the append lock first. Else a node with the warmer cache could win for ever.
+  const exclusive = tries > 1 && tries === parts.attempts;
+  // Set at the start of `work`, which runs at once.
+  let decision!: Decision, attempt!: Attempt, handling!: Handling;
+  const success = (result: unknown): Reply => ({
+    result,
+    position: decision.position,
+    version: handling.subject?.currentVersion(),
+  });
+  const refused = (refusal: NonNullable<Reply['refusal']>): Reply => ({
+    refusal,
+    position: decision.position,
+    version: handling.subject?.version,
+  });
+
+  async function work(unit: UnitOfWork): Promise<unknown> {
+    decision = Decision.of(unit);
+    attempt = new Attempt(unit, store, turn, tries === 1);
+    handling = new Handling(unit, job);
+    // Leave the mailbox before hooks run: a hook that sends this entity a command would otherwise
+    // queue behind the command that is waiting for the hook.
+    unit.on('afterCommit', () => turn.end());
+    if (principal) unit.set(caller, principal);
+    if (exclusive) await units.excludeOthers(unit);
+    const result = await job.handle(unit, handling);
+    if (idempotency) attempt.outcome = () => idempotency.record(success(result));
+    return result;
+  }
+
+  try {
+    return success(await units.run(command, work, { timeoutMs }));
+  } catch (error) {
+    if (isNoAnswer(error)) throw error;
+    // An error is an answer too, and no append has checked the state that it was based on.
+    const keeps = idempotency && isRefusal(error);
+    attempt.outcome = keeps ? () => idempotency.record(refused(error)) : undefined;
+    if (exclusive) {
+      // What it read under the lock was true at the time, and need not be any longer.
+      if (attempt.outcome) await store.append([], [], { outcome: attempt.outcome() });
+    } else if (attempt.outcome || decision.needsConfirming) await attempt.append([]);
+    if (isRefusal(error)) return refused(error);
+    throw error;
+  }
+}
+
+// A lost race, an outage or a timeout says nothing about the state. Any other error may be the
+// handler's verdict on it, even one with a code such as `rate-limited`.
+function isNoAnswer(error: unknown): boolean {
+  if (hasCode(error, 'concurrency-conflict') || isOutage(error)) return true;
+  return hasCode(error, 'unavailable') && error.details?.reason === 'timeout';
+}

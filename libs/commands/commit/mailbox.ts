@@ -1,0 +1,104 @@
+import { Bulkhead, unavailable, type Leave } from '#messaging/internal';
+import type { PendingState } from './round.ts';
+
+/** A node's mailboxes: for each entity in use, the commands that want it, in order of arrival. */
+export class Mailboxes {
+  /** Shared by the commands that wait behind another, with their entity as the holder. */
+  readonly room: Bulkhead;
+  /** A mailbox is a linked list of turns. This has the last of each, by the entity's key. */
+  readonly last = new Map<string, Turn>();
+
+  constructor(size: number) {
+    this.room = new Bulkhead(size);
+  }
+}
+
+/**
+ * A command's place in the mailbox of one entity, which it keeps through all its attempts. It may
+ * decide when it is first, or when the command just before it is the last of an open round.
+ */
+export class Turn {
+  /** Shares no round: it waits until it is first, and nobody decides on its pending state. */
+  alone = false;
+  readonly #mailboxes: Mailboxes;
+  #key: string | undefined;
+  #before: Turn | undefined;
+  #after: Turn | undefined;
+  #leaveRoom: Leave | undefined;
+  #handedOn: PendingState | undefined;
+  #waiting: Promise<void> | undefined;
+  #wake: (() => void) | undefined;
+  #ended = false;
+
+  constructor(mailboxes: Mailboxes) {
+    this.#mailboxes = mailboxes;
+  }
+
+  /**
+   * Joins an entity's mailbox, and gives a promise if the command must wait. A command joins only
+   * the first mailbox that it asks for, so two commands never wait for each other.
+   */
+  waitFor(key: string): Promise<void> | undefined {
+    if (this.#key === undefined && !this.#ended) this.#join(key);
+    if (this.#key !== key || this.#mayDecide()) return undefined;
+    return (this.#waiting ??= new Promise((resolve) => (this.#wake = resolve)));
+  }
+
+  isFor(key: string): boolean {
+    return this.#key === key && !this.#ended;
+  }
+
+  /** What the command before this one has left the entity as, while its round can be joined. */
+  get pending(): PendingState | undefined {
+    const pending = this.#before && !this.alone ? this.#before.#handedOn : undefined;
+    return pending?.round.latest === pending ? pending : undefined;
+  }
+
+  /** Lets the next command decide on this one's pending state. */
+  handOn(pending: PendingState): void {
+    this.#handedOn = pending;
+    if (this.#after) this.#after.#wakeIfDue();
+  }
+
+  /** Leaves the mailbox. */
+  end(): void {
+    if (this.#ended) return;
+    this.#ended = true;
+    const [key, before, after] = [this.#key, this.#before, this.#after];
+    if (key === undefined) return;
+    if (before) before.#after = after;
+    if (after) after.#before = before;
+    else if (before) this.#mailboxes.last.set(key, before);
+    else this.#mailboxes.last.delete(key);
+    this.#before = this.#after = undefined;
+    this.#leaveRoom?.();
+    this.#wakeIfDue();
+    if (after) after.#wakeIfDue();
+  }
+
+  #join(key: string): void {
+    const { last, room } = this.#mailboxes;
+    const before = last.get(key);
+    if (before) {
+      this.#leaveRoom = room.tryEnter(key);
+      if (!this.#leaveRoom) {
+        const [name] = key.split('\n', 1);
+        throw unavailable('overload', `Too many commands are waiting for this ${name}.`);
+      }
+      before.#after = this;
+    }
+    this.#key = key;
+    this.#before = before;
+    last.set(key, this);
+  }
+
+  #mayDecide(): boolean {
+    return !this.#before || this.pending !== undefined;
+  }
+
+  #wakeIfDue(): void {
+    if (!this.#mayDecide()) return;
+    this.#wake?.();
+    this.#waiting = this.#wake = undefined;
+  }
+}
