@@ -84,13 +84,21 @@ export const service: Dashboard = dashboard('Service', {
         'Over all nodes. Work waits when every connection of its node is busy.',
       ),
       graph(
+        'Bulkheads',
+        'percentunit',
+        {
+          '{{bulkhead}}: {{holder}}': `max by (bulkhead, holder) (${of('myelin_bulkhead_held')} / ignoring (holder) group_left ${of('myelin_bulkhead_size')})`,
+        },
+        'What each holder has, on the node where that is most. One that stays near 70% is hung or flooded.',
+      ),
+    ],
+    [
+      graph(
         'CPU',
         'percentunit',
         { '{{instance}}': rate(of('process_cpu_seconds_total'), 'instance') },
         'Of one core, which is about what a node can use.',
       ),
-    ],
-    [
       graph(
         'Event loop delay, p99',
         's',

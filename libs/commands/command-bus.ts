@@ -21,6 +21,7 @@ import type { CommandGateway, SendOptions } from './gateway.ts';
 import { runHandler, type CommandHandler } from './handler.ts';
 import { Handling } from './handling.ts';
 import { Idempotency } from './idempotency.ts';
+import { intercepted } from './intercepted.ts';
 import { resultOf, type Reply } from './reply.ts';
 
 const defaults = {
@@ -112,13 +113,15 @@ export class CommandBus implements CommandGateway {
     options: SendOptions = {},
   ): Promise<Reply<Result>> {
     const { unit, principal } = options;
+    const { timeoutMs } = this.#options;
     let command = correlate(given, unit?.message);
     if (principal) command = withMetadata(command, { principal: principal.subject });
     const span = this.#telemetry.spans.dispatch('CommandBus.dispatch', command);
     const start = performance.now();
     let failure: unknown;
     try {
-      const reply = await this.dispatchInterceptors.run(span.propagate(command), options, (sent) =>
+      const dispatch = { command: span.propagate(command), options, timeoutMs };
+      const reply = await intercepted(this.dispatchInterceptors, dispatch, (sent) =>
         unit ? this.#handleNested(sent, unit, options) : this.#handle(sent, options),
       );
       failure = reply.refusal;

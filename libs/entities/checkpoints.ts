@@ -1,9 +1,10 @@
 import { ConsistencyMarker, type EventStore } from '#event-store/internal';
-import type { UnitOfWork } from '#messaging';
+import { limits, type UnitOfWork } from '#messaging';
 import { LRUCache } from 'lru-cache';
 import type { Checkpoint } from './checkpoint.ts';
 import { foldRecords, type Instance } from './history.ts';
 import type { Effort, Snapshots, Start } from './snapshots.ts';
+import { sizeOf } from './state-size.ts';
 
 /** What a load started from. */
 export type Source = 'cache' | 'snapshot' | 'events';
@@ -18,7 +19,9 @@ export class Checkpoints {
   constructor(store: EventStore, snapshots: Snapshots, cacheSize: number) {
     this.#store = store;
     this.#snapshots = snapshots;
-    this.#cache = cacheSize > 0 ? new LRUCache({ max: cacheSize }) : undefined;
+    const bounds = { max: cacheSize, maxSize: limits.entityCacheBytes };
+    const sizeCalculation = ({ state }: Checkpoint) => sizeOf(state);
+    this.#cache = cacheSize > 0 ? new LRUCache({ ...bounds, sizeCalculation }) : undefined;
   }
 
   /** What this node last knew. It may be out of date. */

@@ -11,6 +11,7 @@ import type { Instance } from './history.ts';
 import { DELETED, type Life, type SourcedModel } from './model.ts';
 import { readFromSnapshots, replaceSnapshots } from './snapshot-table.ts';
 import type { Found, NewSnapshot, StoredSnapshot, Wanted } from './snapshot-table.ts';
+import { sizeOf } from './state-size.ts';
 
 type Policy = NonNullable<SourcedModel['snapshots']>;
 
@@ -27,6 +28,7 @@ export interface Start {
 }
 
 const MOST_WAITING = 1000;
+const MOST_WAITING_BYTES = 8 * 1024 * 1024;
 /** How long snapshots are gathered, to be stored in one statement. */
 const GATHER_MS = 50;
 
@@ -45,7 +47,8 @@ export class Snapshots {
   readonly #lookups: Batcher<Wanted, Found>;
   readonly #writes: Batcher<NewSnapshot, undefined>;
   readonly #revisions = new WeakMap<SourcedModel, string>();
-  readonly #waiting = new Map<string, () => Promise<void>>();
+  readonly #waiting = new Map<string, { bytes: number; save: () => Promise<void> }>();
+  #waitingBytes = 0;
   #saving: Promise<void> | undefined;
 
   constructor(database: Database, store: EventStore, releases: Releases, telemetry: Telemetry) {
@@ -92,13 +95,17 @@ export class Snapshots {
     } = policy;
     const wasHard = load && (load.events >= whenLoadReads || load.ms > whenLoadExceedsMs);
     if (since < everyEvents && !wasHard) return false;
-    if (this.#waiting.size >= MOST_WAITING && !this.#waiting.has(key)) return false;
+    const replaced = this.#waiting.get(key);
+    const isFull = this.#waiting.size >= MOST_WAITING || this.#waitingBytes >= MOST_WAITING_BYTES;
+    if (isFull && !replaced) return false;
     const links = [unit.message.metadata];
-    this.#waiting.set(key, () =>
+    const save = () =>
       this.#telemetry.spans
         .root(() => `Snapshots.take ${model.name}`, { links })
-        .around(() => this.#save(instance, checkpoint, policy)),
-    );
+        .around(() => this.#save(instance, checkpoint, policy));
+    const bytes = sizeOf(checkpoint.state);
+    this.#waiting.set(key, { bytes, save });
+    this.#waitingBytes += bytes - (replaced?.bytes ?? 0);
     this.#saving ??= this.#saveAll();
     return true;
   }
@@ -162,7 +169,8 @@ export class Snapshots {
       await pause(GATHER_MS);
       const saves = [...this.#waiting.values()];
       this.#waiting.clear();
-      await Promise.all(saves.map((save) => save().catch(warn)));
+      this.#waitingBytes = 0;
+      await Promise.all(saves.map(({ save }) => save().catch(warn)));
     }
     this.#saving = undefined;
   }

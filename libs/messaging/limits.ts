@@ -12,4 +12,6 @@ export const limits = {
   /** Events in one read of the store, and items in one page of the admin API. */
   pageSize: 1000,
   idempotencyKeyLength: 255,
+  /** Bytes of state in a node's cache of entities, by an estimate. */
+  entityCacheBytes: 64 * 1024 * 1024,
 } as const;

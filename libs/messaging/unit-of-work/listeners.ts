@@ -1,3 +1,5 @@
+import { bounded } from '../async/bounded.ts';
+
 /** The phases of a unit of work, and what their listeners are given. */
 export interface Phases {
   /** The handler has returned. Listeners may still publish events, and may fail the unit. */
@@ -46,13 +48,19 @@ export class Listeners {
     for (let next; (next = this.#byPhase[phase]?.shift());) await next();
   }
 
-  /** Runs a phase whose outcome is already settled: every listener runs, whichever fails. */
-  async settle(phase: Phase, report: (error: unknown) => void, cause?: unknown): Promise<void> {
+  /** Runs a phase whose outcome is already settled: every listener runs, whichever fails or hangs. */
+  async settle(
+    phase: Phase,
+    timeoutMs: number,
+    report: (error: unknown) => void,
+    cause?: unknown,
+  ): Promise<void> {
     const listeners = this.#byPhase[phase] ?? [];
     for (let next; (next = phase === 'afterCommit' ? listeners.shift() : listeners.pop());) {
       try {
         const running = next(cause);
-        if (running instanceof Promise) await running;
+        if (running instanceof Promise)
+          await bounded(() => running, `A listener for ${phase}`, { timeoutMs });
       } catch (error) {
         report(error);
       }

@@ -17,6 +17,9 @@ export interface Storage {
   report(error: unknown, unit: UnitOfWork): void;
 }
 
+/** How long each listener has after the outcome is settled, unless the unit has a timeout. */
+const LISTENER_TIMEOUT_MS = 10_000;
+
 type Work<Result> = (unit: UnitOfWork) => Result | Promise<Result>;
 
 /** The handling of one message: all that it does is stored, or none of it. */
@@ -26,6 +29,7 @@ export class UnitOfWork {
   readonly root: UnitOfWork;
   readonly #storage: Storage;
   readonly #listeners = new Listeners();
+  #listenerTimeoutMs = LISTENER_TIMEOUT_MS;
   #state: 'active' | 'committing' | 'ended' = 'active';
   #events: NewEvent[] = [];
   #resources: Map<Resource<unknown>, unknown> | undefined;
@@ -51,6 +55,7 @@ export class UnitOfWork {
   ): Promise<Result> {
     const unit = new UnitOfWork(message, storage);
     const listeners = unit.#listeners;
+    unit.#listenerTimeoutMs = bounds.timeoutMs ?? LISTENER_TIMEOUT_MS;
     try {
       const result = await bounded(() => unit.#prepare(work), message.name, bounds);
       // Work that nobody awaited must not slip in beside the commit.
@@ -192,7 +197,8 @@ export class UnitOfWork {
   }
 
   #settle(phase: Phase, cause?: unknown): Promise<void> {
-    return this.#listeners.settle(phase, (error) => this.#storage.report(error, this), cause);
+    const report = (error: unknown) => this.#storage.report(error, this);
+    return this.#listeners.settle(phase, this.root.#listenerTimeoutMs, report, cause);
   }
 
   #closed(): FrameworkError {

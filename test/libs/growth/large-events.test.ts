@@ -65,3 +65,34 @@ it('gives every event once and in order, wherever bytes end the pages', async ()
   }
   expect(await store.readChain('chain', allEvents[0], { limit: 100 })).toHaveLength(100);
 });
+
+it(
+  'loads 600 entities of 720 kB, and takes their snapshots, in a heap of 256 MB',
+  { timeout: 180_000 },
+  async () => {
+    const { databaseUrl, stop } = await startTestService(files, { env: { PROCESSORS: 'none' } });
+    await stop();
+    await runSql(
+      databaseUrl,
+      `insert into test.events (position, id, time, version, type, tags, correlation_id, metadata, payload)
+     select n, gen_random_uuid(), now(), 1, 'Written', array['file:' || n % 600], 'chain', '{}',
+       json_build_object('text', repeat('x', 240000))
+     from generate_series(1, 1800) n;
+     insert into test.event_tags (position, tag) select position, tags[1] from test.events`,
+    );
+    const env = {
+      NODE_OPTIONS: '--max-old-space-size=256',
+      DATABASE_URL: databaseUrl,
+      HANDLER_TIMEOUT_MS: '150000',
+      PROCESSORS: 'none',
+    };
+    const node = await startProcess('test/libs/growth/fixtures/main.ts', { env });
+    onTestFinished(async () => void (await node.stop()));
+    const api = clientOf(node.url);
+    for (let first = 0; first < 600; first += 10) {
+      const ids = Array.from({ length: 10 }, (_, at) => first + at);
+      const answers = await Promise.all(ids.map((id) => api.post(`/contents/${id}`)));
+      expect(answers.map(({ body }) => body)).toEqual(ids.map(() => ({ length: 720_000 })));
+    }
+  },
+);

@@ -1,0 +1,55 @@
+import { Bulkhead } from '#messaging/internal';
+import fc from 'fast-check';
+import { expect, it } from 'vitest';
+
+function fill(bulkhead, holder) {
+  const leaves = [];
+  for (let leave; (leave = bulkhead.tryEnter(holder));) leaves.push(leave);
+  return leaves;
+}
+
+it.each([
+  [1, [1, 0, 0]],
+  [2, [1, 1, 0]],
+  [10, [7, 2, 1]],
+  [2000, [1500, 375, 93]],
+])('shares %i places among three greedy holders as %j', (size, shares) => {
+  const bulkhead = new Bulkhead(size);
+  expect(['a', 'b', 'c'].map((holder) => fill(bulkhead, holder).length)).toEqual(shares);
+});
+
+it('gives a lone holder exactly the places that were asked for, and keeps one more', () => {
+  const property = fc.property(fc.integer({ min: 1, max: 3000 }), (places) => {
+    const bulkhead = Bulkhead.giving(places);
+    expect(fill(bulkhead, 'a')).toHaveLength(places);
+    expect(bulkhead.free).toBeGreaterThan(0);
+  });
+  fc.assert(property, { seed: 1, numRuns: 50 });
+});
+
+it('lets shared work take every place', () => {
+  expect(fill(new Bulkhead(10), Bulkhead.everyone)).toHaveLength(10);
+});
+
+it('gives a freed place to the holder that has least, and takes each back only once', async () => {
+  const bulkhead = new Bulkhead(4);
+  const [leave] = fill(bulkhead, Bulkhead.everyone);
+  const admitted = [];
+  for (const holder of [Bulkhead.everyone, 'a'])
+    void bulkhead.enter(holder).then(() => admitted.push(holder));
+  leave();
+  leave();
+  await expect.poll(() => admitted).toEqual(['a']);
+  expect(bulkhead.free).toBe(0);
+});
+
+it('forgets work that has stopped waiting, and holders that have nothing', async () => {
+  const bulkhead = new Bulkhead(1);
+  const leave = bulkhead.tryEnter('a');
+  const patience = new AbortController();
+  const waiting = bulkhead.enter('b', patience.signal);
+  patience.abort(new Error('Too long.'));
+  await expect(waiting).rejects.toThrow('Too long.');
+  leave();
+  expect([bulkhead.free, bulkhead.shares]).toEqual([1, []]);
+});
