@@ -23,17 +23,22 @@ export interface Contestant {
 const shared = { DATABASE_POOL_SIZE: '10' };
 
 /** The built bank. Metrics are always on; tracing and processors are off unless `env` says so. */
-export function myelin(env: Env = {}): Contestant {
+export function myelin(env: Env = {}, otherEntry?: string): Contestant {
   const quiet = { OTEL_SDK_DISABLED: 'true', PROCESSORS: 'none' };
   return {
     start: ({ entry }, DATABASE_URL) =>
-      startProcess(entry, { env: { ...shared, DATABASE_URL, ...quiet, ...env } }),
+      startProcess(otherEntry ?? entry, { env: { ...shared, DATABASE_URL, ...quiet, ...env } }),
     balances: `select payload->>'accountId' as account, sum((payload->>'amount')::int) as balance
                from bank.events where type = 'MoneyDeposited' group by 1`,
     summaries: 'bank.account_summaries',
     needsCustomers: true,
     answersWithBalance: true,
   };
+}
+
+/** The bank with a feature that hangs, run from source. */
+export function troubled(env: Env = {}): Contestant {
+  return myelin(env, 'test/bench/troubled-bank.ts');
 }
 
 /** The bank with no setting changed. */

@@ -1,7 +1,8 @@
 import { asShipped, bare, emmett, myelin } from './contestants.ts';
 import { catchUp } from './measurements/catch-up.ts';
 import { deposits, soak, tracedDeposits, type Figures } from './measurements/deposits.ts';
-import { entityOf, storeOf } from './measurements/growth.ts';
+import { coldLoadsIn, deadlinesIn, entityOf, storeOf } from './measurements/growth.ts';
+import { besideTrouble, coldCommand } from './measurements/isolation.ts';
 import { idle, transfers, updateDelay } from './measurements/service.ts';
 import { emmettHistory } from './seed.ts';
 import type { Stage } from './stage.ts';
@@ -38,6 +39,12 @@ export const programme: Record<string, (stage: Stage) => Promise<Figures>> = {
   'catch-up-emmett-batched': emmettCatchUp('batched'),
   'entity-short': (stage) => entityOf(stage, 100),
   'entity-long': (stage) => entityOf(stage, 100_000),
+  'cold-large': (stage) => coldLoadsIn(stage, 2_000_000),
+  'cold-small': (stage) => coldLoadsIn(stage, history.events),
+  'deadlines-large': (stage) => deadlinesIn(stage, 2_000_000),
+  'deadlines-small': (stage) => deadlinesIn(stage, history.events),
+  'big-account': coldCommand,
+  trouble: besideTrouble,
   'update-one-node': (stage) => updateDelay(stage, 1),
   'update-two-nodes': (stage) => updateDelay(stage, 2),
   transfers,

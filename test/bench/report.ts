@@ -82,6 +82,21 @@ export function rowsOf(medians: Record<string, Figures>): Row[] {
   );
   add('2 million events: memory, commands', stores, within('commandMb', 'MB'));
   add('2 million events: memory, catch-up', stores, within('catchUpMb', 'MB'));
+  add('2 million events: cold load', ['cold-large', 'cold-small'], within('medianMs', 'ms'));
+  add('A million due: time per deadline', ['deadlines-large', 'deadlines-small'], (large, small) =>
+    atMost(
+      1.2,
+      'ms',
+      'ms',
+      '100,000:',
+    )({ ms: 1000 / large.perSecond }, { ms: 1000 / small.perSecond }),
+  );
+  add('Account of 2 million, cold, with a token', ['big-account'], ({ bigMs, newMs }) =>
+    atMost(2, 'ms', 'ms', 'new account:')({ ms: bigMs }, { ms: newMs }),
+  );
+  add('Others’ p99 beside trouble', ['trouble'], ({ busyMs, quietMs }) =>
+    atMost(2, 'ms', 'ms', 'quiet:')({ ms: busyMs }, { ms: quietMs }),
+  );
   add(
     'Entity of 100,000 events',
     ['entity-long', 'entity-short'],

@@ -1,5 +1,6 @@
 import { runSql } from '../support/postgres.ts';
-import { emmett, myelin, withNodes } from './contestants.ts';
+import { until } from '../support/until.ts';
+import { emmett, myelin, post, withNodes } from './contestants.ts';
 import type { Stage } from './stage.ts';
 
 // Long histories are written by SQL, as the services would have written them. In each 200,000
@@ -24,11 +25,40 @@ export function myelinHistory(stage: Stage, events: number, accounts: number): P
          select position, id, now(), case when opens then 2 else 1 end, type,
            array['account:' || account], lpad(position::text, 36, '0'),
            json_build_object('correlationId', id, 'causationId', id, 'causedBy', 'Deposit'), payload
-         from ${EVENTS} returning position, tags)
-       insert into bank.event_tags select position, unnest(tags) from stored`,
+         from ${EVENTS} returning position, type, tags)
+       insert into bank.event_tags (position, type, tag) select position, type, unnest(tags) from stored`,
       [events, accounts],
     );
   });
+}
+
+export const BIG_ACCOUNT = 'big';
+
+/** The name of a template that holds one account of two million events, and its snapshot. */
+export function bigAccountHistory(stage: Stage): Promise<string> {
+  const deposits = 2_000_000;
+  const patient = myelin({ HANDLER_TIMEOUT_MS: '250000' });
+  return stage.template('myelin_big_account', (databaseUrl) =>
+    withNodes(stage, databaseUrl, [patient], async ({ url }) => {
+      const ids = { customerId: BIG_ACCOUNT, accountId: BIG_ACCOUNT };
+      await post(url, '/customers', { customerId: BIG_ACCOUNT, username: BIG_ACCOUNT });
+      await post(url, '/accounts', { ...ids, kind: 'checking' });
+      await runSql(
+        databaseUrl,
+        `with stored as (
+           insert into bank.events (position, id, time, version, type, tags, correlation_id, metadata, payload)
+           select head + n, gen_random_uuid(), now(), 1, 'MoneyDeposited', array['account:' || $1],
+             lpad(n::text, 36, '0'), '{}', json_build_object('accountId', $1::text, 'amount', 1)
+           from generate_series(1, $2::int) n, (select max(position) as head from bank.events) log
+           returning position, type, tags)
+         insert into bank.event_tags (position, type, tag) select position, type, unnest(tags) from stored`,
+        [BIG_ACCOUNT, deposits],
+      );
+      const { balance } = await post(url, `/accounts/${BIG_ACCOUNT}/deposits`, { amount: 1 });
+      if (balance !== deposits + 1) throw new Error(`The big account has ${balance}.`);
+      await until(async () => (await runSql(databaseUrl, 'select from bank.snapshots')).length > 0);
+    }),
+  );
 }
 
 /** The same events in Emmett's table. Only its consumer reads them, so its streams are left out. */

@@ -16,8 +16,10 @@ export interface Issuer {
   as(subject: string, claims?: JWTPayload): Promise<{ authorization: string }>;
 }
 
-/** Starts an issuer with a key of its own, and stops it when the test ends. */
-export async function startIssuer(): Promise<Issuer> {
+/** Starts an issuer with a key of its own, and stops it when the test ends, or as `onEnd` arranges. */
+export async function startIssuer(
+  onEnd: (stop: () => void) => void = onTestFinished,
+): Promise<Issuer> {
   const header = { alg: 'ES256', kid: 'only' };
   const { publicKey, privateKey } = await generateKeyPair(header.alg);
   const keys = JSON.stringify({ keys: [{ ...(await exportJWK(publicKey)), ...header }] });
@@ -26,7 +28,7 @@ export async function startIssuer(): Promise<Issuer> {
     response.writeHead(issuer.status, { connection: 'close' }).end(keys);
   });
   await once(server.listen(0, '127.0.0.1'), 'listening');
-  onTestFinished(() => void server.close());
+  onEnd(() => void server.close());
   const [iss, aud] = ['test-issuer', 'test-audience'];
   const url = `http://127.0.0.1:${(server.address() as AddressInfo).port}/keys`;
   const issuer: Issuer = {

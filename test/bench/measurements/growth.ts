@@ -1,4 +1,7 @@
-import { peakMegabytesOf, myelin, post, withNodes } from '../contestants.ts';
+import { setTimeout as pause } from 'node:timers/promises';
+import { runSql } from '../../support/postgres.ts';
+import { until } from '../../support/until.ts';
+import { peakMegabytesOf, myelin, post, troubled, withNodes } from '../contestants.ts';
 import { checkBalances, median, runLoad } from '../load.ts';
 import { myelinHistory } from '../seed.ts';
 import type { Stage } from '../stage.ts';
@@ -55,4 +58,52 @@ export async function entityOf(stage: Stage, events: number): Promise<Figures> {
       return { medianMs: ms, firstMs: first.ms };
     });
   return stage.withDatabase(measure, await myelinHistory(stage, events, 1));
+}
+
+/** The time of the first deposit to an account, which reads its 200 events, in a store of this many. */
+export async function coldLoadsIn(stage: Stage, events: number): Promise<Figures> {
+  const stride = events / 200 / 1000;
+  const measure = (databaseUrl: string) =>
+    withNodes(stage, databaseUrl, [myelin()], async ({ url }) => {
+      const times: number[] = [];
+      for (let index = 0; index < 1000; index++) {
+        const start = performance.now();
+        const { balance } = await post(url, `/accounts/a${index * stride}/deposits`, { amount: 1 });
+        times.push(performance.now() - start);
+        if (balance !== 200) throw new Error(`a${index * stride} has ${balance}, not 200.`);
+      }
+      return { medianMs: median(times.slice(300)) };
+    });
+  return stage.withDatabase(measure, await myelinHistory(stage, events, 1000));
+}
+
+/** The rate at which deadlines fire, in a store of this many events with half as many deadlines due. */
+export async function deadlinesIn(stage: Stage, events: number): Promise<Figures> {
+  const measure = async (databaseUrl: string) => {
+    await runSql(
+      databaseUrl,
+      `insert into bank.scheduled_messages
+         (id, kind, name, version, payload, metadata, scope_kind, scope_type, scope_id, due_at, claimable_at)
+       select gen_random_uuid(), 'deadline', 'InterestDue', 1, json_build_object('accountId', account), '{}',
+         'entity', 'Account', account, due, due
+       from generate_series(1, ${events / 2}) n, lateral (
+         select 'a' || n % 1000 as account, now() - interval '1 day' + n * interval '1 ms' as due) m`,
+    );
+    await runSql(databaseUrl, 'vacuum analyze bank.scheduled_messages');
+    await runSql(databaseUrl, 'checkpoint');
+    const sample = async () => {
+      const text = 'select max(position)::int as head from bank.events';
+      const [{ head }] = await runSql<{ head: number }>(databaseUrl, text);
+      return { fired: head - events, at: performance.now() / 1000 };
+    };
+    return withNodes(stage, databaseUrl, [troubled({ PROCESSORS: 'stuck' })], async () => {
+      // The first two for each account, by which all are cached.
+      await until(async () => (await sample()).fired >= 2000, { timeoutMs: 120_000 });
+      const before = await sample();
+      await pause(stage.seconds * 2000);
+      const after = await sample();
+      return { perSecond: (after.fired - before.fired) / (after.at - before.at) };
+    });
+  };
+  return stage.withDatabase(measure, await myelinHistory(stage, events, 1000));
 }
