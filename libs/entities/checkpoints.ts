@@ -41,7 +41,7 @@ export class Checkpoints {
     const reached = instance.model.needsOnlyLatest
       ? await this.#readLatest(instance, unit)
       : await this.#catchUp(instance, start, unit);
-    // The log may have moved back.
+    // The log has moved back, and the cache would keep the later checkpoint.
     if (cached && reached.marker.position < cached.marker.position)
       this.#cache?.delete(instance.key);
     const events = reached.version - (start.base?.version ?? 0);

@@ -1,6 +1,6 @@
-import { isOutage, type Database } from '#database/internal';
+import type { Database } from '#database';
 import type { EventStore } from '#event-store';
-import { canonical, messageOf } from '#messaging/internal';
+import { canonical, hasCode, messageOf } from '#messaging/internal';
 import { CHECK_PAGE, pagesAfter, type Verifier } from '#releases/internal';
 import { foldRecords, instanceOf, type Instance } from './history.ts';
 import { DELETED, type Folded, type SourcedModel } from './model.ts';
@@ -93,7 +93,8 @@ async function eachRow<Row extends Key>(
       try {
         await check(row);
       } catch (error) {
-        if (isOutage(error)) throw error;
+        // An outage or a timeout says nothing about the row.
+        if (hasCode(error, 'unavailable')) throw error;
         const place = `${noun} of ${row.entity} ${JSON.stringify(row.id)}`;
         await verifier.report({ level: 'fault', place, message: messageOf(error) });
       }

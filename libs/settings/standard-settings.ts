@@ -92,7 +92,7 @@ export const standardSettings = {
   BODY_LIMIT_BYTES: wholeNumber(1).default(1_048_576).describe('The largest request body'),
   MAX_COMMANDS_IN_FLIGHT: wholeNumber(1)
     .default(2000)
-    .describe('Commands that a node holds at once'),
+    .describe('Commands of one kind that a node holds at once'),
   MAX_QUERIES_RUNNING: wholeNumber(1).default(64).describe('Queries that a node runs at once'),
   MAX_SUBSCRIBERS: wholeNumber(1).default(10_000).describe('Subscriptions that a node keeps open'),
   MAX_CONNECTIONS: wholeNumber(1)
