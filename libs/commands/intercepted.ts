@@ -20,9 +20,11 @@ export function intercepted(
   return new Promise<Reply>((resolve, reject) => {
     const expire = () => {
       const late = `An interceptor of ${command.name} took more than ${timeoutMs} ms`;
-      expired = handled
-        ? new FrameworkError('outcome-unknown', `${late}, after the command had been handled.`)
-        : unavailable('timeout', `${late}.`);
+      // A nested command has stored nothing yet.
+      expired =
+        handled && !options.unit
+          ? new FrameworkError('outcome-unknown', `${late}, after the command had been handled.`)
+          : unavailable('timeout', `${late}.`);
       reject(expired);
     };
     timer = setTimeout(expire, timeoutMs);

@@ -114,7 +114,7 @@ export class StoreHistory implements History {
   ) {
     const { criteria, key } = instance;
     const attempt = Attempt.find(unit);
-    if (attempt?.turn.isFor(key)) attempt.state.loaded = loaded;
+    if (attempt?.turn.isFor(key)) Object.assign(attempt.state, { source: from, loaded });
     if ('round' in from) {
       attempt?.decideOn(from, criteria);
       // That round needs a connection, so this unit must not wait for it while holding one.

@@ -1,16 +1,24 @@
 import type { Execute } from '#database/internal';
 import { ConsistencyMarker, Decision, type Criteria, type EventStore } from '#event-store/internal';
-import type { NewOutcome } from '#event-store/internal';
+import type { Append, NewOutcome } from '#event-store/internal';
 import { defineResource, type NewEvent, type UnitOfWork } from '#messaging';
 import type { Turn } from './mailbox.ts';
 import { Restart, Round, type PendingState } from './round.ts';
 
 const resource = defineResource<Attempt>('attempt');
 
-/** A pending state that a handler was given, and the condition that stands in for that read. */
+/** A pending state that a handler was given. The condition gets its real marker once that is stored. */
 interface Basis {
   readonly pending: PendingState;
   readonly condition: { readonly criteria: Criteria; marker: ConsistencyMarker };
+}
+
+interface EntityState {
+  /** What it was loaded from, which knows the position of its last event. */
+  source?: { readonly position: number };
+  loaded?: unknown;
+  /** After the command's events. */
+  decided?: unknown;
 }
 
 /** One run of a top-level command's handler: what it was decided on, and its way to the store. */
@@ -20,8 +28,8 @@ export class Attempt {
   readonly trustsCache: boolean;
   /** Makes the outcome to keep under the command's idempotency key, when its position is known. */
   outcome: (() => NewOutcome) | undefined;
-  /** The entity whose mailbox the command is in: as it was loaded, and after the command's events. */
-  readonly state: { loaded?: unknown; decided?: unknown } = {};
+  /** Filled in by the entities lib, for the entity whose mailbox the command is in. */
+  readonly state: EntityState = {};
   readonly #store: EventStore;
   readonly #decision: Decision;
   #basis: Basis | undefined;
@@ -43,7 +51,8 @@ export class Attempt {
   /** Notes that the handler was given a pending state in place of a read by these criteria. */
   decideOn(pending: PendingState, criteria: Criteria): void {
     const condition = { criteria, marker: ConsistencyMarker.origin };
-    this.#decision.restOn(condition, pending.position, true);
+    const remembered = true;
+    this.#decision.restOn(condition, pending.position, remembered);
     this.#basis = { pending, condition };
   }
 
@@ -66,19 +75,26 @@ export class Attempt {
 
   /** Stores the command's events and outcome, if all that it has read still holds. It may have neither. */
   async append(events: readonly NewEvent[], transaction?: Execute): Promise<ConsistencyMarker> {
-    const { conditions } = this.#decision;
-    const prepare = () => this.#store.prepare(events, conditions, this.outcome?.());
     const basis = this.#basis?.pending;
-    let append = basis && !transaction && conditions.length === 1 ? prepare() : undefined;
-    let round = basis?.round;
-    if (!basis || !append || !round?.accepts(basis, append)) {
-      if (basis) await this.awaitBasis();
-      append = prepare();
-      if (transaction) return this.#store.submit(append, transaction);
-      round = new Round(this.#store, this.#decision.position);
+    const restsOnBasisAlone = basis && !transaction && this.#decision.conditions.length === 1;
+    if (restsOnBasisAlone) {
+      const append = this.#prepare(events);
+      if (basis.round.accepts(basis, append)) return this.#join(basis.round, append);
     }
-    const { loaded, decided } = this.turn.alone ? ({} as Attempt['state']) : this.state;
-    const pending = round.add(append, events.length > 0 ? decided : loaded);
+    if (basis) await this.awaitBasis();
+    const append = this.#prepare(events);
+    if (transaction) return this.#store.submit(append, transaction);
+    return this.#join(new Round(this.#store, this.state.source?.position ?? 0), append);
+  }
+
+  #prepare(events: readonly NewEvent[]): Append {
+    return this.#store.prepare(events, this.#decision.conditions, this.outcome?.());
+  }
+
+  async #join(round: Round, append: Append): Promise<ConsistencyMarker> {
+    const { loaded, decided } = this.state;
+    const value = append.rows.length > 0 ? decided : loaded;
+    const pending = round.add(append, value, this.turn.largestRound);
     this.turn.handOn(pending);
     const marker = await pending.stored;
     this.#reached(pending);

@@ -11,7 +11,7 @@ import { Restart } from './round.ts';
 
 const YIELD_MS = 8;
 
-/** After this many restarts a command goes alone, so that others' lost races cannot rerun it for ever. */
+/** After restarting this often because others have failed, a command has a round to itself. */
 const MOST_RESTARTS = 5;
 
 /** What all the commands of one bus are executed with. */
@@ -19,6 +19,7 @@ export interface ExecutionParts {
   readonly store: EventStore;
   readonly units: Units;
   readonly mailboxes: Mailboxes;
+  /** How many races a command may lose. */
   readonly attempts: number;
   readonly timeoutMs: number;
   onConflict(command: Command): void;
@@ -45,13 +46,14 @@ export async function execute(parts: ExecutionParts, job: Job): Promise<Reply> {
         return await run(parts, job, turn, tries);
       } catch (error) {
         if (error instanceof Restart) {
-          turn.alone ||= error.alone || ++restarts >= MOST_RESTARTS;
+          const goesAlone = error.largestRound === Infinity && ++restarts >= MOST_RESTARTS;
+          turn.largestRound = Math.min(turn.largestRound, goesAlone ? 1 : error.largestRound);
           continue;
         }
-        // A twin with the same key may have got there first: to the key, or to a unique index.
+        // A repeat of this request may have got there first: to its idempotency key, or to a unique index.
         const overtaken = error instanceof KeyTaken || kindOfError(error) === 'bug';
-        const twin = overtaken ? await idempotency?.recall() : undefined;
-        if (twin) return twin;
+        const earlier = overtaken ? await idempotency?.recall() : undefined;
+        if (earlier) return earlier;
         if (!hasCode(error, 'concurrency-conflict')) throw error;
         parts.onConflict(command);
         if (tries >= parts.attempts) throw error;
@@ -97,19 +99,28 @@ async function run(parts: ExecutionParts, job: Job, turn: Turn, tries: number): 
     return result;
   }
 
-  try {
-    return success(await units.run(command, work, { timeoutMs }));
-  } catch (error) {
-    if (isNoAnswer(error)) throw error;
-    // An error is an answer too, and no append has checked the state that it was based on.
-    const keeps = idempotency && isRefusal(error);
-    attempt.outcome = keeps ? () => idempotency.record(refused(error)) : undefined;
+  // An error is an answer too, and no append has checked the state that it was based on.
+  async function confirm(refusal?: Reply['refusal']): Promise<void> {
+    attempt.outcome = refusal && idempotency && (() => idempotency.record(refused(refusal)));
     if (exclusive) {
       // What it read under the lock was true at the time, and need not be any longer.
       if (attempt.outcome) await store.append([], [], { outcome: attempt.outcome() });
     } else if (attempt.outcome || decision.needsConfirming) await attempt.append([]);
-    if (isRefusal(error)) return refused(error);
-    throw error;
+  }
+
+  try {
+    return success(await units.run(command, work, { timeoutMs }));
+  } catch (error) {
+    if (isNoAnswer(error)) throw error;
+    try {
+      if (!isRefusal(error)) throw error;
+      await confirm(error);
+      return refused(error);
+    } catch (failure) {
+      // The handler's own error, or that of a refusal which cannot be stored.
+      if (!isNoAnswer(failure)) await confirm();
+      throw failure;
+    }
   }
 }
 

@@ -3,7 +3,7 @@ import type { PendingState } from './round.ts';
 
 /** A node's mailboxes: for each entity in use, the commands that want it, in order of arrival. */
 export class Mailboxes {
-  /** Shared by the commands that wait behind another, with their entity as the holder. */
+  /** Bounds the commands that wait behind another, so that no entity has all of the node's. */
   readonly room: Bulkhead;
   /** A mailbox is a linked list of turns. This has the last of each, by the entity's key. */
   readonly last = new Map<string, Turn>();
@@ -18,8 +18,8 @@ export class Mailboxes {
  * decide when it is first, or when the command just before it is the last of an open round.
  */
 export class Turn {
-  /** Shares no round: it waits until it is first, and nobody decides on its pending state. */
-  alone = false;
+  /** The most commands that it may share a round with, itself included. */
+  largestRound = Infinity;
   readonly #mailboxes: Mailboxes;
   #key: string | undefined;
   #before: Turn | undefined;
@@ -50,8 +50,9 @@ export class Turn {
 
   /** What the command before this one has left the entity as, while its round can be joined. */
   get pending(): PendingState | undefined {
-    const pending = this.#before && !this.alone ? this.#before.#handedOn : undefined;
-    return pending?.round.latest === pending ? pending : undefined;
+    const pending = this.#before ? this.#before.#handedOn : undefined;
+    const isOpen = pending && pending.round.latest === pending;
+    return isOpen && pending.round.members < this.largestRound ? pending : undefined;
   }
 
   /** Lets the next command decide on this one's pending state. */

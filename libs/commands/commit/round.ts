@@ -16,12 +16,12 @@ export interface PendingState<Value = unknown> {
 
 /** Has a command run again, because its round failed through no known fault of its own. */
 export class Restart extends FrameworkError {
-  /** It must not share a round again: one of the round's commands was at fault, but which is unknown. */
-  readonly alone: boolean;
+  /** The most commands that it may share a round with from now on, itself included. */
+  readonly largestRound: number;
 
-  constructor(alone = false) {
+  constructor(largestRound = Infinity) {
     super('concurrency-conflict', 'The commands that this one was decided with were not stored.');
-    this.alone = alone;
+    this.largestRound = largestRound;
   }
 }
 
@@ -43,9 +43,10 @@ export class Round {
   readonly #position: number;
   readonly #members: Member[] = [];
   readonly #size = { events: 0, bytes: 0 };
+  #largest = Infinity;
   #closed = false;
 
-  /** `position` is that of the last event which the first command has read. */
+  /** `position` is that of the entity's last event, as the first command has read it. */
   constructor(store: EventStore, position: number) {
     this.#store = store;
     this.#position = position;
@@ -53,15 +54,19 @@ export class Round {
     setImmediate(() => this.#close());
   }
 
+  get members(): number {
+    return this.#members.length;
+  }
+
   /** Whether a command that was decided on `basis`, and on nothing else, can still join. */
   accepts(basis: PendingState, { outcomes: [outcome] }: Append): boolean {
     if (basis !== this.latest) return false;
-    // The store can find that a key is taken only by an earlier append.
+    // The store can find that an idempotency key is taken only by an earlier append.
     return !outcome || this.#members.every(({ append }) => append.outcomes[0]?.key !== outcome.key);
   }
 
   /** Adds a command that leaves the entity as `value`. With no value, nobody can build on it. */
-  add(append: Append, value: unknown): PendingState {
+  add(append: Append, value: unknown, largestRound: number): PendingState {
     let resolve!: Member['resolve'], reject!: Member['reject'];
     const stored = new Promise<ConsistencyMarker>((...settle) => ([resolve, reject] = settle));
     const pending = { value, round: this, stored, position: this.#position };
@@ -69,7 +74,8 @@ export class Round {
     this.#size.events += append.rows.length;
     this.#size.bytes += append.bytes;
     this.latest = pending;
-    if (value === undefined || isFull(this.#size)) this.#close();
+    this.#largest = Math.min(this.#largest, largestRound);
+    if (value === undefined || this.members >= this.#largest || isFull(this.#size)) this.#close();
     return pending;
   }
 
@@ -95,17 +101,17 @@ export class Round {
 
   #fail(error: unknown): void {
     this.#members.forEach(({ append, reject }, index) =>
-      reject(this.#members.length === 1 ? error : errorFor(error, append, index === 0)),
+      reject(this.members === 1 ? error : this.#errorFor(append, index === 0, error)),
     );
   }
-}
 
-/** What a round's failure means for one of several commands in it. */
-function errorFor(error: unknown, append: Append, isFirst: boolean): unknown {
-  if (hasCode(error, 'outcome-unknown')) return writes(append) ? error : outage(error.cause);
-  if (hasCode(error, 'unavailable')) return error;
-  if (error instanceof KeyTaken || !hasCode(error, 'concurrency-conflict'))
-    return new Restart(true);
-  // Only the first has lost a race, since the conditions were its own.
-  return isFirst ? error : new Restart();
+  #errorFor(append: Append, isFirst: boolean, error: unknown): unknown {
+    if (hasCode(error, 'outcome-unknown')) return writes(append) ? error : outage(error.cause);
+    if (hasCode(error, 'unavailable')) return error;
+    const lostRace = hasCode(error, 'concurrency-conflict') && !(error instanceof KeyTaken);
+    // Only the first has lost the race, since the conditions were its own.
+    if (lostRace) return isFirst ? error : new Restart();
+    // One of them is at fault. Halving the round finds which, and lets the rest go on sharing commits.
+    return new Restart(Math.ceil(this.members / 2));
+  }
 }

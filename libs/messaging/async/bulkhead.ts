@@ -115,7 +115,7 @@ export class Bulkhead {
     while (this.#queue.size > 0) {
       const [account] = [...this.#queue]
         .filter((one) => this.#admits(one))
-        .sort((a, b) => a.held - b.held);
+        .sort((a, b) => rankOf(a) - rankOf(b));
       const [admit] = account?.waiting ?? [];
       if (!account || !admit) return;
       account.waiting.delete(admit);
@@ -130,4 +130,9 @@ export class Bulkhead {
     if (account.held + account.waiting.size > 0) this.#accounts.set(account.holder, account);
     else this.#accounts.delete(account.holder);
   }
+}
+
+// One long statement of the shared kind must not put all the others behind every named holder.
+function rankOf({ holder, held }: Account): number {
+  return holder === Bulkhead.everyone ? 0 : held;
 }

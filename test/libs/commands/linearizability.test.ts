@@ -144,8 +144,8 @@ it.each([
   [
     'a round is stored without the conditions of its first command',
     () =>
-      vi.spyOn(Round.prototype, 'add').mockImplementation(function (append, value) {
-        return add.call(this, { ...append, conditions: [] }, value);
+      vi.spyOn(Round.prototype, 'add').mockImplementation(function (append, ...rest) {
+        return add.call(this, { ...append, conditions: [] }, ...rest);
       }),
   ],
   [

@@ -1,7 +1,7 @@
 import { setImmediate } from 'node:timers/promises';
 import { defineDecisionModel } from '#entities';
 import { matching } from '#event-store';
-import { FrameworkError } from '#messaging';
+import { FrameworkError, Rejection } from '#messaging';
 import fc from 'fast-check';
 import { sql } from 'kysely';
 import { describe, expect, it } from 'vitest';
@@ -224,7 +224,7 @@ describe('a command behind one whose append fails', () => {
     expect(await Promise.all([send(100, 'a'), send(1, 'b')])).toEqual([100, 1]);
   });
 
-  it('runs once more, however many fail before it', async () => {
+  it('is decided in a round of half the size each time, until those that fail are alone', async () => {
     const { answers, failingAdd, Counter } = await started();
     const seen = [];
     const patient = run(async ({ load, append }) => {
@@ -233,7 +233,65 @@ describe('a command behind one whose append fails', () => {
     });
     const all = await answers(...times(10, () => failingAdd(1)), patient);
     expect(all).toEqual([...times(10, () => 'invalid-event'), undefined]);
-    expect(seen).toEqual([10, 0]);
+    expect([seen[0], seen.at(-1)]).toEqual([10, 0]);
+    expect(seen.length).toBeLessThanOrEqual(5);
+  });
+
+  it.each(['a bad row', 'a taken key'])('still shares commits after %s', async (fault) => {
+    const node = await started();
+    const first = fault === 'a bad row' ? node.failingAdd(1) : add(1);
+    const prepare = node.store.prepare.bind(node.store);
+    let taking;
+    node.store.prepare = (events, conditions, outcome) => {
+      if (outcome && fault === 'a taken key')
+        taking ??= node.store.submit(prepare([], [], outcome));
+      return prepare(events, conditions, outcome);
+    };
+    const others = [];
+    const unregister = node.commands.handlerInterceptors.add((command, next) => {
+      unregister();
+      const handling = next(command);
+      others.push(...times(127, () => node.commands.send(add(1))));
+      return handling;
+    });
+    await node.commands.send(first, { idempotencyKey: 'k' }).catch(() => undefined);
+    expect(await Promise.all(others)).toEqual(times(127, (n) => n));
+    expect(await commitsOf(node)).toBeLessThanOrEqual(10);
+  });
+
+  it('is given no position that was never stored, or that is of another entity', async () => {
+    const { commands, databaseUrl, Counter } = await started();
+    await commands.send(Start({ counterId: 'other' }));
+    await runSql(databaseUrl, 'create table test.seats (n int unique initially deferred)');
+    const failingAtCommit = run(async ({ load, append, db }) => {
+      await load(Counter, counterId);
+      await load(Counter, 'other');
+      await sql`insert into seats values (1), (1)`.execute(db);
+      append(...times(5, () => Added({ counterId, n: 100 })));
+    });
+    const failing = commands.send(failingAtCommit).catch(({ code }) => code);
+    const peek = commands.dispatch(Peek({ counterId }));
+    expect([await failing, await peek]).toEqual(['23505', { result: 0, version: 1, position: 1 }]);
+  });
+
+  it('does not fail for a refusal that rests on it, and cannot be stored', async () => {
+    const { commands, Counter } = await started();
+    const arrived = gate();
+    const first = run(async ({ load, append }) => {
+      await load(Counter, counterId);
+      await arrived.opened;
+      append(spoilt(Added({ counterId, n: 100 })));
+    });
+    const second = run(async ({ load }) => {
+      const loading = load(Counter, counterId);
+      arrived.open();
+      const { total } = await loading;
+      if (total > 0) throw new Rejection('too-high', 'Too high.', { total: BigInt(total) });
+      return total;
+    });
+    const failing = commands.send(first).catch(({ code }) => code);
+    expect(await commands.send(second, { idempotencyKey: 'k' })).toBe(0);
+    expect(await failing).toBe('invalid-event');
   });
 
   it('restarts five times at most, however many races are lost before it', async () => {

@@ -33,14 +33,17 @@ it('lets shared work take every place', () => {
 
 it('gives a freed place to the holder that has least, and takes each back only once', async () => {
   const bulkhead = new Bulkhead(4);
-  const [leave] = fill(bulkhead, Bulkhead.everyone);
+  bulkhead.tryEnter('b');
+  const [leave, another] = fill(bulkhead, Bulkhead.everyone);
   const admitted = [];
-  for (const holder of [Bulkhead.everyone, 'a'])
+  for (const holder of ['b', 'a', Bulkhead.everyone, 'c'])
     void bulkhead.enter(holder).then(() => admitted.push(holder));
   leave();
   leave();
   await expect.poll(() => admitted).toEqual(['a']);
   expect(bulkhead.free).toBe(0);
+  another();
+  await expect.poll(() => admitted).toEqual(['a', Bulkhead.everyone]);
 });
 
 it('forgets work that has stopped waiting, and holders that have nothing', async () => {
