@@ -32,6 +32,8 @@ const KEYS_PER_BATCH = 1000;
 export class Outcomes {
   readonly #database: Database;
   readonly #lookups: Batcher<string, Outcome | undefined>;
+  /** Where a purge that reached its limit stopped, as text. */
+  #purgedUpTo: string | null = null;
 
   constructor(database: Database) {
     this.#database = database;
@@ -54,12 +56,21 @@ export class Outcomes {
 
   /** Deletes up to `limit` expired outcomes, and says how many. */
   async purge(limit: number): Promise<number> {
-    const { rowCount } = await this.#database.pool.write(
-      `delete from command_outcomes where key = any (array(
-         select key from command_outcomes where expires_at < now() limit $1 for update skip locked))`,
-      [limit],
+    // It goes on from where it stopped: while any session holds an old snapshot, the index keeps the
+    // entries of deleted rows, and each purge would step over those of all before it.
+    const { rows } = await this.#database.pool.write<{ count: number; last: string | null }>(
+      `with purged as (
+         delete from command_outcomes where key = any (array(
+           select key from command_outcomes
+           where expires_at >= coalesce($2::timestamptz, '-infinity') and expires_at < now()
+           order by expires_at limit $1 for update skip locked))
+         returning expires_at)
+       select count(*), to_json(max(expires_at)) as last from purged`,
+      [limit, this.#purgedUpTo],
     );
-    return rowCount ?? 0;
+    const { count = 0, last = null } = rows[0] ?? {};
+    this.#purgedUpTo = count === limit ? last : null;
+    return count;
   }
 
   async #findAll(keys: readonly string[]): Promise<(Outcome | undefined)[]> {

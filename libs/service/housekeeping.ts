@@ -7,16 +7,22 @@ const ROWS_AT_ONCE = 5000;
 /** Deletes expired idempotency keys and what dead nodes have left, and warns of new orphans. */
 export function housekeeping({ store, subscribers, releases, orphans, telemetry }: Runtime): Loop {
   let first = true;
+  let purged = 0;
+  let tidyAt = 0;
   const sweep = async () => {
-    await subscribers.sweep();
-    await releases.sweep();
-    await orphans.warn();
-    return store.outcomes.purge(ROWS_AT_ONCE);
+    // A backlog of keys is purged round after round, which is no reason to repeat the rest.
+    if (purged < ROWS_AT_ONCE || performance.now() >= tidyAt) {
+      await subscribers.sweep();
+      await releases.sweep();
+      await orphans.warn();
+      tidyAt = performance.now() + INTERVAL_MS;
+    }
+    purged = await store.outcomes.purge(ROWS_AT_ONCE);
   };
   return new Loop({
     async round() {
       // Starting is busy enough.
-      const purged = first ? 0 : await telemetry.spans.root('Housekeeping.sweep').around(sweep);
+      if (!first) await telemetry.spans.root('Housekeeping.sweep').around(sweep);
       first = false;
       return purged === ROWS_AT_ONCE ? 0 : INTERVAL_MS;
     },
