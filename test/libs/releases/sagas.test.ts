@@ -316,3 +316,28 @@ test('a deadline that waits for another release does not hold up its saga’s ne
   );
   await until(async () => expect(await db.journal()).toEqual(['Ship a']));
 });
+
+test('a raised version with another `sequential` waits, until a release with only the version levels it', async () => {
+  const db = await cluster();
+  const some = ids.slice(0, 1);
+  const old = await db.start(releaseOf(onPacked()));
+  await old.append(placed(some));
+  await running(old, 1);
+  await idle(old);
+  // As a new node leaves a saga to which it has given a deadline or an answer.
+  await db.sql('update sagas set version = 2');
+  await old.append(packed(some));
+  await until(async () => {
+    const { segments } = await old.status('orders');
+    expect(segments.map(({ position }) => position).sort()).toEqual([1, 2, 2, 2]);
+  });
+  const both = await db.start(releaseOf(onPacked({ ...v2, sequential: true })));
+  await both.orphaned('definition orders');
+
+  const between = await db.start(releaseOf(onPacked(v2)));
+  await expectShipped(db, between, some);
+  await old.stop();
+  await between.stop();
+  await both.inCharge('orders');
+  await both.orphaned();
+});
