@@ -60,12 +60,18 @@ export function sagaComponent(saga: SagaDefinition, parts: RunnerParts): Compone
     const runner = new SagaRunner(saga, batch.unit, parts, shared);
     const sequences = new Set(deliveries.map(({ sequence }) => sequence));
     const events = new Set(deliveries.flatMap((delivery) => delivery.events));
-    await runner.expect([...events], (sequence) => forAll || sequences.has(sequence));
+    const only = !forAll && sequences.size === 1 ? deliveries[0]?.sequence : undefined;
+    await runner.expect([...events], {
+      ours: (sequence) => forAll || sequences.has(sequence),
+      origin: only,
+    });
     for (const delivery of deliveries) {
       if (delivery.unreadable) throw delivery.unreadable;
       const ours = (sequence: string) => forAll || sequence === delivery.sequence;
       for (const stored of delivery.events) {
-        await batch.invoke(stored, delivery, (event) => runner.receive(event, ours, origin));
+        await batch.invoke(stored, delivery, (event) =>
+          runner.receive(event, { ours, origin: only }, origin),
+        );
       }
     }
     await runner.held.write();

@@ -4,7 +4,12 @@ import type { Associate, SagaRow, SagaTable } from './saga-table.ts';
 export interface Search {
   readonly association: string;
   readonly ours: (origin: string) => boolean;
+  /** The only origin that is ours, if there is just one. The others are then not read. */
+  readonly origin?: string;
 }
+
+const keyOf = ({ association, origin }: Pick<Search, 'association' | 'origin'>) =>
+  JSON.stringify([association, origin]);
 
 /**
  * The sagas of one kind that a unit of work has locked. They change in memory, and are written
@@ -17,20 +22,31 @@ export class HeldSagas {
   /** Null for a saga that has ended. */
   readonly #rows = new Map<string, SagaRow | null>();
   readonly #changed = new Set<string>();
+  #bytesLeft: number;
 
-  /** No saga is handed out before `afterLocking` has ended for it. */
-  constructor(table: SagaTable, afterLocking: (rows: readonly SagaRow[]) => Promise<void>) {
+  /**
+   * No saga is handed out before `afterLocking` has ended for it. It throws rather than hold more
+   * than `maxBytes` of state.
+   */
+  constructor(
+    table: SagaTable,
+    afterLocking: (rows: readonly SagaRow[]) => Promise<void>,
+    maxBytes: number,
+  ) {
     this.#table = table;
     this.#afterLocking = afterLocking;
+    this.#bytesLeft = maxBytes;
   }
 
   /** Locks sagas. Unless it `waits`, it leaves out those that another has locked, and gives them. */
   async lock(ids: readonly string[], waits = true): Promise<string[]> {
     const wanted = [...new Set(ids)].filter((id) => !this.#rows.has(id));
     if (wanted.length === 0) return [];
-    const { rows, busy } = await this.#table.lock(wanted, waits);
+    const locked = await this.#table.lock(wanted, waits, this.#bytesLeft);
+    if (!locked) throw tooLarge();
+    const { rows, busy } = locked;
     await this.#afterLocking(rows);
-    for (const row of rows) this.#rows.set(row.id, row);
+    for (const row of rows) this.#hold(row.id, row);
     const ended = wanted.filter((id) => !this.#rows.has(id) && !busy.includes(id));
     for (const id of ended) this.#rows.set(id, null);
     return busy;
@@ -38,14 +54,19 @@ export class HeldSagas {
 
   /** Locks the sagas of many searches at once. */
   async lockFor(searches: readonly Search[]): Promise<void> {
-    const unknown = searches.map((one) => one.association).filter((one) => !this.#found.has(one));
-    for (const association of unknown) this.#found.set(association, []);
-    for (const found of unknown.length > 0 ? await this.#table.find(unknown) : []) {
-      this.#found.get(found.association)?.push(found);
+    const unknown = searches.filter((search) => !this.#found.has(keyOf(search)));
+    for (const search of unknown) this.#found.set(keyOf(search), []);
+    for (const origin of new Set(unknown.map((search) => search.origin))) {
+      const associations = unknown.flatMap((one) => (one.origin === origin ? one.association : []));
+      for (const found of await this.#table.find(associations, origin)) {
+        this.#found.get(keyOf({ association: found.association, origin }))?.push(found);
+      }
     }
     await this.lock(
-      searches.flatMap(({ association, ours }) =>
-        (this.#found.get(association) ?? []).flatMap(({ id, origin }) => (ours(origin) ? id : [])),
+      searches.flatMap((search) =>
+        (this.#found.get(keyOf(search)) ?? []).flatMap(({ id, origin }) =>
+          search.ours(origin) ? id : [],
+        ),
       ),
     );
   }
@@ -66,7 +87,7 @@ export class HeldSagas {
 
   /** Changes a saga, or starts one. Null ends it. */
   set(id: string, row: SagaRow | null): void {
-    this.#rows.set(id, row);
+    this.#hold(id, row);
     this.#changed.add(id);
   }
 
@@ -78,4 +99,14 @@ export class HeldSagas {
       this.#table.save(ids.flatMap((id) => this.get(id) ?? [])),
     ]);
   }
+
+  #hold(id: string, row: SagaRow | null): void {
+    this.#bytesLeft += bytesOf(this.get(id)) - bytesOf(row);
+    if (this.#bytesLeft < 0) throw tooLarge();
+    this.#rows.set(id, row);
+  }
 }
+
+const bytesOf = (row?: SagaRow | null) => Buffer.byteLength(row?.state ?? '');
+
+const tooLarge = () => new Error('These sagas are too large to share a batch.');

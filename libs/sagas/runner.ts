@@ -28,7 +28,11 @@ export interface RunnerParts extends SagaParts {
   readonly slowSagas: Set<string>;
 }
 
-type Ours = Search['ours'];
+/** The most state that the messages of one batch may hold between them. */
+const BATCH_BYTES = 2 * 1024 * 1024;
+
+/** Which sagas an event is given to, by their origin. */
+type Ours = Pick<Search, 'ours' | 'origin'>;
 
 /** What an event asks for. */
 interface Meaning {
@@ -47,12 +51,17 @@ export class SagaRunner {
   readonly #parts: RunnerParts;
   readonly #shared: boolean;
 
-  /** A runner that is `shared` by several messages fails once its kind turns out to be slow. */
+  /**
+   * A runner that is `shared` by several messages fails once its kind turns out to be slow, or its
+   * sagas to be large. The caller then runs each message by itself.
+   */
   constructor(saga: SagaDefinition, unit: UnitOfWork, parts: RunnerParts, shared: boolean) {
     const execute = parts.database.executeIn(unit);
     this.stored = new StoredState(saga, parts.converter, parts.releases);
-    this.held = new HeldSagas(new SagaTable(saga.name, execute), (rows) =>
-      this.stored.learnOf(rows, execute),
+    this.held = new HeldSagas(
+      new SagaTable(saga.name, execute),
+      (rows) => this.stored.learnOf(rows, execute),
+      shared ? BATCH_BYTES : Infinity,
     );
     this.#saga = saga;
     this.#unit = unit;
@@ -89,7 +98,7 @@ export class SagaRunner {
     return this.#run({ ...instance, traceparent: traceparent ?? undefined }, step, cause);
   }
 
-  #meaningOf(event: Event, ours: Ours): Meaning {
+  #meaningOf(event: Event, { ours, origin }: Ours): Meaning {
     const { rules } = this.#saga;
     const anyStart = rules.forEvent('starts', event);
     const start = anyStart && ours(anyStart.association) ? anyStart : undefined;
@@ -98,7 +107,13 @@ export class SagaRunner {
       start,
       rivals:
         start && !start.always ? { association: start.association, ours: () => true } : undefined,
-      receivers: match && { ...match, ours },
+      // Any number of sagas can share a key that does not start them, and each is a delivery of its
+      // own. If each delivery read them all, the event would cost their number squared.
+      receivers: match && {
+        ...match,
+        ours,
+        origin: rules.isUniqueKey(match.key) ? undefined : origin,
+      },
     };
   }
 

@@ -1,5 +1,5 @@
 import type { Execute } from '#database/internal';
-import { groupsIn } from '#releases/internal';
+import { BY_INDEX, groupsIn, roughCount } from '#releases/internal';
 
 /** A saga as it is stored. */
 export interface SagaRow {
@@ -30,6 +30,9 @@ export interface Associate {
 export const ASSOCIATIONS = `array(
   select association from saga_associations where saga_id = s.id order by 1) as associations`;
 
+/** The size of a saga's state, once it has been read. */
+export const STATE_BYTES = 'octet_length(state::text)';
+
 const ASSOCIATED = `saga_associations a join sagas s on s.id = a.saga_id
   where a.association = any ($1) and a.type = $2`;
 
@@ -57,12 +60,20 @@ export class SagaTable {
     this.#execute = execute;
   }
 
-  async find(associations: readonly string[]): Promise<Associate[]> {
+  /** The sagas that have these associations; with an `origin`, only those of that sequence. */
+  async find(associations: readonly string[], origin?: string): Promise<Associate[]> {
     const { rows } = await this.#execute<Associate>(
-      `select a.association, s.id, s.origin from ${ASSOCIATED}`,
-      [associations, this.#type],
+      `select a.association, s.id, s.origin from ${ASSOCIATED} and ($3::text is null or s.origin = $3)`,
+      [associations, this.#type, origin],
     );
     return rows;
+  }
+
+  /** How many are running. A large number is an estimate. Call it in a transaction. */
+  async count(): Promise<number> {
+    await this.#execute(BY_INDEX);
+    const order = Object.values(GROUP_INDEX).join();
+    return roughCount(this.#execute, 'sagas where type = any ($1)', order, [[this.#type]]);
   }
 
   /**
@@ -75,15 +86,18 @@ export class SagaTable {
     orParked: boolean,
     starts: readonly string[],
   ): Promise<{ byAssociation: Map<string, string[]>; parked: string[]; unstarted: string[] }> {
+    // With "exists" in place of the order, the planner would hope to meet one early in the table.
+    const unreadable = (condition: string) => `(
+      select type from dead_letters where unreadable and type = any ($4) and ${condition}
+      order by type limit 1) is not null`;
     // An association has a colon or a #, so none can be taken for one of the two words.
     const { rows } = await this.#execute<{ association: string; sequences: string[] | null }>(
       `select a.association, array_agg(s.origin) as sequences from ${ASSOCIATED} group by 1
        union all
        select 'parked', array_agg(sequence) from dead_sequences where $3 and processor = $2
        union all
-       select 'unstarted', array_agg(distinct s.sequence)
-       from dead_letters l join dead_sequences s on s.id = l.sequence_id
-       where l.unreadable and l.type = any ($4) and s.processor = $2`,
+       select 'unstarted', array_agg(distinct sequence) from dead_sequences s
+       where s.processor = $2 and ${unreadable('true')} and ${unreadable('sequence_id = s.id')}`,
       [associations, this.#type, orParked, starts],
     );
     const byAssociation = new Map(rows.map((row) => [row.association, row.sequences ?? []]));
@@ -103,9 +117,14 @@ export class SagaTable {
 
   /**
    * Locks sagas, which is what makes each handle one message at a time, and gives those that have
-   * not ended, oldest first. Unless it `waits`, one that another has locked is `busy`.
+   * not ended, oldest first. Unless it `waits`, one that another has locked is `busy`. Gives nothing
+   * if their states together are larger than `maxBytes`.
    */
-  async lock(ids: readonly string[], waits: boolean): Promise<{ rows: SagaRow[]; busy: string[] }> {
+  async lock(
+    ids: readonly string[],
+    waits: boolean,
+    maxBytes: number,
+  ): Promise<{ rows: SagaRow[]; busy: string[] } | undefined> {
     // Two statements, so that the second sees what the holder of a lock has just committed.
     const [locked, { rows }] = await Promise.all([
       this.#execute<{ id: string }>(
@@ -114,11 +133,14 @@ export class SagaTable {
         [ids],
       ),
       this.#execute<SagaRow>(
-        `select id, origin, version, definition, state::text, correlation_id, traceparent, ${ASSOCIATIONS}
+        `select id, origin, version, definition, correlation_id, traceparent, ${ASSOCIATIONS},
+           case when $2 = 'infinity'::float8 or sum(${STATE_BYTES}) over () <= $2
+             then state::text else '' end as state
          from sagas s where id = any ($1) order by number`,
-        [ids],
+        [ids, maxBytes],
       ),
     ]);
+    if (rows[0]?.state === '') return undefined;
     const ours = new Set(locked.rows.map(({ id }) => id));
     return {
       rows: rows.filter(({ id }) => ours.has(id)),

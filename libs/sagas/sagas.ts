@@ -1,13 +1,14 @@
 import type { CommandType, UnitOfWork } from '#messaging';
 import { streamingProcessor, withDeadLetters, type ProcessorDefinition } from '#processors';
-import { NeedsAnotherRelease, type OrphanFinder, type Verifier } from '#releases/internal';
+import { NeedsAnotherRelease, readPage, readPages } from '#releases/internal';
+import type { OrphanFinder, Page, Verifier } from '#releases/internal';
 import type { OpenSagas, SagaInbox } from '#scheduling/internal';
 import { logFor } from '#telemetry/internal';
 import { sagaComponent } from './component.ts';
 import { orphanedSagas } from './orphans.ts';
 import { SagaRunner, type RunnerParts, type SagaParts } from './runner.ts';
 import type { SagaDefinition } from './saga.ts';
-import { ASSOCIATIONS } from './saga-table.ts';
+import { ASSOCIATIONS, SagaTable, STATE_BYTES } from './saga-table.ts';
 import { verifySagas } from './verify.ts';
 
 /** A saga that has started and not ended. */
@@ -97,25 +98,31 @@ export class Sagas implements SagaInbox {
 
   /** Running sagas, in the order of starting, after the one with the number `after`. */
   async list(page: { after?: number; limit?: number; type?: string } = {}): Promise<RunningSaga[]> {
-    const { rows } = await this.#parts.database.pool.read<RunningSaga>(
-      `select number, id, type, version, state, ${ASSOCIATIONS}, correlation_id as "correlationId",
-              started_at as "startedAt", updated_at as "updatedAt"
-       from sagas s where number > $1 and ($3::text is null or type = $3) order by number limit $2`,
-      [page.after ?? 0, page.limit ?? 100, page.type],
-    );
-    return rows;
+    return readPages((part) => this.page({ ...part, type: page.type }), page);
+  }
+
+  /** Like `list`, but large states end it early. @internal */
+  page(page: { after?: number; limit?: number; type?: string } = {}): Promise<Page<RunningSaga>> {
+    const listing = {
+      table: 'sagas s',
+      columns: `number, id, type, version, state, ${ASSOCIATIONS}, correlation_id as "correlationId",
+        started_at as "startedAt", updated_at as "updatedAt"`,
+      bytes: STATE_BYTES,
+      where: '($3::text is null or type = $3)',
+    };
+    return readPage(this.#parts.database.pool.read, listing, page, [page.type]);
   }
 
   #reportGauges(): void {
     const { database, telemetry } = this.#parts;
     const running = telemetry.metrics.gauge('myelin_sagas_running', 'Running sagas.', ['saga']);
     telemetry.metrics.beforeScrape([running], async () => {
-      const { rows } = await database.pool.read<{ type: string; count: number }>(
-        'select type, count(*) from sagas group by type',
-      );
-      for (const saga of this.#definitions.keys()) {
-        running.set({ saga }, rows.find(({ type }) => type === saga)?.count ?? 0);
-      }
+      if (this.#definitions.size === 0) return;
+      await database.pool.transaction(async (execute) => {
+        for (const saga of this.#definitions.keys()) {
+          running.set({ saga }, await new SagaTable(saga, execute).count());
+        }
+      });
     });
   }
 }

@@ -1,7 +1,8 @@
 import { messageOf } from '#messaging/internal';
-import { CHECK_PAGE, pagesAfter, type Verifier } from '#releases/internal';
+import { CHECK_PAGE, pagesAfter, readPage, type Verifier } from '#releases/internal';
 import type { SagaParts } from './runner.ts';
 import type { SagaDefinition } from './saga.ts';
+import { STATE_BYTES } from './saga-table.ts';
 import { StoredState, type StateColumns } from './stored-state.ts';
 
 interface Row extends StateColumns {
@@ -16,10 +17,12 @@ export async function verifySagas(
   { database, converter, releases }: SagaParts,
   verifier: Verifier,
 ): Promise<void> {
-  const text = `select number, id, type, version, null as definition, state::text
-    from sagas where number > $1 order by number limit $2`;
-  const read = async (last?: Row) =>
-    (await database.pool.read<Row>(text, [last?.number ?? 0, CHECK_PAGE])).rows;
+  const columns = 'number, id, type, version, null as definition, state::text';
+  const listing = { table: 'sagas', columns, bytes: STATE_BYTES };
+  const read = async (last?: Row) => {
+    const part = { after: last?.number, limit: CHECK_PAGE };
+    return (await readPage<Row>(database.pool.read, listing, part)).items;
+  };
   for await (const page of pagesAfter(read)) {
     for (const row of page) {
       try {

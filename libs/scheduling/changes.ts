@@ -1,7 +1,7 @@
 import type { Scope } from '#commands';
 import type { Execute } from '#database/internal';
 import { advanceQueues, lockEntityScope } from './ordering.ts';
-import type { ScheduledMessage } from './scheduled-message.ts';
+import { SCOPE, type ScheduledMessage } from './scheduled-message.ts';
 
 /** A scope, as a row has it. */
 export interface ScopeColumns {
@@ -12,8 +12,8 @@ export interface ScopeColumns {
 
 type Insert = Partial<ScopeColumns> & Pick<ScheduledMessage, 'id' | 'kind' | 'name'>;
 
-/** All of a scope's messages of one name, or of one kind. */
-type Sweep = ScopeColumns & Partial<Pick<ScheduledMessage, 'name' | 'kind'>>;
+/** All of a scope's messages of one name, or all of its deadlines. */
+type Sweep = ScopeColumns & { readonly name?: string; readonly kind?: 'deadline' };
 
 type Cancellation = Sweep | { readonly id: string };
 
@@ -60,24 +60,53 @@ async function cancelAll(execute: Execute, all: readonly Cancellation[]): Promis
   if (ids.length > 0) {
     await execute(`delete from scheduled_messages m where id = any ($1) and ${CANCELLABLE}`, [ids]);
   }
+  await Promise.all([
+    cancelByName(
+      execute,
+      sweeps.filter(({ name }) => name !== undefined),
+    ),
+    cancelDeadlines(
+      execute,
+      sweeps.filter(({ kind }) => kind !== undefined),
+    ),
+  ]);
+}
+
+const SWEEPS = `json_to_recordset($1) as s(scope_id text, scope_type text, scope_kind text, name text)`;
+
+// Scope and name are one value, as in their index, so that neither is searched by itself. "offset 0"
+// has each sweep look up its own rows, where a join might read the whole table.
+async function cancelByName(execute: Execute, sweeps: readonly Sweep[]): Promise<void> {
   if (sweeps.length === 0) return;
   await execute(
-    `delete from scheduled_messages m using json_to_recordset($1)
-       as s(scope_id text, scope_type text, scope_kind text, name text, kind text)
+    `delete from scheduled_messages where number = any (array(
+       select number from ${SWEEPS}, lateral (
+         select number from scheduled_messages m
+         where ${SCOPE} || ' ' || name = s.scope_type || ' ' || s.scope_id || ' ' || s.name
+           and scope_kind = s.scope_kind and ${CANCELLABLE} offset 0) found))`,
+    [JSON.stringify(sweeps)],
+  );
+}
+
+async function cancelDeadlines(execute: Execute, scopes: readonly ScopeColumns[]): Promise<void> {
+  if (scopes.length === 0) return;
+  await execute(
+    `delete from scheduled_messages m using ${SWEEPS}
      where (m.scope_id, m.scope_type, m.scope_kind) = (s.scope_id, s.scope_type, s.scope_kind)
-       and m.scope_id = any ($2) and (m.name = s.name or m.kind = s.kind) and ${CANCELLABLE}`,
-    [JSON.stringify(sweeps), sweeps.map(({ scope_id }) => scope_id)],
+       and m.scope_id = any ($2) and m.kind = 'deadline'`,
+    [JSON.stringify(scopes), scopes.map(({ scope_id }) => scope_id)],
   );
 }
 
 async function insertAll(execute: Execute, rows: readonly object[]): Promise<void> {
   if (rows.length === 0) return;
+  // One that is overdue already joins the end of its queue, where claims are reading.
   await execute(
     `insert into scheduled_messages (id, kind, name, version, payload, metadata,
        scope_kind, scope_type, scope_id, due_at, claimable_at)
      select id, kind, name, version, payload::json, metadata::json,
        scope_kind, scope_type, scope_id, due,
-       case when kind = 'saga-command' then 'infinity' else due end
+       case when kind = 'saga-command' then 'infinity' else greatest(due, statement_timestamp()) end
      from rows from (json_to_recordset($1) as (
          id uuid, kind text, name text, version integer, payload text, metadata text,
          scope_kind text, scope_type text, scope_id text, at timestamptz, after_ms float8

@@ -1,6 +1,6 @@
 import type { CommandBus, Scope } from '#commands/internal';
-import { messageOf, Slots, type Command, type CommandType } from '#messaging/internal';
-import type { EventType, NewEvent, UnitOfWork } from '#messaging';
+import { bounded, Bulkhead, holder, messageOf } from '#messaging/internal';
+import type { Command, CommandType, EventType, NewEvent, UnitOfWork } from '#messaging';
 import { hasUnknownFields, NeedsAnotherRelease, type Releases } from '#releases/internal';
 import { isFresh, logFor, type Telemetry } from '#telemetry/internal';
 import { SCHEDULER } from './definition.ts';
@@ -8,6 +8,9 @@ import { lockEntityScope } from './ordering.ts';
 import { KEY_OWNER, removeMessages } from './removal.ts';
 import { Replies, type Alone, type ReplyParts } from './replies.ts';
 import type { ScheduledMessage } from './scheduled-message.ts';
+
+/** A saga's command may wait in its entity's queue and be tried again, each within the handlers' timeout. */
+const TIMEOUTS_PER_SENDING = 5;
 
 /** What scheduled messages are delivered with. */
 export interface CourierParts extends ReplyParts {
@@ -26,16 +29,17 @@ export class Courier {
   readonly #alone: Alone;
   readonly #replies = new Map<string, Replies>();
 
-  /** It runs no more than `connections` units of work at once, and three quarters of that for one name. */
+  /** It runs no more than `connections` units of work at once, which no saga or name can all take. */
   constructor(parts: CourierParts, connections: number) {
-    const { units, timeoutMs } = parts;
-    const slots = new Slots(connections);
+    const { units, telemetry, timeoutMs } = parts;
+    const places = telemetry.metrics.watch('scheduler', new Bulkhead(connections));
     this.#parts = parts;
-    const byName = new Map<string, Slots>();
-    this.#alone = (message, work) => {
-      const own = byName.get(message.name) ?? new Slots(Math.ceil(connections * 0.75));
-      byName.set(message.name, own);
-      return own.run(() => slots.run(() => units.persist(message, work, { timeoutMs })));
+    this.#alone = (owner, message, work) => {
+      const asOwner = (unit: UnitOfWork) => {
+        unit.set(holder, owner);
+        return work(unit);
+      };
+      return places.run(owner, () => units.persist(message, asOwner, { timeoutMs }));
     };
   }
 
@@ -77,14 +81,18 @@ export class Courier {
         if (kind === 'saga-command') return this.#sendForSaga(scope, message);
         if (kind === 'deadline') return this.#remindSaga(scope, message);
       }
-      return this.#alone(message, (unit) => this.#handle(unit, row, message));
+      return this.#alone(message.name, message, (unit) => this.#handle(unit, row, message));
     });
   }
 
   // The command goes the usual way, by group commit. Its key makes a second sending harmless.
   async #sendForSaga({ type, id: sagaId }: Scope, command: Command): Promise<void> {
     const key = { idempotencyKey: command.id, keptFor: KEY_OWNER };
-    const reply = await this.#parts.commands().dispatch(command, key);
+    const { commands, timeoutMs } = this.#parts;
+    // The bus bounds a handler, but an interceptor that hung would keep this in hand for ever.
+    const reply = await bounded(() => commands().dispatch(command, key), command.name, {
+      timeoutMs: timeoutMs * TIMEOUTS_PER_SENDING,
+    });
     const replies = this.#replies.get(type) ?? new Replies(type, this.#parts, this.#alone);
     this.#replies.set(type, replies);
     await replies.deliver({ sagaId, command, reply });
@@ -92,7 +100,7 @@ export class Courier {
 
   // The scope before the row, here and below: a cancellation takes the two locks in that order.
   #remindSaga({ type, id }: Scope, deadline: Command): Promise<unknown> {
-    return this.#alone(deadline, async (unit) => {
+    return this.#alone(type, deadline, async (unit) => {
       const saga = await this.#parts.sagas().open(unit, type, [id]);
       if (await this.#remove(unit, deadline)) await saga.receiveDeadline(id, deadline);
     });

@@ -2,8 +2,9 @@ import { isOutage, type Database } from '#database/internal';
 import { causeOf, delayAfter, hasCode, Loop, messageOf, type Backoff } from '#messaging/internal';
 import { needsAnotherRelease, ORPHAN_SETTLED, type Releases } from '#releases/internal';
 import { traceIdOf, type Observe, type Telemetry } from '#telemetry/internal';
-import { claimMessages } from './claim.ts';
+import type { Claimed } from './claim.ts';
 import type { Courier, CourierParts } from './courier.ts';
+import { QueueReader } from './queue-reader.ts';
 import { COLUMNS, SCHEDULED, type ScheduledMessage } from './scheduled-message.ts';
 
 const POLL_MS = 250;
@@ -17,7 +18,7 @@ export interface DispatchOptions {
   /** After this many failures it waits for an operator. Outages and lost races do not count. */
   readonly maxTries: number;
   readonly backoff: Backoff;
-  /** How many messages a node has in hand at a time, besides one of each further name. */
+  /** How many messages a node has in hand at a time, besides a quarter as many of each further queue. */
   readonly atOnce: number;
 }
 
@@ -28,7 +29,10 @@ export class Dispatcher {
   readonly #courier: Courier;
   readonly #telemetry: Telemetry;
   readonly #options: DispatchOptions;
-  readonly #delivering = new Map<ScheduledMessage, Promise<void>>();
+  readonly #queues: QueueReader;
+  readonly #delivering = new Map<Claimed, Promise<void>>();
+  /** The deadlines that have left its hands since the last claim. */
+  readonly #finished: Pick<Claimed, 'scope'>[] = [];
   readonly #lateness: Observe<'kind'>;
   readonly #loop: Loop;
 
@@ -42,6 +46,7 @@ export class Dispatcher {
     this.#courier = courier;
     this.#telemetry = telemetry;
     this.#options = options;
+    this.#queues = new QueueReader(database);
     this.#lateness = telemetry.metrics.histogram(
       'myelin_scheduled_lateness_seconds',
       'Time from when a scheduled message was due to when it was first taken.',
@@ -75,23 +80,20 @@ export class Dispatcher {
 
   async #round(): Promise<number> {
     const { atOnce, claimTimeoutMs } = this.#options;
-    const inHand = [...this.#delivering.keys()];
-    const demand = {
-      claimTimeoutMs,
-      node: this.#releases.node,
-      release: this.#releases.release,
-      room: atOnce - inHand.length,
-      inHand,
-    };
-    const rows = await claimMessages(this.#database.pool.write, demand);
-    for (const row of rows) {
+    const { node, release } = this.#releases;
+    const { messages, againInMs } = await this.#queues.read({
+      ...{ atOnce, claimTimeoutMs, node, release },
+      inHand: [...this.#delivering.keys()],
+      finished: this.#finished.splice(0),
+    });
+    for (const row of messages) {
       if (row.error === null) this.#lateness({ kind: row.kind }, Math.max(0, row.late));
       this.#delivering.set(row, this.#deliver(row));
     }
-    return POLL_MS;
+    return Math.min(againInMs, POLL_MS);
   }
 
-  async #deliver(row: ScheduledMessage): Promise<void> {
+  async #deliver(row: Claimed): Promise<void> {
     try {
       await this.#courier.deliver(row);
     } catch (error) {
@@ -102,6 +104,7 @@ export class Dispatcher {
       await settling.catch(() => undefined);
     }
     this.#delivering.delete(row);
+    if (row.kind === 'deadline') this.#finished.push({ scope: row.scope });
     this.#loop.wake();
   }
 

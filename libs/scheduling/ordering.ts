@@ -7,14 +7,15 @@ import type { Execute } from '#database/internal';
  */
 export async function advanceQueues(execute: Execute, sagaIds: readonly string[]): Promise<void> {
   if (sagaIds.length === 0) return;
-  // The lock on the oldest keeps an adder and a remover from each leaving this to the other.
+  // The lock on the oldest keeps an adder and a remover from each leaving this to the other. With
+  // a plain "=" on the saga, the primary key would give this order too, and might be chosen.
   await execute(
     `update scheduled_messages set claimable_at = now()
      where not isfinite(claimable_at) and number = any (array(
        select oldest.number from unnest($1::text[]) as saga(id), lateral (
          select number from scheduled_messages
-         where scope_id = saga.id and kind = 'saga-command'
-         order by number limit 1 for update) oldest))`,
+         where scope_id = any (array[saga.id]) and kind = 'saga-command'
+         order by scope_id, number limit 1 for update) oldest))`,
     [sagaIds],
   );
 }

@@ -68,7 +68,8 @@ async function leftByAll(
   if (!release) return [];
   const { rows } = await execute<{ name: string; count: number; error: string }>(
     `select name, count(*), min(error) as error
-     from (select name, error from ${TABLE} where left_by = $1 limit ${MOST_COUNTED}) some_left
+     from (select name, error from ${TABLE} where left_by = any (array[$1])
+           order by left_by, offered_at limit ${MOST_COUNTED}) some_left
      group by name order by name`,
     [release],
   );

@@ -1,7 +1,8 @@
 import type { Reply } from '#commands';
 import type { Database } from '#database';
 import type { EventStore, Units } from '#event-store';
-import { Batcher, chore, type Command, type Message, type UnitOfWork } from '#messaging/internal';
+import type { Command, Message, UnitOfWork } from '#messaging';
+import { Batcher, chore, holder } from '#messaging/internal';
 import { removeMessages } from './removal.ts';
 import type { SagaInbox } from './saga-inbox.ts';
 
@@ -20,8 +21,9 @@ export interface ReplyParts {
   readonly sagas: () => SagaInbox;
 }
 
-/** Runs a message's own unit of work to its end. */
+/** Runs a message's own unit of work to its end, within the share of connections that `owner` has. */
 export type Alone = (
+  owner: string,
   message: Message,
   work: (unit: UnitOfWork) => Promise<unknown>,
 ) => Promise<unknown>;
@@ -47,13 +49,14 @@ export class Replies {
 
   async deliver(answer: Answer): Promise<void> {
     if (await this.#together.submit(answer)) return;
-    await this.#alone(answer.command, (unit) => this.#give(unit, [answer]));
+    await this.#alone(this.#saga, answer.command, (unit) => this.#give(unit, [answer]));
   }
 
   // It explains no failure: the reply that is to blame will fail again by itself.
   async #tryTogether(answers: readonly Answer[]): Promise<boolean[]> {
     const { units, database, sagas } = this.#parts;
     const work = async (unit: UnitOfWork) => {
+      unit.set(holder, this.#saga);
       const limit = database.executeIn(unit)(`set local lock_timeout = ${PATIENCE.lockMs}`);
       return (await Promise.all([limit, this.#give(unit, answers)]))[1];
     };

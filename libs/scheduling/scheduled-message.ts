@@ -24,6 +24,18 @@ export interface ScheduledMessage {
   readonly error: string | null;
 }
 
+/**
+ * A row's queue: its name, and the kind of saga or entity that scheduled it. Queues are claimed
+ * side by side, so that the backlog of one costs the others nothing. Indexes repeat this text.
+ */
+export const QUEUE = `(name || ' ' || coalesce(scope_type, ''))`;
+
+/** A row's scope as one value. Indexes repeat this text, which only they can then be chosen for. */
+export const SCOPE = `(scope_type || ' ' || scope_id)`;
+
+/** A row's size, once it has been read. */
+export const BYTES = 'octet_length(payload::text) + octet_length(metadata::text)';
+
 /** The columns of `scheduled_messages` as a `ScheduledMessage`. */
 export const COLUMNS = `number, id, kind, name, version, payload, metadata, tries, error,
   scheduled_at as "scheduledAt", due_at as "dueAt",

@@ -1,22 +1,24 @@
 import type { Database } from '#database';
 import type { EventStore } from '#event-store';
 import { FrameworkError } from '#messaging';
-import type { Definition, OrphanFinder, Verifier } from '#releases/internal';
+import { readPage, readPages } from '#releases/internal';
+import type { Definition, OrphanFinder, Page, Verifier } from '#releases/internal';
 import type { Metrics } from '#telemetry';
 import { Courier, type CourierParts } from './courier.ts';
 import { schedulerDefinition } from './definition.ts';
 import { Dispatcher, type DispatchOptions } from './dispatcher.ts';
+import { measureBacklog } from './gauges.ts';
 import { orphanedMessages } from './orphans.ts';
 import { removeMessages } from './removal.ts';
-import { COLUMNS, SCHEDULED, type ScheduledMessage } from './scheduled-message.ts';
+import { BYTES, COLUMNS, SCHEDULED, type ScheduledMessage } from './scheduled-message.ts';
 import { StoredTimetable, type SagaTimetable } from './timetable.ts';
 import { verifyMessages } from './verify.ts';
 
 /** Connections that deliveries leave to the rest of the service. */
 const SPARE_CONNECTIONS = 2;
 
-/** It has run out of tries, or has been left by the one release that delivers, which is `$1`. */
-const STUCK = '(claimable_at is null or coalesce(left_by = $1, false))';
+/** It has run out of tries, or has been left by the one release that delivers, which is `$3`. */
+const STUCK = '(claimable_at is null or left_by = $3)';
 
 const defaults: Omit<DispatchOptions, 'atOnce'> = {
   claimTimeoutMs: 10_000,
@@ -68,12 +70,27 @@ export class Scheduler {
 
   /** The messages that wait, in the order of scheduling, after the one with the number `after`. */
   async list({ after = 0, limit = 100, stuck = false } = {}): Promise<ScheduledMessage[]> {
-    const { rows } = await this.#database.pool.read<ScheduledMessage & { isStuck: boolean }>(
-      `select ${COLUMNS}, ${STUCK} as "isStuck" from scheduled_messages
-       where number > $2 and (not $4 or ${STUCK}) order by number limit $3`,
-      [this.#deliveringRelease, after, limit, stuck],
+    return readPages((part) => this.page({ ...part, stuck }), { after, limit });
+  }
+
+  /** Like `list`, but large messages end it early. @internal */
+  async page({ after = 0, limit = 100, stuck = false } = {}): Promise<Page<ScheduledMessage>> {
+    const listing = {
+      table: 'scheduled_messages',
+      columns: `${COLUMNS}, ${STUCK} as "isStuck"`,
+      bytes: BYTES,
+      where: stuck ? STUCK : undefined,
+    };
+    const { items, next } = await readPage<ScheduledMessage & { isStuck: boolean | null }>(
+      this.#database.pool.read,
+      listing,
+      { after, limit },
+      [this.#deliveringRelease],
     );
-    return rows.map(({ isStuck, ...row }) => (isStuck ? { ...row, state: 'stuck' } : row));
+    return {
+      items: items.map(({ isStuck, ...row }) => (isStuck ? { ...row, state: 'stuck' } : row)),
+      next,
+    };
   }
 
   /** Gives a message that has failed a fresh set of tries, starting now. */
@@ -136,16 +153,12 @@ export class Scheduler {
       ['kind'],
     );
     metrics.beforeScrape([count, overdue], async () => {
-      const { rows } = await this.#database.pool.read<Record<string, number>>(
-        `select count(*) filter (where not ${STUCK}) as waiting, count(*) filter (where ${STUCK}) as stuck,
-           date_part('epoch', now() - min(due_at) filter (where kind = 'deadline')) as deadline,
-           date_part('epoch', now() - min(due_at) filter (where kind <> 'deadline')) as other
-         from scheduled_messages`,
-        [this.#deliveringRelease],
+      const backlog = await this.#database.pool.transaction((execute) =>
+        measureBacklog(execute, this.#deliveringRelease),
       );
-      for (const state of ['waiting', 'stuck']) count.set({ state }, rows[0]?.[state] ?? 0);
-      for (const kind of ['deadline', 'other']) {
-        overdue.set({ kind }, Math.max(0, rows[0]?.[kind] ?? 0));
+      for (const [state, value] of Object.entries(backlog.counts)) count.set({ state }, value);
+      for (const [kind, value] of Object.entries(backlog.overdueSeconds)) {
+        overdue.set({ kind }, value);
       }
     });
   }

@@ -1,7 +1,7 @@
 import { messageOf } from '#messaging/internal';
-import { CHECK_PAGE, pagesAfter, type Verifier } from '#releases/internal';
+import { CHECK_PAGE, pagesAfter, readPage, type Verifier } from '#releases/internal';
 import type { Courier, CourierParts } from './courier.ts';
-import { COLUMNS, type ScheduledMessage } from './scheduled-message.ts';
+import { BYTES, COLUMNS, type ScheduledMessage } from './scheduled-message.ts';
 
 /** Reads every scheduled message as its delivery would. */
 export async function verifyMessages(
@@ -9,9 +9,11 @@ export async function verifyMessages(
   courier: Courier,
   verifier: Verifier,
 ): Promise<void> {
-  const text = `select ${COLUMNS} from scheduled_messages where number > $1 order by number limit $2`;
-  const read = async (last?: ScheduledMessage) =>
-    (await database.pool.read<ScheduledMessage>(text, [last?.number ?? 0, CHECK_PAGE])).rows;
+  const listing = { table: 'scheduled_messages', columns: COLUMNS, bytes: BYTES };
+  const read = async (last?: ScheduledMessage) => {
+    const part = { after: last?.number, limit: CHECK_PAGE };
+    return (await readPage<ScheduledMessage>(database.pool.read, listing, part)).items;
+  };
   for await (const page of pagesAfter(read)) {
     for (const row of page) {
       try {

@@ -243,7 +243,7 @@ describe('replies that are ready together', () => {
   });
 });
 
-test('deadlines leave two connections free, however many a node has in hand', async () => {
+test('a saga’s deadlines keep to their share of connections, however many a node has in hand', async () => {
   const slow = gate();
   const saga = orders()
     .startedBy(Placed, 'orderId', (_, { schedule }) => {
@@ -252,7 +252,7 @@ test('deadlines leave two connections free, however many a node has in hand', as
     })
     .onDeadline(Overdue, slow.pass);
   const definition = { name: 'test', features: [{ sagas: [saga] }], scheduling: { atOnce: 64 } };
-  const service = await startTestService(definition, { env: { DATABASE_POOL_SIZE: '4' } });
+  const service = await startTestService(definition, { env: { DATABASE_POOL_SIZE: '5' } });
   await publish(service, ...placed());
   const claimed = 'select from test.scheduled_messages where claimable_at > now()';
   await until(async () => (await runSql(service.databaseUrl, claimed)).length === ids.length);
