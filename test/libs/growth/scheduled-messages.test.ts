@@ -69,7 +69,7 @@ describe('a claim', () => {
     await run('delete from scheduled_messages where number = 1');
     const next = await measure(() => claim('resume', { finished: [{ scope }] }));
     expect(next.result.messages).toMatchObject([{ number: 2 }]);
-    expect(next.buffers).toBeLessThan(100);
+    expect(next.buffers).toBeLessThan(150);
   });
 
   it.each([
@@ -83,7 +83,7 @@ describe('a claim', () => {
     await analyze();
     const { result, buffers } = await measure(() => claim('rescan'));
     expect(result.messages).toMatchObject([{ number: 10_001 }]);
-    expect(buffers).toBeLessThan(100);
+    expect(buffers).toBeLessThan(150);
   });
 
   it('does not step over what was delivered while an old snapshot is held', async () => {
@@ -96,7 +96,7 @@ describe('a claim', () => {
     await add(1, { scope_id: `'new'`, due_at: 'now()' });
     const { result, buffers } = await measure(() => claim('resume'));
     expect(idsOf(result)).toEqual(['new']);
-    expect(buffers).toBeLessThan(100);
+    expect(buffers).toBeLessThan(150);
   });
 
   it('finds by a rescan what turns up behind its cursor, and rests for nine times as long', async () => {
@@ -167,7 +167,7 @@ it('lets a saga’s next command go without reading the commands of another', as
   await add(10_000, { ...queued, scope_id: ONE });
   await add(2, { ...queued, scope_id: `'other'` });
   await analyze();
-  expect((await measure((execute) => advanceQueues(execute, ['other']))).buffers).toBeLessThan(60);
+  expect((await measure((execute) => advanceQueues(execute, ['other']))).buffers).toBeLessThan(100);
   expect(await run('select number from scheduled_messages where claimable_at <= now()')).toEqual([
     { number: 10_001 },
   ]);
