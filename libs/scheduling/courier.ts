@@ -1,5 +1,5 @@
 import type { CommandBus, Scope } from '#commands/internal';
-import { bounded, Bulkhead, holder, messageOf } from '#messaging/internal';
+import { Bulkhead, holder, messageOf } from '#messaging/internal';
 import type { Command, CommandType, EventType, NewEvent, UnitOfWork } from '#messaging';
 import { hasUnknownFields, NeedsAnotherRelease, type Releases } from '#releases/internal';
 import { isFresh, logFor, type Telemetry } from '#telemetry/internal';
@@ -8,9 +8,6 @@ import { lockEntityScope } from './ordering.ts';
 import { KEY_OWNER, removeMessages } from './removal.ts';
 import { Replies, type Alone, type ReplyParts } from './replies.ts';
 import type { ScheduledMessage } from './scheduled-message.ts';
-
-/** A saga's command may wait in its entity's queue and be tried again, each within the handlers' timeout. */
-const TIMEOUTS_PER_SENDING = 5;
 
 /** What scheduled messages are delivered with. */
 export interface CourierParts extends ReplyParts {
@@ -88,11 +85,7 @@ export class Courier {
   // The command goes the usual way, by group commit. Its key makes a second sending harmless.
   async #sendForSaga({ type, id: sagaId }: Scope, command: Command): Promise<void> {
     const key = { idempotencyKey: command.id, keptFor: KEY_OWNER };
-    const { commands, timeoutMs } = this.#parts;
-    // The bus bounds a handler, but an interceptor that hung would keep this in hand for ever.
-    const reply = await bounded(() => commands().dispatch(command, key), command.name, {
-      timeoutMs: timeoutMs * TIMEOUTS_PER_SENDING,
-    });
+    const reply = await this.#parts.commands().dispatch(command, key);
     const replies = this.#replies.get(type) ?? new Replies(type, this.#parts, this.#alone);
     this.#replies.set(type, replies);
     await replies.deliver({ sagaId, command, reply });
