@@ -8,6 +8,8 @@ export interface Search {
   readonly origin?: string;
 }
 
+const TOO_LARGE = 'These sagas are too large to share a batch.';
+
 const keyOf = ({ association, origin }: Pick<Search, 'association' | 'origin'>) =>
   JSON.stringify([association, origin]);
 
@@ -23,6 +25,7 @@ export class HeldSagas {
   readonly #rows = new Map<string, SagaRow | null>();
   readonly #changed = new Set<string>();
   #bytesLeft: number;
+  #failure: Error | undefined;
 
   /**
    * No saga is handed out before `afterLocking` has ended for it. It throws rather than hold more
@@ -43,7 +46,7 @@ export class HeldSagas {
     const wanted = [...new Set(ids)].filter((id) => !this.#rows.has(id));
     if (wanted.length === 0) return [];
     const locked = await this.#table.lock(wanted, waits, this.#bytesLeft);
-    if (!locked) throw tooLarge();
+    if (!locked) this.giveUp(TOO_LARGE);
     const { rows, busy } = locked;
     await this.#afterLocking(rows);
     for (const row of rows) this.#hold(row.id, row);
@@ -91,7 +94,14 @@ export class HeldSagas {
     this.#changed.add(id);
   }
 
+  /** Fails the batch. `write` throws the error again, since an interceptor may have caught it. */
+  giveUp(reason: string): never {
+    this.#failure ??= new Error(reason);
+    throw this.#failure;
+  }
+
   async write(): Promise<void> {
+    if (this.#failure) throw this.#failure;
     const ids = [...this.#changed];
     this.#changed.clear();
     await Promise.all([
@@ -102,11 +112,9 @@ export class HeldSagas {
 
   #hold(id: string, row: SagaRow | null): void {
     this.#bytesLeft += bytesOf(this.get(id)) - bytesOf(row);
-    if (this.#bytesLeft < 0) throw tooLarge();
+    if (this.#bytesLeft < 0) this.giveUp(TOO_LARGE);
     this.#rows.set(id, row);
   }
 }
 
 const bytesOf = (row?: SagaRow | null) => Buffer.byteLength(row?.state ?? '');
-
-const tooLarge = () => new Error('These sagas are too large to share a batch.');

@@ -121,7 +121,8 @@ export class SagaRunner {
     const { timetable, telemetry, slowSagas } = this.#parts;
     const definition = this.#saga;
     this.#unit.assertOpen();
-    if (this.#shared && slowSagas.has(definition.name)) throw new Error('Its steps must go alone.');
+    if (this.#shared && slowSagas.has(definition.name))
+      this.held.giveUp('Its steps must go alone.');
     const watched: Step = (state, context) => {
       const result = step(state, context);
       if (result instanceof Promise) slowSagas.add(definition.name);

@@ -102,6 +102,18 @@ it('holds no more than 2 MiB of state for a batch, whether it starts or loads th
   expect(Math.max(...batches.map(({ length }) => length))).toBeLessThanOrEqual(4);
 });
 
+it.each([
+  ['are large', () => ({ seen: ['x'.repeat(500_000)] })],
+  ['return a promise', () => Promise.resolve({ seen: [] })],
+])('loses no step to an interceptor that catches errors, if steps %s', async (_, start) => {
+  const saga = orders({ segments: 1 }).startedBy(Placed, 'orderId', start);
+  const service = await startTestService({ sagas: [saga] });
+  service.processors.handlerInterceptors.add((event, next) => next(event).catch(() => undefined));
+  await publish(service, ...each(Placed, 6));
+  await caughtUp(service);
+  expect((await seenBy(service)).length).toBe(6);
+});
+
 it('fires a deadline while two sagas hang, one of them under the same name and another', async () => {
   const Late = defineDeadline('Late', { schema: z.object({}) });
   const held = gate();
