@@ -30,7 +30,7 @@ export async function readPage<Row extends { readonly number: number }>(
   // Row by row, because sizing a row unpacks it, and most of a page of large ones would be left out.
   const { rows } = await execute<Row & { isFull: boolean }>(
     `with recursive page (last, count, total) as (
-       (select number, 1, (${bytes})::bigint ${next('$1')})
+       (select number, 1::bigint, (${bytes})::bigint ${next('$1')})
        union all
        select following.* from page,
          lateral (select number, count + 1, total + ${bytes} ${next('last')}) following

@@ -102,8 +102,10 @@ const CLAIM = `
     select number, row_number() over (order by claimable_at, number) as place,
       row_number() over (partition by queue order by claimable_at, number)
         + coalesce(($9::jsonb -> queue)::integer, 0) as place_in_queue
-    from (select queue, number, claimable_at from due where not is_beyond
-      union ${NEXT_IN_SCOPE} union ${offered('<')} union ${offered('>')}) candidates
+    from (select queue, number, min(claimable_at) as claimable_at from (
+        select queue, number, claimable_at from due where not is_beyond
+        union all ${NEXT_IN_SCOPE} union all ${offered('<')} union all ${offered('>')}) found
+      group by queue, number) candidates
   ), sized as (
     select *, sum(bytes) over (order by place) - bytes as bytes_before from ranked,
       lateral (select ${BYTES} as bytes from scheduled_messages where number = ranked.number offset 0) size

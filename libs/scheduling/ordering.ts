@@ -10,7 +10,7 @@ export async function advanceQueues(execute: Execute, sagaIds: readonly string[]
   // The lock on the oldest keeps an adder and a remover from each leaving this to the other. With
   // a plain "=" on the saga, the primary key would give this order too, and might be chosen.
   await execute(
-    `update scheduled_messages set claimable_at = now()
+    `update scheduled_messages set claimable_at = statement_timestamp()
      where not isfinite(claimable_at) and number = any (array(
        select oldest.number from unnest($1::text[]) as saga(id), lateral (
          select number from scheduled_messages

@@ -134,6 +134,12 @@ describe('a claim', () => {
     ]);
   });
 
+  it('takes a message once that is both due and offered, as after an older node’s retry', async () => {
+    const { add, claim } = await withTable();
+    await add(1, { left_by: `'theirs'`, offered_at: `now() - interval '2 hours'` });
+    expect(idsOf(await claim('rescan'))).toEqual(['1']);
+  });
+
   it('takes large messages up to 8 MiB, and then one of each other queue', async () => {
     const { add, claim } = await withTable();
     const payload = `to_json(repeat('x', 1024 * 1024))`;
@@ -173,6 +179,19 @@ it('lets a saga’s next command go without reading the commands of another', as
   ]);
 });
 
+it('queues a saga’s command at the time of the statement, however old its transaction is', async () => {
+  const { add, service } = await withTable();
+  await add(1, { kind: `'saga-command'`, scope_kind: `'saga'`, claimable_at: `'infinity'` });
+  const { rows } = await service.database.pool.transaction(async (execute) => {
+    const before = await execute('select clock_timestamp()::text as at');
+    await advanceQueues(execute, ['1']);
+    const text = `select number from scheduled_messages
+      where claimable_at between $1 and clock_timestamp()`;
+    return execute(text, [before.rows[0].at]);
+  });
+  expect(rows).toEqual([{ number: 1 }]);
+});
+
 it('counts a few messages exactly beside many, which it estimates', async () => {
   const { add, measure, analyze } = await withTable();
   await add(30_000, { due_at: `now() + interval '1 day'` });
@@ -197,4 +216,5 @@ it('lists large messages a few to a page, and misses none', async () => {
   expect([first.items.length, second.items.length, second.next]).toEqual([4, 2, null]);
   const listed = await service.scheduler.list({ limit: 5 });
   expect(listed.map(({ number }) => number)).toEqual([1, 2, 3, 4, 5]);
+  expect((await service.scheduler.list({ limit: Number.MAX_SAFE_INTEGER })).length).toBe(6);
 });
