@@ -89,10 +89,14 @@ const NEXT_IN_SCOPE = `
 
 // What another release has left. Two ranges of one index, which skip what this release has.
 const offered = (side: '<' | '>') => `
-  select * from (
-    select ${QUEUE}, number, offered_at from scheduled_messages
-    where left_by ${side} $3 and offered_at <= now()
-    order by left_by, offered_at limit greatest($5, $6) for update skip locked) offered`;
+  (select queue, number, offered_at from (
+     select ${QUEUE} as queue, ${CANDIDATE}, offered_at from scheduled_messages
+     where left_by ${side} $3 and offered_at <= now()
+     order by left_by, offered_at limit ${ROWS_PER_CLAIM}) m
+   where case when ${WAITS_ITS_TURN} then false else exists (
+     select from scheduled_messages where number = m.number and (left_by <> $3) is true
+     for update skip locked) end
+   limit greatest($5, $6))`;
 
 const CLAIM = `
   with queues as (

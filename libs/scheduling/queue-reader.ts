@@ -30,6 +30,7 @@ export class QueueReader {
   /** Where the rescan goes on, in the queues whose start was too long for one claim. */
   readonly #rescanning = new Map<string, Cursor>();
   #rescanAt = 0;
+  #lastRescanMs = 0;
 
   constructor({ pool }: Pick<Database, 'pool'>) {
     this.#pool = pool;
@@ -70,7 +71,11 @@ export class QueueReader {
     } finally {
       // After a failure too: a rescan that times out must leave time for the other claims.
       const now = performance.now();
-      this.#rescanAt = now + Math.min((now - (began ?? now)) * REST_PER_WORK, LONGEST_REST_MS);
+      const ms = now - (began ?? now);
+      // One slow rescan may be a pause of this process. Two in a row say that rescans are costly.
+      const usualMs = Math.min(ms, this.#lastRescanMs);
+      this.#lastRescanMs = ms;
+      this.#rescanAt = now + Math.min(usualMs * REST_PER_WORK, LONGEST_REST_MS);
     }
   }
 }

@@ -53,6 +53,16 @@ async function withTable() {
 }
 
 describe('a claim', () => {
+  it('takes the deadlines of one scope in order, also those that another release has left', async () => {
+    const { add, claim, run } = await withTable();
+    const left = { claimable_at: `'9999-12-31'`, left_by: `'theirs'`, offered_at: 'now()' };
+    await add(3, { ...left, scope_id: ONE });
+    expect((await claim('rescan')).messages).toMatchObject([{ number: 1 }]);
+    expect((await claim('rescan')).messages).toEqual([]);
+    await run('delete from scheduled_messages where number = 1');
+    expect((await claim('rescan')).messages).toMatchObject([{ number: 2 }]);
+  });
+
   it('steps over a bounded number of one entity’s due deadlines, and gets past them', async () => {
     const { add, claim, measure, analyze, run } = await withTable();
     await add(3000, { scope_id: ONE });
@@ -99,7 +109,7 @@ describe('a claim', () => {
     expect(buffers).toBeLessThan(150);
   });
 
-  it('finds by a rescan what turns up behind its cursor, and rests for nine times as long', async () => {
+  it('finds by a rescan what turns up behind its cursor, and rests after two slow ones', async () => {
     const { add, service } = await withTable();
     let now = 0;
     const clock = vi.spyOn(performance, 'now').mockImplementation(() => now);
@@ -108,6 +118,7 @@ describe('a claim', () => {
       service.database.pool.transaction(work).finally(() => (now += 100));
     const reader = new QueueReader({ pool: { transaction } });
     const read = () => reader.read({ ...idle, inHand: [], finished: [] });
+    await read();
     await add(1);
     expect(idsOf(await read())).toEqual(['1']);
     await add(1, { scope_id: `'late'` });
