@@ -142,7 +142,7 @@ export class Processors {
 
   /** @internal */
   readonly findOrphans: OrphanFinder = async (deployment, execute) => [
-    ...(await undefinedProcessors(this.tokens, deployment, execute)),
+    ...(await undefinedProcessors({ ...this.#parts, tokens: this.tokens }, deployment, execute)),
     ...(await waitingProcessors(this.#parts.releases, deployment, execute)),
     ...(await outdatedRows(this.#parts.store, deployment, execute)),
   ];
@@ -152,7 +152,7 @@ export class Processors {
     const { store, releases, ports } = this.#parts;
     const { database } = ports;
     for (const { kind, name, description } of await undefinedProcessors(
-      this.tokens,
+      { releases, tokens: this.tokens },
       releases.alone(),
       database.pool.read,
     )) {

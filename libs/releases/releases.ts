@@ -142,6 +142,21 @@ export class Releases {
     }, EXCLUSIVE_TIMEOUT_MS);
   }
 
+  /** Records `renamed` as of the same age as `original`, unless it is known. Call it in `exclusively`. */
+  async recordCopy(
+    execute: Execute,
+    original: RecordedDefinition,
+    renamed: Definition,
+  ): Promise<RecordedDefinition> {
+    const fingerprint = fingerprintOf(renamed);
+    await execute(
+      `insert into myelin_definitions (fingerprint, rank, revision, since, retired, definition)
+       values ($1, $2, ${NEXT_REVISION}, $3, $4, $5) on conflict (fingerprint) do nothing`,
+      [fingerprint, original.rank, original.since, original.retired, JSON.stringify(renamed)],
+    );
+    return { ...original, ...renamed, fingerprint };
+  }
+
   /** Lets no more work wait for a definition. Call it in `exclusively`. */
   async retire(execute: Execute, { fingerprint }: RecordedDefinition): Promise<void> {
     await execute(

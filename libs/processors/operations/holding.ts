@@ -1,14 +1,13 @@
 import type { Database, Execute } from '#database/internal';
 import { bounded, pause, unavailable } from '#messaging/internal';
 import { CLAIMS } from '../streaming/streaming-processor.ts';
-import type { SegmentState, TokenStore } from '../tokens/token-store.ts';
+import { UNCLAIM, type SegmentState, type TokenStore } from '../tokens/token-store.ts';
 
 const CHECK_MS = 25;
 /** A reset handler may have a large table to clear. */
 const CHANGE_TIMEOUT_MS = 120_000;
 
 const CHOSEN = 'processor = $1 and ($2::integer[] is null or id = any ($2))';
-const TAKE = `owner = null, epoch = nextval('epochs')`;
 
 /** Which segments to take from their owners, and how long their batches get to finish first. */
 export interface Hold {
@@ -58,13 +57,13 @@ export async function holding(
     if (graceMs > 0 && (await within(holdMs, () => update(hold)))) {
       await within(graceMs, isUnowned);
     }
-    if (!(await within(holdMs, () => update(`${hold}, ${TAKE}`)))) {
+    if (!(await within(holdMs, () => update(`${hold}, ${UNCLAIM}`)))) {
       throw unavailable('timeout', `Another change to ${processor} is still in progress.`);
     }
     await pool.transaction(async (execute) => {
       // The processor's row makes changes follow each other. The one before may have ended the hold.
       await execute('select from processors where name = $1 for no key update', [processor]);
-      await execute(`update segments set ${TAKE} where ${CHOSEN}`, values);
+      await execute(`update segments set ${UNCLAIM} where ${CHOSEN}`, values);
       const segments = await tokens.segments([processor], execute);
       const bounds = { timeoutMs: CHANGE_TIMEOUT_MS };
       await bounded(() => change(segments, execute), `The change to ${processor}`, bounds);

@@ -1,13 +1,21 @@
 import type { Execute } from '#database/internal';
-import { cannot, type Deployment } from '#releases/internal';
-import type { TokenStore } from '../tokens/token-store.ts';
-import { canSucceed, definitionsInCharge } from './succession.ts';
+import { cannot, type Deployment, type Releases } from '#releases/internal';
+import { revokeClaims, type TokenStore } from '../tokens/token-store.ts';
+import { renamedDefinition } from './outline.ts';
+import { awaitedAfter, canSucceed, definitionsInCharge } from './succession.ts';
+import { moveTerms } from './terms.ts';
 
-/** Gives a processor's place in the log, and its dead letters, to one that has handled nothing yet. */
+/** What moving a processor takes. */
+export interface MovingParts {
+  readonly tokens: TokenStore;
+  readonly releases: Releases;
+}
+
+/** Gives a processor's place in the log, its dead letters and its past to one that has handled nothing yet. */
 export async function renameProcessor(
   execute: Execute,
   deployment: Deployment,
-  tokens: TokenStore,
+  { tokens, releases }: MovingParts,
   name: string,
   to: string,
 ): Promise<void> {
@@ -36,21 +44,36 @@ export async function renameProcessor(
      from processors old where old.name = $1 and target.name = $2`,
     [name, to],
   );
-  await execute(
-    `update segments set processor = $2, owner = null, epoch = nextval('epochs') where processor = $1`,
-    [name, to],
-  );
+  await revokeClaims(execute, name);
+  await execute('update segments set processor = $2 where processor = $1', [name, to]);
   await execute('update dead_sequences set processor = $2 where processor = $1', [name, to]);
   // A component that is listed by itself has its processor's name.
-  if (target.takes.includes(to) && !target.takes.includes(name)) {
-    await renameComponent(execute, to, name, to);
+  const component = target.takes.includes(to) && !target.takes.includes(name) ? name : undefined;
+  if (component) await renameComponent(execute, to, component, to);
+  // Definitions are found and compared by name, so each earlier one is recorded under the new name too.
+  const copies = new Map<string, string>();
+  const all = deployment.all('processor', to);
+  for (const one of deployment.all('processor', name)) {
+    const copy = await releases.recordCopy(execute, one, renamedDefinition(one, to, component));
+    copies.set(one.fingerprint, copy.fingerprint);
+    if (!deployment.get(copy.fingerprint)) all.push(copy);
   }
+  await moveTerms(execute, name, to, copies);
+  const before = await execute<{ fingerprint: string }>(
+    'select unnest(awaited) as fingerprint from processors where name in ($1, $2)',
+    [name, to],
+  );
+  const awaited = before.rows.map(({ fingerprint }) => copies.get(fingerprint) ?? fingerprint);
+  await execute('update processors set definition = $2, awaited = $3 where name = $1', [
+    to,
+    outgoing && copies.get(outgoing.fingerprint),
+    awaitedAfter(outgoing, target, awaited, all),
+  ]);
   // A rollback then finds the old name paused, where it would have handled the whole log again.
   await execute('update processors set moved_to = $2, definition = null where name = $1', [
     name,
     to,
   ]);
-  await execute('delete from myelin_processor_terms where processor = $1', [name]);
 }
 
 /** Gives a component's dead letters to another of the same processor. */
@@ -61,10 +84,7 @@ export async function renameComponent(
   to: string,
 ): Promise<void> {
   // A segment's owner reads the names of its parked sequences once, when it claims the segment.
-  await execute(
-    `update segments set owner = null, epoch = nextval('epochs') where processor = $1`,
-    [processor],
-  );
+  await revokeClaims(execute, processor);
   const { rows } = await execute<{ sequence: string }>(
     `select sequence from dead_sequences where processor = $1 and component in ($2, $3)
      group by sequence having count(*) > 1 limit 1`,

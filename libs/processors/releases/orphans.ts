@@ -2,17 +2,16 @@ import type { Execute } from '#database/internal';
 import type { EventStore } from '#event-store';
 import { cannot, counted, groupsIn, sizeOf } from '#releases/internal';
 import type { Deployment, OrphanPart, Releases } from '#releases/internal';
-import type { TokenStore } from '../tokens/token-store.ts';
-import { renameComponent, renameProcessor } from './moving.ts';
+import { renameComponent, renameProcessor, type MovingParts } from './moving.ts';
 import { eventWork, isResequenced, refoldedEvents, type EventWork } from './outline.ts';
 import { WAITS_FOR_RELEASE } from './succession.ts';
-import { mergeTerms, termsOfAll } from './terms.ts';
+import { deleteTerms, mergeTerms, termsOfAll } from './terms.ts';
 
 const QUEUES = { processor: 'processor', component: 'component' };
 
 /** Tokens and dead letters of processors and components that no live node defines. */
 export async function undefinedProcessors(
-  tokens: TokenStore,
+  moving: MovingParts,
   deployment: Deployment,
   execute: Execute,
 ): Promise<OrphanPart[]> {
@@ -30,7 +29,7 @@ export async function undefinedProcessors(
       name,
       description: `The processor stands at position ${position ?? 0}.`,
       retire: () => deleteProcessor(execute, name),
-      move: (to) => renameProcessor(execute, deployment, tokens, name, to),
+      move: (to) => renameProcessor(execute, deployment, moving, name, to),
     });
   }
   for (const queue of await groupsIn<typeof QUEUES>(execute, 'dead_sequences', QUEUES)) {
@@ -147,6 +146,6 @@ export async function outdatedRows(
 
 // Its segments and dead letters go with it.
 async function deleteProcessor(execute: Execute, name: string): Promise<void> {
-  await execute('delete from myelin_processor_terms where processor = $1', [name]);
+  await deleteTerms(execute, name);
   await execute('delete from processors where name = $1', [name]);
 }

@@ -75,6 +75,30 @@ export function definitionOf(
   return { kind: 'processor', name, version, takes: [...takes].sort(), code };
 }
 
+/** A definition as it would be under another name, and with `component`, if given, named so too. */
+export function renamedDefinition(
+  { kind, version, takes, code }: Definition,
+  name: string,
+  component?: string,
+): Definition {
+  const renamed = (part: string) =>
+    part.replace(/(?<=^anything for )\S+$|^(?!anything for )\S+/, (word) =>
+      word === component ? name : word,
+    );
+  const groups = Object.entries(code).map(([group, hashes]) => {
+    const parts = Object.entries(hashes).map(([part, hash]) => [renamed(part), hash] as const);
+    // Only the parts of this group start with an event's name rather than a component's.
+    return [group, group === 'schemas' ? hashes : Object.fromEntries(parts)] as const;
+  });
+  return {
+    kind,
+    name,
+    version,
+    takes: takes.map(renamed).sort(),
+    code: Object.fromEntries(groups),
+  };
+}
+
 /** Whether the two put some event in different sequences, and so perhaps in different segments. */
 export function isResequenced(before: Definition, after: Definition): boolean {
   // A component that only one of them has may be the other's under a new name.

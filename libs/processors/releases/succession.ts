@@ -1,6 +1,6 @@
 import type { Database, Execute } from '#database/internal';
 import type { Deployment, LiveNode, RecordedDefinition } from '#releases/internal';
-import type { SegmentState, TokenStore } from '../tokens/token-store.ts';
+import { revokeClaims, type SegmentState, type TokenStore } from '../tokens/token-store.ts';
 import { isResequenced } from './outline.ts';
 import { beginTerm } from './terms.ts';
 
@@ -104,12 +104,10 @@ export class Succession {
         if (!haveHandedOver({ ...situation, segments })) return false;
         if (!canSucceed(outgoing, own, segments)) return false;
         // A frozen node's claim has lapsed, but its batch could still commit.
-        await execute(
-          `update segments set owner = null, epoch = nextval('epochs'), error = null where processor = $1`,
-          [processor],
-        );
+        await revokeClaims(execute, processor);
       }
-      const awaited = awaitedAfter(outgoing, own, rows[0].awaited ?? [], deployment);
+      const all = deployment.all('processor', processor);
+      const awaited = awaitedAfter(outgoing, own, rows[0].awaited ?? [], all);
       await beginTerm(
         execute,
         processor,
@@ -133,14 +131,13 @@ export class Succession {
 
 // A fix that follows a rollback is later than the release that was rolled back, but does not replace
 // it. So what was kept for that release goes on being kept, until a definition takes all of it.
-function awaitedAfter(
+export function awaitedAfter(
   outgoing: RecordedDefinition | undefined,
   incoming: RecordedDefinition,
   awaited: readonly string[],
-  deployment: Deployment,
+  all: readonly RecordedDefinition[],
 ): string[] {
-  return deployment
-    .all('processor', incoming.name)
+  return all
     .filter(
       ({ fingerprint, rank }) =>
         awaited.includes(fingerprint) || rank > (outgoing?.rank ?? Infinity),

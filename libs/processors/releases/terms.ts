@@ -40,6 +40,27 @@ export async function termsOfAll(execute: Execute): Promise<Term[]> {
   return rows;
 }
 
+/** Forgets which definitions have been in charge of a processor. */
+export async function deleteTerms(execute: Execute, processor: string): Promise<void> {
+  await execute('delete from myelin_processor_terms where processor = $1', [processor]);
+}
+
+/** Gives a processor's terms to another, in place of its own. `copies` maps their fingerprints. */
+export async function moveTerms(
+  execute: Execute,
+  processor: string,
+  to: string,
+  copies: ReadonlyMap<string, string>,
+): Promise<void> {
+  await deleteTerms(execute, to);
+  await execute(
+    `update myelin_processor_terms
+     set processor = $2, definition = coalesce($3::json ->> definition, definition)
+     where processor = $1`,
+    [processor, to, JSON.stringify(Object.fromEntries(copies))],
+  );
+}
+
 /** Has all that the processor has stored count as the work of the definition in charge. */
 export async function mergeTerms(execute: Execute, processor: string): Promise<void> {
   await execute(

@@ -43,6 +43,9 @@ interface Row extends Omit<SegmentState, 'segment' | 'token'>, Segment {
   readonly token: string;
 }
 
+/** The assignments that end a segment's claim: no batch that began under it can commit. */
+export const UNCLAIM = `owner = null, epoch = nextval('epochs')`;
+
 const WITHHELD = `(s.held_until > now() or (select paused from processors where name = s.processor))`;
 const silentSince = (ms: string) => `s.renewed_at < now() - ${ms} * interval '1 millisecond'`;
 const CLAIMS = `json_to_recordset($1) as c(processor text, id integer, epoch bigint, was text,
@@ -211,7 +214,7 @@ export class TokenStore {
   /** Gives a claim up. Nothing happens if it is gone. */
   async release(claim: Claim): Promise<void> {
     await this.#database.control.write(
-      `update segments s set owner = null, epoch = nextval('epochs') from ${CLAIMS} where ${FENCE}`,
+      `update segments s set ${UNCLAIM} from ${CLAIMS} where ${FENCE}`,
       [JSON.stringify([keyOf(claim)])],
     );
   }
@@ -240,6 +243,11 @@ export class TokenStore {
     const details = { owner: now.owner };
     return new FrameworkError('claim-lost', `${name} is not this node’s to work on.`, { details });
   }
+}
+
+/** Ends every claim on a processor's segments, and forgets why their last batches failed. */
+export async function revokeClaims(execute: Execute, processor: string): Promise<void> {
+  await execute(`update segments set ${UNCLAIM}, error = null where processor = $1`, [processor]);
 }
 
 function keyOf({ processor, segment, epoch, token }: Claim) {

@@ -2,8 +2,8 @@ import { defineHandlers, streamingProcessor, withDeadLetters } from '#processors
 import { expect, test } from 'vitest';
 import { until } from '../../support/until.ts';
 import { cluster, note } from './fixtures/cluster.ts';
-import { Added, Doubled } from './fixtures/counters.ts';
-import { added, fail, failing, linesOf, mail, retry } from './fixtures/mail.ts';
+import { Added, blank, Doubled, Opened, totals } from './fixtures/counters.ts';
+import { added, fail, failing, linesOf, mail, noteKey, retry } from './fixtures/mail.ts';
 
 test('a processor that is removed is reported once its last node has gone, and can be retired', async () => {
   const db = await cluster();
@@ -54,6 +54,63 @@ test('a renamed processor goes on where the old one was, with its dead letters',
   expect((await db.journal()).sort()).toEqual(linesOf(1, 2));
   expect(await runner.orphans()).toEqual([]);
 });
+
+/** Moves a processor, whose nodes have gone, to a name that `release` defines, and runs it there. */
+async function renamed(db, name, to, release) {
+  const idle = await db.start(release, { PROCESSORS: 'none' });
+  const move = await idle.admin.post(`/admin/orphans/processor/${name}/move`, { to });
+  expect(move.status).toBe(204);
+  await idle.stop();
+  const node = await db.start(release);
+  await node.inCharge(to);
+  return node;
+}
+
+test.each([
+  ['the same fold', () => totals({}, 'sums'), []],
+  [
+    'another fold',
+    () => blank({}, 'sums').on(Added, (row, { n }) => ({ ...row, total: row.total - n })),
+    ['rows sums'],
+  ],
+])(
+  'a projection that is renamed with %s keeps the record of what folded its rows',
+  async (_, sums, orphans) => {
+    const db = await cluster();
+    const old = await db.start({ processors: [totals()] });
+    await old.append(Opened({ key: 'a' }), Added({ key: 'a', n: 2 }));
+    await old.caughtUp('totals');
+    await old.stop();
+    const next = await renamed(db, 'totals', 'sums', { processors: [sums()] });
+    expect((await next.orphans()).map(({ kind, name }) => `${kind} ${name}`)).toEqual(orphans);
+  },
+);
+
+test.each([
+  ['its handler returns', ['a', 'y 1', 'z 1']],
+  ['that is retired', ['y 1', 'z 1']],
+])(
+  'a renamed processor waits for a definition that was rolled back, until %s',
+  async (end, lines) => {
+    const db = await cluster();
+    await (await db.start({ processors: [mail()] })).stop();
+    await (await db.start({ processors: [mail().on(Doubled, noteKey)] })).stop();
+    const old = await db.start({ processors: [mail()] });
+    await old.inCharge('mail');
+    await old.stop();
+
+    const next = await renamed(db, 'mail', 'post', { processors: [mail({}, 'post')] });
+    await next.append(Added({ key: 'y', n: 1 }), Doubled({ key: 'a' }), Added({ key: 'z', n: 1 }));
+    await until(async () =>
+      expect(await next.status('post')).toMatchObject({ state: 'error', lag: 2 }),
+    );
+    await next.orphaned('definition post');
+    if (end === 'that is retired') await next.admin.delete('/admin/orphans/definition/post');
+    else await db.start({ processors: [mail({}, 'post').on(Doubled, noteKey)] });
+    await next.caughtUp('post');
+    expect((await db.journal()).sort()).toEqual(lines);
+  },
+);
 
 test('nothing is moved to a processor that has handled events', async () => {
   const db = await cluster();
