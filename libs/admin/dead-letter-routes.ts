@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { viewOf } from './event-view.ts';
-import { listOf, page, Text, Whole, type AdminParts, type Api } from './parts.ts';
+import { page, Text, Whole, type AdminParts, type Api } from './parts.ts';
 
 const params = z.object({ name: z.string() });
 const tags = ['dead letters'];
@@ -12,11 +12,7 @@ export function deadLetterRoutes(api: Api, { processors, store }: AdminParts): v
   const querystring = z.strictObject(page);
   const listing = { tags, summary: 'List the parked sequences', params, querystring };
   api.get('/processors/:name/dead-letters', { schema: listing }, async ({ params, query }) => {
-    const { items, next } = listOf(
-      await lettersOf(params).list(query),
-      query.limit,
-      ({ id }) => id,
-    );
+    const { items, next } = await lettersOf(params).page(query);
     const sequences = items.map(({ size, first: { record, ...letter } }) => ({
       sequence: letter.sequence,
       size,

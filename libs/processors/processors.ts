@@ -48,7 +48,7 @@ export class Processors {
   readonly #controls = new Map<string, ProcessorControl>();
   readonly #running: readonly StreamingProcessor[];
   readonly #coordinator: Coordinator;
-  readonly #autoRetry: Loop;
+  readonly #autoRetries: readonly Loop[];
   readonly #parts: ProcessorsParts;
 
   constructor(
@@ -85,10 +85,18 @@ export class Processors {
     }
     this.#running = this.#choose(run);
     this.#coordinator = new Coordinator(shared, this.#running);
-    this.#autoRetry = new Loop({
-      round: (signal) => this.#retryDue(signal),
-      onError: (err) => telemetry.log.warn({ err }, 'Dead letters could not be retried.'),
-    });
+    // A loop for each, so that one processor's slow or many letters hold up no other's.
+    this.#autoRetries = this.#running.map(
+      (processor) =>
+        new Loop({
+          round: (signal) => this.#retryDue(processor, signal),
+          onError: (err) =>
+            telemetry.log.warn(
+              { err, processor: processor.name },
+              'Dead letters could not be retried.',
+            ),
+        }),
+    );
     this.#reportGauges();
   }
 
@@ -110,12 +118,13 @@ export class Processors {
   async start(): Promise<void> {
     for (const processor of this.#streaming()) await processor.initialise();
     this.#coordinator.start();
-    this.#autoRetry.start();
+    for (const loop of this.#autoRetries) loop.start();
   }
 
   /** Lets batches finish, and hands every segment over. @internal */
   async stop(): Promise<void> {
-    await Promise.all([this.#coordinator.stop(), this.#autoRetry.stop(), this.progress.stop()]);
+    const parts = [this.#coordinator, ...this.#autoRetries, this.progress];
+    await Promise.all(parts.map((part) => part.stop()));
   }
 
   /** The names of the processors that this node runs. @internal */
@@ -203,10 +212,11 @@ export class Processors {
   }
 
   // A node without claims on a processor leaves it alone, so a pause stops retries too.
-  async #retryDue(signal: AbortSignal): Promise<number> {
-    for (const { name, components, claims } of this.#running) {
-      if (claims.length === 0 || !components.some((one) => one.deadLetters?.autoRetry)) continue;
-      await this.control(name).deadLetters.retry({ due: true, signal });
+  async #retryDue(processor: StreamingProcessor, signal: AbortSignal): Promise<number> {
+    const isWorking = () => processor.claims.length > 0;
+    if (isWorking() && processor.components.some((one) => one.deadLetters?.autoRetry)) {
+      const { deadLetters } = this.control(processor.name);
+      await deadLetters.retryDue(() => signal.aborted || !isWorking());
     }
     return AUTO_RETRY_POLL_MS;
   }

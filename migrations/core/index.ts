@@ -10,6 +10,7 @@ import { definitionColumns } from './008-definition-columns.ts';
 import { tagTypes } from './009-tag-types.ts';
 import { boundedReads } from './010-bounded-reads.ts';
 import { searchIndexes } from './011-search-indexes.ts';
+import { backlogIndexes } from './012-backlog-indexes.ts';
 
 /** The tables and functions of the libs. A service's own migrations run after these. */
 export const coreMigrations: MigrationSet = {
@@ -26,5 +27,6 @@ export const coreMigrations: MigrationSet = {
     tagTypes,
     boundedReads,
     searchIndexes,
+    backlogIndexes,
   ],
 };

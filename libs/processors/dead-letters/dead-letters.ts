@@ -12,7 +12,7 @@ import { wholeSegment } from '../tokens/segment.ts';
 import { carefully } from './carefully.ts';
 import type { DeadLetter, DeadSequence } from './letter.ts';
 import { defaultDeadLetterOptions, judge } from './policy.ts';
-import { LetterQueue } from './queue.ts';
+import { LetterQueue, type SequencePage } from './queue.ts';
 import { awaitedBy, guessesSequences } from './unreadable.ts';
 
 /** When an automatic retry looks again at a letter that it could not try. */
@@ -63,8 +63,17 @@ export class DeadLetters {
   }
 
   /** Parked sequences, oldest first, after the one with the id `after`. */
-  list(page: { after?: number; limit?: number } = {}): Promise<DeadSequence[]> {
-    return this.#queue().sequences(page);
+  async list({ after, limit = 1000 }: { after?: number; limit?: number } = {}): Promise<
+    DeadSequence[]
+  > {
+    const { items, next } = await this.page({ after, limit });
+    if (next === null || items.length === limit) return items;
+    return items.concat(await this.list({ after: next, limit: limit - items.length }));
+  }
+
+  /** Like `list`, but it ends early where letters are large. @internal */
+  page(range: { after?: number; limit?: number }): Promise<SequencePage> {
+    return this.#queue().page(range);
   }
 
   /** Hands letters to their component again, in order, each in a unit of work of its own. */
@@ -81,6 +90,11 @@ export class DeadLetters {
     return report;
   }
 
+  /** Retries the sequences that are due, until `isStopped`. @internal */
+  retryDue(isStopped: () => boolean): Promise<void> {
+    return this.#retryAll({ due: true }, { handled: 0, evicted: 0, failed: 0 }, isStopped);
+  }
+
   /** Drops one letter for good. Those behind it stay parked until they are retried. */
   async evict(id: number): Promise<void> {
     const { name } = this.#processor;
@@ -90,22 +104,21 @@ export class DeadLetters {
     if (!found) throw new FrameworkError('not-found', `${name} has no dead letter ${id}.`);
   }
 
-  async #retryAll(choice: RetryChoice, report: RetryReport): Promise<void> {
-    const { sequence, due, filter = () => true, signal } = choice;
+  async #retryAll(
+    choice: RetryChoice,
+    report: RetryReport,
+    isStopped = () => choice.signal?.aborted,
+  ): Promise<void> {
+    const { sequence, due, filter = () => true } = choice;
     let { limit = Infinity } = choice;
-    for (let after = 0; ;) {
-      const page = await this.#queue().sequences({ after, sequence, due, limit: 100 });
-      for (const parked of page) {
-        after = parked.id;
-        if (limit <= 0 || signal?.aborted) return;
-        if (!filter(parked.first)) continue;
-        limit--;
-        for (let outcome; !signal?.aborted && (outcome = await this.#retryFirst(parked, due));) {
-          report[outcome] = (report[outcome] ?? 0) + 1;
-          if (outcome === 'failed' || outcome === 'left') break;
-        }
+    for await (const parked of this.#queue().sequences({ sequence, due })) {
+      if (limit <= 0 || isStopped()) return;
+      if (!filter(parked.first)) continue;
+      limit--;
+      for (let outcome; !isStopped() && (outcome = await this.#retryFirst(parked, due));) {
+        report[outcome] = (report[outcome] ?? 0) + 1;
+        if (outcome === 'failed' || outcome === 'left') break;
       }
-      if (page.length === 0) return;
     }
   }
 
@@ -120,7 +133,7 @@ export class DeadLetters {
     const queue = new LetterQueue(execute, name);
     await queue.lock(parked.first.component, parked.first.sequence);
     // Another node may have got here first.
-    const letter = (await queue.sequences({ id: parked.id, due }))[0]?.first;
+    const letter = await queue.first(parked.id, due);
     if (!letter) return undefined;
     const untried = async (outcome: 'left' | 'failed') => {
       if (due) await queue.postpone(parked.id, LOOK_AGAIN_MS);
@@ -169,7 +182,8 @@ export class DeadLetters {
     // A letter that is in this sequence only in case it concerns it has no order to keep there.
     const { routes } = planFor(component, record, this.#processor.source.decode);
     if (!diagnostics.waitsFor && !routes.some((route) => route.sequence === sequence)) return false;
-    return awaitedBy(record, sequence, await queue.unreadable(component.name)) !== undefined;
+    const unreadable = await queue.unreadableWith(component.name, record.tags);
+    return awaitedBy(record, sequence, unreadable) !== undefined;
   }
 
   // With no handler for the event here, a retry would remove the letter and do nothing.
@@ -194,6 +208,7 @@ export class DeadLetters {
   }
 
   #queue(): LetterQueue {
-    return new LetterQueue(this.#parts.database.pool.read, this.#processor.name);
+    const { name } = this.#processor;
+    return new LetterQueue(this.#parts.database.pool.readFor(name), name);
   }
 }

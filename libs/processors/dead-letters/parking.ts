@@ -1,6 +1,7 @@
 import { isLockTimeout, isSlowStatement, type Execute } from '#database/internal';
 import { causeOf, FrameworkError } from '#messaging/internal';
 import type { Batch, Delivery } from '../components/component.ts';
+import type { Segment } from '../tokens/segment.ts';
 import type { DeadLetterOptions, Judgement } from './policy.ts';
 import { LetterQueue } from './queue.ts';
 
@@ -8,26 +9,34 @@ import { LetterQueue } from './queue.ts';
 export interface Lot {
   readonly component: string;
   readonly options: DeadLetterOptions;
+  /** For each claim, the id of a sequence up to which the queue is known to have room. */
+  readonly roomUpTo: WeakMap<Segment, number>;
 }
 
 /** Parks a failed delivery as the first letter of a new sequence. */
 export async function parkFirst(
-  { component, options: { maxSequences } }: Lot,
+  { component, options: { maxSequences }, roomUpTo }: Lot,
   delivery: Delivery,
   failure: Judgement,
-  { database, unit, processor }: Batch,
+  { database, unit, processor, segment }: Batch,
 ): Promise<void> {
   const execute = database.executeIn(unit);
   const { rows } = await execute<{ id: number }>(
     `insert into dead_sequences (processor, component, sequence, size, retry_at)
-     select $1, $2, $3, 1, now() + $4 * interval '1 millisecond'
-     where (select count(*) from dead_sequences where processor = $1 and component = $2) < $5
+     values ($1, $2, $3, 1, now() + $4 * interval '1 millisecond')
      on conflict (processor, component, sequence) do update set size = dead_sequences.size + 1
      returning id`,
-    [processor, component, delivery.sequence, failure.retryInMs, maxSequences],
+    [processor, component, delivery.sequence, failure.retryInMs],
   );
-  if (!rows[0]) throw full(`${component} has ${maxSequences} parked sequences.`);
-  await insertLetter(execute, rows[0].id, delivery, failure);
+  const [{ id }] = rows as [{ id: number }];
+  // Each new sequence takes a new id, so the queue cannot fill faster than the ids rise. It is
+  // counted again only when they have used up the room that the last count found.
+  if (id > (roomUpTo.get(segment) ?? maxSequences)) {
+    const count = await new LetterQueue(execute, processor).count(component, maxSequences + 1);
+    if (count > maxSequences) throw full(`${component} has ${maxSequences} parked sequences.`);
+    roomUpTo.set(segment, id + maxSequences - count);
+  }
+  await insertLetter(execute, id, delivery, failure);
 }
 
 /** Parks a delivery behind the letters of its sequence. False if there are none. */

@@ -10,6 +10,10 @@ import { defaultDeadLetterOptions, judge, waitingFor, type DeadLetterOptions } f
 import { LetterQueue } from './queue.ts';
 import { awaitedBy, type UnreadableLetter } from './unreadable.ts';
 
+/** With more parked sequences than this, each event's is looked up rather than all remembered. */
+const NAMES_KEPT = 10_000;
+const LIST_AGAIN_MS = 60_000;
+
 /**
  * Wraps a component in a sequenced dead-letter queue. An event that it fails at is parked, later
  * events of that sequence are parked behind it, and the other sequences go on.
@@ -22,37 +26,54 @@ export function withDeadLetters(
   const options = { ...defaultDeadLetterOptions, ...overrides };
   const { tries, maxSequences, maxLength, autoRetry } = options;
   checkWhole(inner.name, { tries, maxSequences, maxLength });
-  const lot = { component: inner.name, options };
+  const lot = { component: inner.name, options, roomUpTo: new WeakMap<Segment, number>() };
   // Only a segment's owner parks its sequences, so each set holds all that are parked, and maybe
   // some that have been retried since. It goes when the claim does.
   const suspects = new WeakMap<Segment, Set<string>>();
+  // Until this time, a segment takes the queue to be too long for its names to be kept in memory.
+  const tooManyUntil = new WeakMap<Segment, number>();
   // The batches in which the component has run SQL. Until then a nested unit for each event is
   // free. After that it would cost a savepoint, so a failure has the batch run again instead.
   const writing = new WeakSet<Batch>();
-  const unreadables = new WeakMap<Batch, UnreadableLetter[]>();
+  const unreadables = new WeakMap<Batch, UnreadableLetter[] | undefined>();
 
-  async function suspectsOf({ segment, database, unit, processor }: Batch): Promise<Set<string>> {
+  const queueOf = ({ database, unit, processor }: Batch) =>
+    new LetterQueue(database.readIn(unit), processor);
+
+  async function suspectsOf(deliveries: readonly Delivery[], batch: Batch): Promise<Set<string>> {
+    const { segment } = batch;
     const known = suspects.get(segment);
-    if (known && known.size <= maxSequences * 2) return known;
-    const parked = await new LetterQueue(database.readIn(unit), processor).parked(inner.name);
-    const own = new Set(parked.filter((sequence) => owns(segment, hashOf(sequence))));
-    suspects.set(segment, own);
-    return own;
+    if (known && known.size <= NAMES_KEPT * 2) return known;
+    suspects.delete(segment);
+    if (performance.now() >= (tooManyUntil.get(segment) ?? 0)) {
+      const parked = await queueOf(batch).parked(inner.name, NAMES_KEPT);
+      if (parked) {
+        const own = new Set(parked.filter((sequence) => owns(segment, hashOf(sequence))));
+        suspects.set(segment, own);
+        return own;
+      }
+      tooManyUntil.set(segment, performance.now() + LIST_AGAIN_MS);
+    }
+    const sequences = deliveries.map(({ sequence }) => sequence);
+    return new Set(await queueOf(batch).parkedAmong(inner.name, sequences));
   }
 
-  async function unreadablesOf(batch: Batch): Promise<UnreadableLetter[]> {
-    const queue = new LetterQueue(batch.database.readIn(batch.unit), batch.processor);
-    const letters = unreadables.get(batch) ?? (await queue.unreadable(inner.name));
-    unreadables.set(batch, letters);
-    return letters;
+  async function unreadablesOf(
+    deliveries: readonly Delivery[],
+    batch: Batch,
+  ): Promise<UnreadableLetter[]> {
+    if (!unreadables.has(batch))
+      unreadables.set(batch, await queueOf(batch).unreadable(inner.name));
+    const tags = () => deliveries.flatMap(({ record }) => record.tags);
+    return unreadables.get(batch) ?? queueOf(batch).unreadableWith(inner.name, tags());
   }
 
   async function handle(deliveries: readonly Delivery[], batch: Batch): Promise<void> {
     // A letter that is being retried is in the queue already.
     if (deliveries[0]?.letter) return inner.handle(deliveries, batch);
-    const parked = await suspectsOf(batch);
+    const parked = await suspectsOf(deliveries, batch);
     const alone = batch.careful || !(inner.batched || writing.has(batch));
-    const unreadable = inner.sequencesByPayload ? await unreadablesOf(batch) : [];
+    const unreadable = inner.sequencesByPayload ? await unreadablesOf(deliveries, batch) : [];
     const together: Delivery[] = [];
     for (const delivery of deliveries) {
       const { sequence } = delivery;

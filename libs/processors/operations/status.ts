@@ -1,4 +1,5 @@
 import { isOutage, type Database } from '#database/internal';
+import { LetterQueue } from '../dead-letters/queue.ts';
 import type { StreamingProcessor } from '../streaming/streaming-processor.ts';
 import { positionOf, replayOf } from '../tokens/token.ts';
 import type { TokenStore } from '../tokens/token-store.ts';
@@ -23,16 +24,11 @@ export interface ProcessorStatus {
   /** The age of the oldest event that is not yet handled. */
   readonly lagSeconds: number;
   readonly replaying: boolean;
+  /** Those of the 10,000 sequences that were parked first. */
   readonly deadLetters: number;
-  /** The age of the oldest of them, or 0. */
+  /** The age of the oldest in the 100 sequences that were parked first, or 0. */
   readonly deadLetterSeconds: number;
   readonly segments: readonly SegmentStatus[];
-}
-
-interface Row {
-  readonly paused: boolean;
-  readonly letters: number;
-  readonly seconds: number;
 }
 
 export async function statusOf(
@@ -48,16 +44,11 @@ export async function statusOf(
     error,
   }));
   // After the segments, so that every letter up to their positions is counted.
-  const { rows } = await database.pool.read<Row>(
-    `select paused, coalesce(letters, 0) as letters, coalesce(seconds, 0) as seconds
-     from processors, lateral (
-       select sum(size) as letters, date_part('epoch', now() - min(
-         (select parked_at from dead_letters where sequence_id = s.id order by position, id limit 1))) as seconds
-       from dead_sequences s where processor = name) parked
-     where name = $1`,
+  const { letters, seconds } = await new LetterQueue(database.pool.read, name).summary();
+  const { rowCount: paused } = await database.pool.read(
+    'select from processors where name = $1 and paused',
     [name],
   );
-  const { paused = false, letters = 0, seconds = 0 } = rows[0] ?? {};
   const positions = segments.map(({ position }) => position);
   // One processor's missing table must not hide the state of all.
   const lag = await source

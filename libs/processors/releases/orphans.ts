@@ -2,12 +2,21 @@ import type { Execute } from '#database/internal';
 import type { EventStore } from '#event-store';
 import { cannot, counted, groupsIn, sizeOf } from '#releases/internal';
 import type { Deployment, OrphanPart, Releases } from '#releases/internal';
+import { firstLetter, oldestSequences } from '../dead-letters/queue.ts';
 import { renameComponent, renameProcessor, type MovingParts } from './moving.ts';
-import { eventWork, isResequenced, refoldedEvents, type EventWork } from './outline.ts';
+import {
+  eventWork,
+  eventWorkOf,
+  isResequenced,
+  refoldedEvents,
+  type EventWork,
+} from './outline.ts';
 import { WAITS_FOR_RELEASE } from './succession.ts';
 import { deleteTerms, mergeTerms, termsOfAll } from './terms.ts';
 
 const QUEUES = { processor: 'processor', component: 'component' };
+/** So many of a processor's parked sequences are checked for a letter that has lost its handler. */
+const SEQUENCES_CHECKED = 1000;
 
 /** Tokens and dead letters of processors and components that no live node defines. */
 export async function undefinedProcessors(
@@ -99,7 +108,10 @@ export async function waitingProcessors(
     }
     const isLost = (work: string) => !live.some(({ takes }) => takes.includes(work));
     const lost = gone.flatMap(({ takes }) => takes.filter(isLost));
-    const letters = lost.length > 0 ? await firstLetters(execute, name) : [];
+    const types = gone
+      .flatMap(eventWorkOf)
+      .flatMap((one) => (isLost(eventWork(one)) ? one.name : []));
+    const letters = types.length > 0 ? await firstLetters(execute, name, types) : [];
     const letter = letters.find((one) => !isLost(one.component) && lost.includes(eventWork(one)));
     if (!letter) continue;
     const description = `${letter.component} has a dead letter of ${letter.name}, and no handler for that any more.`;
@@ -108,15 +120,18 @@ export async function waitingProcessors(
   return parts;
 }
 
-/** The kinds of event that are first in a processor's parked sequences. */
+/** Which versions of these events are first in a processor's oldest parked sequences. */
 // The record is read as text, because Postgres's JSON operators refuse one that holds a \u0000.
-async function firstLetters(execute: Execute, processor: string): Promise<EventWork[]> {
+export async function firstLetters(
+  execute: Execute,
+  processor: string,
+  types: readonly string[],
+): Promise<EventWork[]> {
   const { rows } = await execute<EventWork>(
-    `select distinct component, l.* from dead_sequences s, lateral (
-       select type as name, substring(record::text from '"version":(\\d+)')::integer as version from dead_letters
-       where sequence_id = s.id order by position, id limit 1) l
-     where processor = $1`,
-    [processor],
+    `select distinct component, type as name, substring(record::text from '"version":(\\d+)')::integer as version
+     from (${oldestSequences(SEQUENCES_CHECKED)}) s, lateral (${firstLetter('type, record', 's.id')}) l
+     where type = any ($2)`,
+    [processor, types],
   );
   return rows;
 }

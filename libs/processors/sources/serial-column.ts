@@ -33,8 +33,10 @@ export function followSerialColumn(options: TableOptions & GapOptions): SourceFa
       id: column,
       position: column,
       isAfter,
-      isUnseen: ({ highest, gaps }) =>
-        sql`${isAfter(highest)} or ${column} = any (${gaps.map(([gap]) => gap)}::bigint[])`,
+      // The first condition tells the index where to start, which the second alone would not.
+      isUnseen: ({ highest, gaps }) => sql`
+        ${isAfter(gaps.reduce((lowest, [gap]) => Math.min(lowest, gap - 1), highest))}
+        and (${isAfter(highest)} or ${column} = any (${gaps.map(([gap]) => gap)}::bigint[]))`,
       markAt: (highest) => ({ highest, gaps: [] }),
       markAfter: (mark, rows) =>
         rows.reduce((before, row) => afterSerial(before, row.position, row.nowMs, limits), mark),

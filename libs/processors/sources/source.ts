@@ -44,6 +44,7 @@ export interface Source {
 
 /** A declared source other than the event store. */
 export interface SourceFactory {
-  open(database: Database): Source;
+  /** `holder` is the processor, whose share of the pool the source reads with. */
+  open(database: Database, holder?: string): Source;
   describe(): object;
 }

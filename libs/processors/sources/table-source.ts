@@ -25,6 +25,11 @@ export interface Found {
   readonly nowMs: number;
 }
 
+/** A page ends with the row that brings it to this size, as JSON. */
+const PAGE_BYTES = 2 * 1024 * 1024;
+/** The lag is counted up to this. */
+const MOST_LAG = 100_000;
+
 type Sql = RawBuilder<unknown>;
 
 /** Runs a query, and gives its rows. */
@@ -49,18 +54,28 @@ export interface Tracking<Mark> {
 /** Declares a source that polls a table. */
 export function tableSource<Mark>(options: TableOptions, tracking: Tracking<Mark>): SourceFactory {
   const { toEvent: _, ...settings } = options;
-  return { open: (database) => open(database, options, tracking), describe: () => settings };
+  return {
+    open: (database, holder) => open(database, holder, options, tracking),
+    describe: () => settings,
+  };
 }
 
-function open<Mark>(database: Database, options: TableOptions, tracking: Tracking<Mark>): Source {
+function open<Mark>(
+  database: Database,
+  holder: string | undefined,
+  options: TableOptions,
+  tracking: Tracking<Mark>,
+): Source {
   const { id, position } = tracking;
   const table = sql`${sql.table(options.table)} t`;
   const column = sql.id('t', options.column);
   const tokenOf = (mark: Mark): Token => ({ ...tokenAt(tracking.positionOf(mark)), mark });
+  // As many as would fill a page, going by the last. The server encodes every row that it measures.
+  let mostRows = Infinity;
 
   const select: Select = async <Row>(query: Sql) => {
     const compiled = query.compile(database.db);
-    return (await database.pool.read<Row>(compiled.sql, compiled.parameters)).rows;
+    return (await database.pool.readFor(holder)<Row>(compiled.sql, compiled.parameters)).rows;
   };
   const numberFrom = async (query: Sql) => (await select<{ n: number }>(query))[0]?.n ?? 0;
 
@@ -79,16 +94,23 @@ function open<Mark>(database: Database, options: TableOptions, tracking: Trackin
     decode: (record, { types, hasCatchAll }) =>
       eventsIn(record, options).filter(({ name }) => hasCatchAll || types.has(name)),
     tokenAt: async (place) => tokenOf(await tracking.markAt(await positionAt(place), select)),
-    async lagOf(after) {
-      const ahead = sql`select count(*) as n from ${table} where ${tracking.isAfter(after)}`;
-      return { events: await numberFrom(ahead), seconds: 0 };
-    },
+    lagOf: async (after) => ({
+      events: await numberFrom(sql`
+        select count(*) as n from (
+          select from ${table} where ${tracking.isAfter(after)} order by ${column} limit ${MOST_LAG}) ahead`),
+      seconds: 0,
+    }),
     async next(token, limit) {
       const mark = token.mark as Mark;
-      const rows = await select<Found>(sql`
-        select ${position}::bigint as position, ${id}::text as id, to_json(t.*)::text as json,
-               (extract(epoch from now()) * 1000)::bigint as "nowMs"
-        from ${table} where ${tracking.isUnseen(mark)} order by ${column}, ${id} limit ${limit}`);
+      const rows = await select<Found & { bytes: number }>(sql`
+        select position, id::text, json, bytes, (extract(epoch from now()) * 1000)::bigint as "nowMs"
+        from (select *, sum(octet_length(json)) over (order by key, id rows unbounded preceding) as bytes
+              from (select ${column} as key, ${id} as id, ${position}::bigint as position, to_json(t.*)::text as json
+                    from ${table} where ${tracking.isUnseen(mark)}
+                    order by ${column}, ${id} limit ${Math.min(limit, mostRows)}) unseen) measured
+        where bytes - octet_length(json) < ${PAGE_BYTES} order by key, measured.id`);
+      const bytes = rows.at(-1)?.bytes;
+      if (bytes) mostRows = Math.ceil((rows.length * PAGE_BYTES) / bytes);
       if (rows.length === 0) return undefined;
       return {
         records: rows.map((row) => recordOf(row, options.table)),

@@ -54,7 +54,7 @@ export class StreamingProcessor extends Processor {
     // brings every definition that any of them can be meant for.
     const refresh = (unit?: UnitOfWork) => releases.refresh(unit && database.readIn(unit));
     this.source =
-      definition.source?.open(database) ??
+      definition.source?.open(database, this.name) ??
       new LogSource(store, () => this.components, batchSize, refresh);
     this.#foreign = new ForeignEvents(this, parts);
     const wake = () => {
@@ -141,7 +141,7 @@ export class StreamingProcessor extends Processor {
     const stretch = await this.source.next(token, limit, unit);
     if (!stretch || this.definition.source) return stretch;
     const { database, tokens } = this.#parts;
-    const execute = unit ? database.readIn(unit) : database.pool.read;
+    const execute = unit ? database.readIn(unit) : database.pool.readFor(this.name);
     const allTokens = async () =>
       (await tokens.segments([this.name], execute)).map((one) => one.token);
     const upTo = Math.min(

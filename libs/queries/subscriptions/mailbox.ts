@@ -7,6 +7,9 @@ const LEASE = `interval '30 seconds'`;
 const RENEW_MS = 5000;
 const ENVELOPES_PER_FETCH = 500;
 const BYTES_PER_FETCH = 4 * 1024 * 1024;
+const ROWS_PER_SWEEP = 5000;
+const LOWEST_ID = '00000000-0000-0000-0000-000000000000';
+const HIGHEST_ID = 'ffffffff-ffff-ffff-ffff-ffffffffffff';
 
 // An old snapshot, such as a dump's, keeps deleted rows in the index, so a fetch does not start at the
 // front. Nor can it just go on after the last id, since ids commit out of order. What waits is what the
@@ -99,13 +102,45 @@ export class Mailbox {
   }
 
   /** Deletes what dead nodes have left behind. */
-  static async sweep(database: Database): Promise<void> {
-    await database.pool.transaction(async (execute) => {
-      await execute('delete from query_mailboxes where expires_at < now()');
-      for (const table of ['query_interests', 'query_updates']) {
-        await execute(`delete from ${table} where mailbox not in (select id from query_mailboxes)`);
-      }
-    });
+  static async sweep({ pool }: Database): Promise<void> {
+    await pool.write('delete from query_mailboxes where expires_at < now()');
+    await sweepTable(pool.write, 'query_interests', 'topic', '');
+    await sweepTable(pool.write, 'query_updates', 'id', 0);
+  }
+}
+
+/** Deletes the rows whose mailbox has gone, a few at a time. Its index is by mailbox and `key`. */
+async function sweepTable(
+  execute: Execute,
+  table: string,
+  key: string,
+  lowest: unknown,
+): Promise<void> {
+  for (let after = LOWEST_ID; ;) {
+    // It looks only between the ids of the mailboxes that exist, so what waits in those is not read.
+    const { rows } = await execute<{ mailbox: string }>(
+      `select mailbox from (
+         select lag(id, 1, $1) over (order by id) as low, id as high
+         from (select id from query_mailboxes where id > $1 union all select $2) ids) gaps,
+       lateral (select mailbox from ${table} where mailbox > low and mailbox < high
+                order by mailbox limit 1) found
+       order by mailbox limit 1`,
+      [after, HIGHEST_ID],
+    );
+    if (!rows[0]) return;
+    after = rows[0].mailbox;
+    for (let last = lowest; last !== null;) {
+      const deleted = await execute<{ last: unknown }>(
+        `with deleted as (
+           delete from ${table} where ctid = any (array(
+             select ctid from ${table} where (mailbox, ${key}) > ($1, $2) and mailbox <= $1
+             order by mailbox, ${key} limit ${ROWS_PER_SWEEP}))
+           returning ${key})
+         select max(${key}) as last from deleted`,
+        [after, last],
+      );
+      last = deleted.rows[0]?.last ?? null;
+    }
   }
 }
 
