@@ -13,7 +13,7 @@ export interface ProcessorOptions {
   readonly startAt?: Place;
   /** The most events in one transaction: 1,000, or 5,000 for projections alone, unless given. */
   readonly batchSize?: number;
-  /** For one event: a minute, unless given. */
+  /** For one event, or one call of a batch or replay handler: a minute, unless given. */
   readonly handlerTimeoutMs?: number;
   /** What it follows instead of the event store. */
   readonly source?: SourceFactory;

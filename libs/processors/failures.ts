@@ -6,11 +6,23 @@ import type { Delivery } from './components/component.ts';
 /** Tells a worker to run its batch again, carefully, so that the failure can be pinned down. */
 export class NeedsCare extends Error {}
 
+/** Tells a worker to run its batch again with fewer events, because their rows do not fit in memory. */
+export class BatchTooLarge extends Error {
+  /** The fraction of them that did fit. */
+  readonly fitting: number;
+
+  constructor(fitting: number) {
+    super('The batch is too large.');
+    this.fitting = fitting;
+  }
+}
+
 /** Whether a failure says nothing against the event, which must then never be parked for it. */
 export function isCircumstantial(error: unknown, deliveries: readonly Delivery[] = []): boolean {
   // A segment stops before an event that another release can read, so none can read this one.
   if (deliveries.some(({ unreadable }) => unreadable === error)) return false;
   if (
+    error instanceof BatchTooLarge ||
     isOutage(error) ||
     isLockTimeout(error) ||
     needsAnotherRelease(error) ||

@@ -13,6 +13,7 @@ import { Processor } from './processor.ts';
 import { outdatedRows, undefinedProcessors, waitingProcessors } from './releases/orphans.ts';
 import { definitionOf } from './releases/outline.ts';
 import { verifyProcessor } from './releases/verify.ts';
+import { WindowBudget } from './sources/window-budget.ts';
 import { Coordinator } from './streaming/coordinator.ts';
 import { ProgressWatch } from './streaming/progress.ts';
 import { StreamingProcessor } from './streaming/streaming-processor.ts';
@@ -67,6 +68,7 @@ export class Processors {
         admission: () => () => true,
         serve: (all) => tokens.storeAll(database.pool.write, all),
       }),
+      windows: new WindowBudget(),
       report: batchReporter(database, telemetry, this.monitors),
     };
     for (const definition of definitions) {

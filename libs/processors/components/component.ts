@@ -57,6 +57,8 @@ export interface Batch {
     delivery: Delivery,
     handler: (event: StoredEvent, context: EventContext) => unknown,
   ): Promise<unknown> | undefined;
+  /** Runs a handler that is for no one event, within the processor's timeout. @internal */
+  bounded(name: string, handler: () => unknown): Promise<unknown>;
   /** This batch, for a unit nested in its own. */
   within(unit: UnitOfWork): Batch;
 }

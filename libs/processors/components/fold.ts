@@ -59,7 +59,9 @@ export function foldComponent(
   async function handle(deliveries: readonly Delivery[], batch: Batch): Promise<void> {
     const db = batch.database.dbIn(batch.unit);
     const keys = [...new Set(deliveries.map(({ sequence }) => keyOf(sequence)))];
-    const stored = await table.read(db, keys);
+    // One event cannot be split, however large its rows are.
+    const isOneEvent = deliveries[0]?.record === deliveries.at(-1)?.record;
+    const stored = await (isOneEvent ? table.read(db, keys) : table.readBatch(db, keys));
     const changed = new Map<string, Positioned<object> | null>();
     for (const delivery of deliveries) {
       const id = keyOf(delivery.sequence);

@@ -160,7 +160,10 @@ async function handleAll(
     }
   }
   for (const [handler, events] of gathered) {
-    await handler(events as never, { db: batch.database.dbIn(batch.unit) });
+    const db = batch.database.dbIn(batch.unit);
+    await batch.bounded(`A batch handler of ${batch.processor}`, () =>
+      handler(events as never, { db }),
+    );
   }
 }
 

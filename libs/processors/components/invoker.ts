@@ -51,6 +51,8 @@ export class Invoker {
       converter,
       telemetry,
       invoke: (event, delivery, handler) => this.#invoke(unit, event, delivery, handler),
+      bounded: (name, handler) =>
+        bounded(async () => await handler(), name, { timeoutMs: this.#timeoutMs }),
       within: (nested) => this.batchIn(nested, segment),
     };
   }

@@ -3,6 +3,7 @@ import type { Db } from '#database';
 import { deepFreeze } from '#messaging/internal';
 import { sql, type RawBuilder } from 'kysely';
 import type { z } from 'zod';
+import { BatchTooLarge } from '../failures.ts';
 
 /** A projection's row, and the position of the last event that was folded into it. */
 export interface Positioned<Row> {
@@ -11,6 +12,9 @@ export interface Positioned<Row> {
 }
 
 type Fields = Record<string, unknown>;
+
+const BATCH_BYTES = 2 * 1024 * 1024;
+const FIXED_SIZE = ['number', 'boolean', 'date', 'enum'];
 
 // Rows only ever pass between JSON and their schema, whatever formats a service adds.
 const converter = new Converter();
@@ -21,6 +25,7 @@ const snakeCase = (name: string) => name.replace(/[A-Z]/g, (letter) => `_${lette
 export class ProjectionTable<Row> {
   readonly #table: RawBuilder<unknown>;
   readonly #key: RawBuilder<unknown>;
+  readonly #bytes: RawBuilder<unknown>;
   readonly #schema: z.ZodType<Row>;
   readonly #fields: readonly { name: string; column: string; nullable: boolean }[];
   readonly #columns: readonly RawBuilder<unknown>[];
@@ -35,10 +40,28 @@ export class ProjectionTable<Row> {
       nullable: (field as z.ZodType).safeParse(null).success,
     }));
     this.#columns = [...this.#fields.map(({ column }) => sql.id(column)), sql.id('position')];
+    // As text, since a column's stored size is that after compression.
+    const sizes = Object.entries(schema.shape)
+      .filter(([, field]) => !FIXED_SIZE.includes(field._zod.def.type))
+      .map(([name]) => sql`coalesce(octet_length(${sql.id(snakeCase(name))}::text), 0)`);
+    this.#bytes = sql.join([sql`0`, ...sizes], sql` + `);
   }
 
   read(db: Db, keys: readonly string[]): Promise<Map<string, Positioned<Row>>> {
     return this.#select(db, sql`${this.#table} where ${this.#key} = any (${keys})`);
+  }
+
+  /** Like `read`, but throws `BatchTooLarge` rather than bring much more than `BATCH_BYTES`. */
+  async readBatch(db: Db, keys: readonly string[]): Promise<Map<string, Positioned<Row>>> {
+    const { rows } = await sql<Fields>`
+      select * from (
+        select ${sql.join(this.#columns)}, ${this.#key}::text as "row key", count(*) over () as "rows found",
+          sum(${this.#bytes}) over (rows between unbounded preceding and 1 preceding) as "bytes before"
+        from ${this.#table} where ${this.#key} = any (${keys})) measured
+      where coalesce("bytes before", 0) < ${BATCH_BYTES}`.execute(db);
+    const found = (rows[0]?.['rows found'] ?? 0) as number;
+    if (rows.length < found) throw new BatchTooLarge(rows.length / found);
+    return this.#byKey(rows);
   }
 
   /** The rows as `read` would give them after `write`. It stores nothing. */
@@ -58,6 +81,10 @@ export class ProjectionTable<Row> {
   async #select(db: Db, from: RawBuilder<unknown>): Promise<Map<string, Positioned<Row>>> {
     const { rows } = await sql<Fields>`
       select ${sql.join(this.#columns)}, ${this.#key}::text as "row key" from ${from}`.execute(db);
+    return this.#byKey(rows);
+  }
+
+  #byKey(rows: readonly Fields[]): Map<string, Positioned<Row>> {
     return new Map(
       rows.map((columns) => {
         const json: Fields = {};

@@ -284,8 +284,11 @@ export class LetterQueue {
   }
 
   async *#idPages({ sequence, due }: SequenceFilter): AsyncGenerator<number[]> {
-    if (sequence !== undefined) return yield await this.#ids(NAMED, sequence);
-    if (due) return yield* this.#duePages();
+    if (sequence !== undefined) yield await this.#ids(NAMED, sequence);
+    else yield* due ? this.#duePages() : this.#allPages();
+  }
+
+  async *#allPages(): AsyncGenerator<number[]> {
     for (let last: number | undefined = 0; last !== undefined;) {
       const ids = await this.#ids(oldestSequences(IDS_PER_READ, '$2'), last);
       last = ids[IDS_PER_READ - 1];

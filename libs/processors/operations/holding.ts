@@ -60,14 +60,18 @@ export async function holding(
     if (!(await within(holdMs, () => update(`${hold}, ${UNCLAIM}`)))) {
       throw unavailable('timeout', `Another change to ${processor} is still in progress.`);
     }
-    await pool.transaction(async (execute) => {
-      // The processor's row makes changes follow each other. The one before may have ended the hold.
-      await execute('select from processors where name = $1 for no key update', [processor]);
-      await execute(`update segments set ${UNCLAIM} where ${CHOSEN}`, values);
-      const segments = await tokens.segments([processor], execute);
-      const bounds = { timeoutMs: CHANGE_TIMEOUT_MS };
-      await bounded(() => change(segments, execute), `The change to ${processor}`, bounds);
-    }, CHANGE_TIMEOUT_MS);
+    await pool.transaction(
+      async (execute) => {
+        // The processor's row makes changes follow each other. The one before may have ended the hold.
+        await execute('select from processors where name = $1 for no key update', [processor]);
+        await execute(`update segments set ${UNCLAIM} where ${CHOSEN}`, values);
+        const segments = await tokens.segments([processor], execute);
+        const bounds = { timeoutMs: CHANGE_TIMEOUT_MS };
+        await bounded(() => change(segments, execute), `The change to ${processor}`, bounds);
+      },
+      CHANGE_TIMEOUT_MS,
+      'operations',
+    );
   } finally {
     // If this fails, the hold lapses.
     await within(holdMs, () => update(`held_until = '-infinity'`)).catch(() => undefined);

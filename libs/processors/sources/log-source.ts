@@ -5,6 +5,7 @@ import type { Decode } from '../components/plan.ts';
 import { advance, positionOf, replayOf, tokenAt, type Token } from '../tokens/token.ts';
 import { readWindow, type Window } from './log-window.ts';
 import type { Place, Source, Stretch } from './source.ts';
+import type { WindowBudget } from './window-budget.ts';
 
 const WINDOWS_KEPT = 4;
 /** How long the head is taken to be unchanged when no signal says otherwise. */
@@ -26,17 +27,22 @@ export class LogSource implements Source {
   readonly #span: number;
   /** Where each segment last asked from, by its id. */
   readonly #places = new Map<number | undefined, number>();
+  /** The window that each segment last took from. Its batch keeps that alive, shared or not. */
+  readonly #inUse = new Map<number | undefined, Window>();
+  readonly #budget: WindowBudget;
   readonly #moved = new Wakeup();
   #windows: Window[] = [];
   #reading: Promise<void> | undefined;
   #head = { position: 0, trustedUntil: 0 };
   #gatherUntil = 0;
+  #recordBytes = 1;
 
   /** A window is as many pages as it takes to fill a batch. None serves before `afterReading` ends. */
   constructor(
     store: EventStore,
     components: () => readonly Component[],
     batchSize: number,
+    budget: WindowBudget,
     afterReading: (unit?: UnitOfWork) => Promise<unknown>,
   ) {
     this.#afterReading = afterReading;
@@ -44,6 +50,11 @@ export class LogSource implements Source {
     this.decode = (record, interest) => store.decoder.decode(record, interest);
     this.#store = store;
     this.#components = components;
+    this.#budget = budget;
+    budget.add(() => {
+      const held = new Set([...this.#windows, ...this.#inUse.values()]);
+      return [...held].reduce((sum, { bytes }) => sum + bytes, 0);
+    });
   }
 
   async tokenAt(place: Place): Promise<Token> {
@@ -65,11 +76,14 @@ export class LogSource implements Source {
 
   async next(token: Token, limit: number, unit?: UnitOfWork): Promise<Stretch | undefined> {
     const after = positionOf(token);
-    this.#places.set(token.shares[0]?.id, after);
+    const segment = token.shares[0]?.id;
+    this.#places.set(segment, after);
+    this.#inUse.delete(segment);
     this.#dropPassed();
     this.#moved.wake();
     const window = unit ? await this.#read(after, unit) : await this.#shared(after);
     if (!window || window.upTo <= after) return undefined;
+    this.#inUse.set(segment, window);
     // A batch ends where the replay does, so that status handlers run at that very point.
     const upTo = Math.min(window.upTo, replayOf(token)?.until ?? Infinity);
     const due = window.records.filter(({ position }) => position > after && position <= upTo);
@@ -89,6 +103,7 @@ export class LogSource implements Source {
 
   forget(): void {
     this.#places.clear();
+    this.#inUse.clear();
     this.#windows = [];
     this.#head = { position: 0, trustedUntil: 0 };
   }
@@ -153,10 +168,13 @@ export class LogSource implements Source {
     }
   }
 
-  async #read(after: number, unit?: UnitOfWork): Promise<Window> {
-    const range = { after, span: this.#span };
-    const window = await readWindow(this.#store, this.#components(), range, unit);
-    if (window.upTo > after) await this.#afterReading(unit);
-    return window;
+  #read(after: number, unit?: UnitOfWork): Promise<Window> {
+    return this.#budget.grant(async (mostBytes) => {
+      const range = { after, span: this.#span, mostBytes, recordBytes: this.#recordBytes };
+      const window = await readWindow(this.#store, this.#components(), range, unit);
+      if (window.bytes > 0) this.#recordBytes = window.bytes / window.records.length;
+      if (window.upTo > after) await this.#afterReading(unit);
+      return window;
+    });
   }
 }

@@ -7,13 +7,24 @@ export interface Window {
   readonly after: number;
   readonly upTo: number;
   readonly records: readonly EventRecord[];
+  readonly bytes: number;
   readonly era: number | undefined;
   /** It was not the head of the log that ended it. */
   readonly more: boolean;
 }
 
-/** A window stops growing when its payloads and metadata come to this. */
-const WINDOW_BYTES = 4 * 1024 * 1024;
+/** Which window to read. */
+export interface WindowRange {
+  readonly after: number;
+  readonly span: number;
+  /** It ends with the record that brings it to this size. */
+  readonly mostBytes: number;
+  /** What a record is expected to take, so that few are fetched for which there is no room. */
+  readonly recordBytes: number;
+}
+
+/** What a record's objects take, besides its text. */
+const RECORD_BYTES = 256;
 
 /**
  * Reads what the components want of the next `span` positions. Positions have no holes, so a range
@@ -22,22 +33,45 @@ const WINDOW_BYTES = 4 * 1024 * 1024;
 export async function readWindow(
   store: EventStore,
   components: readonly Component[],
-  { after, span }: { after: number; span: number },
+  { after, span, mostBytes, recordBytes }: WindowRange,
   unit?: UnitOfWork,
 ): Promise<Window> {
   const criteria = criteriaFor(components);
   const records: EventRecord[] = [];
-  let window: Window = { after, upTo: after, records, era: undefined, more: true };
-  for (let bytes = 0; window.more && window.upTo < after + span && bytes < WINDOW_BYTES;) {
-    const read = { criteria, after: window.upTo, upTo: window.upTo + limits.pageSize };
-    const { records: found, marker, full } = await store.read(read, unit);
+  let window: Window = { after, upTo: after, records, bytes: 0, era: undefined, more: true };
+  while (window.more && window.upTo < after + span && window.bytes < mostBytes) {
+    let { bytes } = window;
+    const expected = records.length > 0 ? bytes / records.length : recordBytes;
+    const limit = Math.min(limits.pageSize, Math.ceil((mostBytes - bytes) / expected));
+    const read = {
+      criteria,
+      after: window.upTo,
+      upTo: Math.min(window.upTo + limits.pageSize, after + span),
+      limit,
+    };
+    const page = await store.read(read, unit);
+    const { marker } = page;
     if ((window.era ?? marker.era) !== marker.era) break;
-    for (const record of found) bytes += record.content.length + record.metadata.length;
-    records.push(...found);
-    const upTo = (full ? found.at(-1)?.position : undefined) ?? marker.position;
-    window = { after, upTo, records, era: marker.era, more: full || upTo === read.upTo };
+    let { full } = page;
+    for (const record of page.records) {
+      if (bytes >= mostBytes) {
+        full = true;
+        break;
+      }
+      records.push(record);
+      bytes += bytesOf(record);
+    }
+    const upTo = (full ? records.at(-1)?.position : undefined) ?? marker.position;
+    window = { after, upTo, records, bytes, era: marker.era, more: full || upTo === read.upTo };
   }
   return window;
+}
+
+function bytesOf({ content, metadata, tags }: EventRecord): number {
+  return tags.reduce(
+    (sum, tag) => sum + tag.length,
+    RECORD_BYTES + content.length + metadata.length,
+  );
 }
 
 function criteriaFor(components: readonly Component[]): Criteria {

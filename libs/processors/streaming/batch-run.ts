@@ -62,10 +62,13 @@ export async function deliver(
 export async function announce(
   { components }: Planner,
   status: ReplayStatusContext['status'],
-  { database, unit, segment }: Batch,
+  batch: Batch,
 ): Promise<void> {
+  const context = { status, segment: batch.segment, db: batch.database.dbIn(batch.unit) };
   for (const component of components) {
-    await component.replayStatus?.({ status, segment, db: database.dbIn(unit) });
+    await batch.bounded(`A replay handler of ${component.name}`, () =>
+      component.replayStatus?.(context),
+    );
   }
 }
 

@@ -10,6 +10,7 @@ import { Processor } from '../processor.ts';
 import { ForeignEvents } from '../releases/foreign-events.ts';
 import { LogSource } from '../sources/log-source.ts';
 import { cutAt, type Source, type Stretch } from '../sources/source.ts';
+import type { WindowBudget } from '../sources/window-budget.ts';
 import { evenSegments } from '../tokens/segment.ts';
 import { positionOf, type Token } from '../tokens/token.ts';
 import type { Bearings, Claim, Progress, SegmentState, TokenStore } from '../tokens/token-store.ts';
@@ -30,6 +31,7 @@ export interface StreamingParts extends InvokerParts {
   readonly tokens: TokenStore;
   readonly releases: Releases;
   readonly passes: Batcher<Progress, boolean>;
+  readonly windows: WindowBudget;
   report(batch: BatchReport): void;
 }
 
@@ -55,7 +57,7 @@ export class StreamingProcessor extends Processor {
     const refresh = (unit?: UnitOfWork) => releases.refresh(unit && database.readIn(unit));
     this.source =
       definition.source?.open(database, this.name) ??
-      new LogSource(store, () => this.components, batchSize, refresh);
+      new LogSource(store, () => this.components, batchSize, parts.windows, refresh);
     this.#foreign = new ForeignEvents(this, parts);
     const wake = () => {
       this.#isHeldUp = false;

@@ -11,7 +11,7 @@ import {
 } from '#messaging/internal';
 import { needsAnotherRelease } from '#releases/internal';
 import type { Invoker } from '../components/invoker.ts';
-import { NeedsCare } from '../failures.ts';
+import { BatchTooLarge, NeedsCare } from '../failures.ts';
 import { WAITS_FOR_RELEASE } from '../releases/succession.ts';
 import type { Source, Stretch } from '../sources/source.ts';
 import { positionOf, replayOf, type Token } from '../tokens/token.ts';
@@ -21,6 +21,8 @@ import { announce, deliver, hasWork, type Planner } from './batch-run.ts';
 const POLL_MS = 250;
 /** After this many lost races in a row, a batch locks other writers out. */
 const RACES_BEFORE_LOCKING = 3;
+/** After a batch that was too large, each full one that commits lets the next be so much larger. */
+const REGROWTH = 1.1;
 
 /** A batch that a segment has committed, or has failed at. */
 export interface BatchReport {
@@ -60,6 +62,9 @@ export class SegmentWorker {
   #troubleUntil = -1;
   /** Up to this position, each delivery has a nested unit. */
   #carefulUntil = -1;
+  /** How many events a batch may have for its rows to fit in memory, going by the batches before. */
+  #fitting = Infinity;
+  #lastTaken = 0;
   #failed = false;
   #racesLost = 0;
 
@@ -90,7 +95,7 @@ export class SegmentWorker {
   }
 
   async #round(): Promise<number> {
-    const { next, batchSize, tokens } = this.#shop;
+    const { batchSize, tokens } = this.#shop;
     const { token } = this.claim;
     let stretch: Stretch | undefined;
     try {
@@ -98,8 +103,10 @@ export class SegmentWorker {
       if (this.#failed) await tokens.extend(this.claim);
       const size = replayOf(token)?.batchSize ?? batchSize;
       const limit = positionOf(token) < this.#troubleUntil ? 1 : size === 'all' ? batchSize : size;
-      stretch = await next(token, limit);
+      stretch = await this.#next(token, limit);
       if (stretch) await this.#commit(stretch);
+      if (stretch?.records.length === this.#fitting)
+        this.#fitting = Math.ceil(this.#fitting * REGROWTH);
       if (this.#failed && !stretch) await tokens.report(this.claim, null);
       this.#failed = false;
       this.#racesLost = 0;
@@ -108,6 +115,12 @@ export class SegmentWorker {
       await this.#recover(error, stretch);
       return 0;
     }
+  }
+
+  async #next(token: Token, limit: number, unit?: UnitOfWork): Promise<Stretch | undefined> {
+    const stretch = await this.#shop.next(token, Math.min(limit, this.#fitting), unit);
+    this.#lastTaken = stretch?.records.length ?? 0;
+    return stretch;
   }
 
   async #commit(stretch: Stretch): Promise<void> {
@@ -128,7 +141,7 @@ export class SegmentWorker {
   }
 
   async #handle(unit: UnitOfWork, planner: Planner, first: Stretch): Promise<Token> {
-    const { database, units, tokens, next, invoker, batchSize } = this.#shop;
+    const { database, units, tokens, invoker, batchSize } = this.#shop;
     const { claim } = this;
     const replay = replayOf(claim.token);
     const careful = positionOf(claim.token) < Math.max(this.#carefulUntil, this.#troubleUntil);
@@ -140,7 +153,7 @@ export class SegmentWorker {
       const timeBoxed = replay?.batchSize === undefined;
       token = stretch.tokenAfter(await deliver(planner, stretch, token, batch, timeBoxed));
       const goesOn = replay?.batchSize === 'all' && replayOf(token);
-      stretch = goesOn ? await next(token, batchSize, unit) : undefined;
+      stretch = goesOn ? await this.#next(token, batchSize, unit) : undefined;
     }
     if (replay && !replayOf(token)) await announce(planner, 'finished', batch);
     await tokens.store(database.executeIn(unit), { claim, token, era: first.era });
@@ -151,12 +164,17 @@ export class SegmentWorker {
   async #recover(error: unknown, stretch: Stretch | undefined): Promise<void> {
     if (hasCode(error, 'claim-lost') || hasCode(error, 'segment-changed')) return this.#giveUp();
     if (this.gone) return;
+    if (error instanceof BatchTooLarge) {
+      this.#fitting = Math.ceil((this.#lastTaken * error.fitting) / 2);
+      return;
+    }
     const { token } = this.claim;
     const end = stretch ? positionOf(stretch.tokenAfter(stretch.records.length)) : 0;
     const until = Math.max(end, positionOf(token) + 1);
     if (error instanceof NeedsCare) return void (this.#carefulUntil = until);
     // One event at a time from here, so that those before the failing one are committed.
-    if (!isOutage(error)) this.#troubleUntil = Math.max(this.#troubleUntil, until);
+    if (!isOutage(error) && !isOverload(error))
+      this.#troubleUntil = Math.max(this.#troubleUntil, until);
     if (hasCode(error, 'concurrency-conflict') && ++this.#racesLost <= RACES_BEFORE_LOCKING) return;
     this.#failed = true;
     const cause = needsAnotherRelease(error)
@@ -175,4 +193,9 @@ export class SegmentWorker {
     const { processor, segment, token } = this.claim;
     this.#shop.report({ processor, segment: segment.id, position: positionOf(token), error });
   }
+}
+
+// A segment that has waited in vain for its processor's share of the pool has no event to blame.
+function isOverload(error: unknown): boolean {
+  return hasCode(error, 'unavailable') && error.details?.reason === 'overload';
 }
