@@ -1,6 +1,6 @@
 import { finished, Readable } from 'node:stream';
 import { decodeText } from '#conversion/internal';
-import { FrameworkError, unavailable } from '#messaging/internal';
+import { Bulkhead, FrameworkError, unavailable, type Leave } from '#messaging/internal';
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify';
 import { parseJson } from './json.ts';
 import { httpLimits } from './limits.ts';
@@ -10,12 +10,20 @@ const CHARSET = /;\s*charset\s*=\s*"?([^";\s]+)/i;
 /** How long the rest of a refused body is read and thrown away. */
 const LINGER_MS = 5000;
 
+/** Large bodies are counted in blocks of this size. */
+const BLOCK_BYTES = 4096;
+
 /** Whether a request may hold this many bytes until it has been answered. */
 type Admit = (request: FastifyRequest, size: number) => boolean;
 
+/** Room for large bodies, in blocks, which routes share so that one that hangs cannot take it all. */
+export function roomForBodies(limit: number): Bulkhead {
+  return Bulkhead.giving(Math.ceil(limit / BLOCK_BYTES) * httpLimits.largestBodiesAtOnce);
+}
+
 /** Reads JSON bodies however they were saved, and nothing else. */
-export function readJsonBodies(app: FastifyInstance, limit: number): void {
-  const admit = budgetOf(limit * httpLimits.largestBodiesAtOnce);
+export function readJsonBodies(app: FastifyInstance, limit: number, room: Bulkhead): void {
+  const admit = budgetOf(room);
   app.addHook('onRequest', (request, _, done) => {
     // With no body, its type does not matter, even if it is nonsense.
     if (!hasBody(request) || request.is404) delete request.headers['content-type'];
@@ -75,20 +83,21 @@ function hasBody({ headers }: FastifyRequest): boolean {
 }
 
 // Bytes count as they arrive, so announcing a large body takes nothing from other clients.
-function budgetOf(total: number): Admit {
-  const shares = new Map<FastifyRequest, number>();
-  let used = 0;
+function budgetOf(room: Bulkhead): Admit {
+  const held = new WeakMap<FastifyRequest, Leave[]>();
   return (request, size) => {
-    const share = shares.get(request);
-    const more = size - (share ?? 0);
-    if (used + more > total || request.exchange.response.destroyed) return false;
-    used += more;
-    shares.set(request, size);
-    if (share !== undefined) return true;
-    request.exchange.response.once('close', () => {
-      used -= shares.get(request) ?? 0;
-      shares.delete(request);
-    });
+    const { method, routeOptions, exchange } = request;
+    if (exchange.response.destroyed) return false;
+    const blocks = held.get(request) ?? [];
+    if (!held.has(request)) {
+      held.set(request, blocks);
+      exchange.response.once('close', () => blocks.forEach((leave) => leave()));
+    }
+    while (blocks.length * BLOCK_BYTES < size) {
+      const leave = room.tryEnter(`${method} ${routeOptions.url ?? ''}`);
+      if (!leave) return false;
+      blocks.push(leave);
+    }
     return true;
   };
 }

@@ -1,4 +1,5 @@
-import { FrameworkError, unavailable, type Message, type Principal } from '#messaging/internal';
+import { FrameworkError, unavailable } from '#messaging/internal';
+import type { Bulkhead, Message, Principal } from '#messaging/internal';
 import type { ReadContext } from '#queries';
 import type { FastifyRequest } from 'fastify';
 import type { Authenticate } from './authentication.ts';
@@ -38,16 +39,15 @@ export function identifyCallers(
 }
 
 /** The guard that applies a route's policy to the caller whom `identifyCallers` has found. */
-export function createGuard(inspect: Inspect, maxChecks: number): Guard {
-  let checks = 0;
+export function createGuard(inspect: Inspect, checks: Bulkhead): Guard {
   // Policies read the database before any bus has counted the request.
   async function check(policy: Policy<never>, principal: Principal, message: Message) {
-    if (checks >= maxChecks) {
-      throw unavailable('overload', `${maxChecks} requests are being checked, which is the limit.`);
+    const leave = checks.tryEnter(message.name);
+    if (!leave) {
+      throw unavailable('overload', `Too many requests are being checked to take ${message.name}.`);
     }
-    checks++;
     const ask = (context: ReadContext) => policy(principal, message.payload as never, context);
-    if (await inspect(message, ask).finally(() => checks--)) return;
+    if (await inspect(message, ask).finally(leave)) return;
     throw new FrameworkError('forbidden', `${message.name} is not allowed for this caller.`);
   }
   return ({ exchange: { principal } }, { policy }, parse) => {

@@ -1,25 +1,29 @@
-import { unavailable } from '#messaging/internal';
+import { unavailable, type Bulkhead } from '#messaging/internal';
 import type { FastifyReply } from 'fastify';
 
 /** The streams that a server has open, so that it can bound them, and end them when it stops. */
 export class OpenStreams {
-  readonly #max: number;
+  readonly #places: Bulkhead;
   readonly #open = new Set<AbortController>();
   #stopped: Error | undefined;
 
-  constructor(max: number) {
-    this.#max = max;
+  constructor(places: Bulkhead) {
+    this.#places = places;
   }
 
   /** Counts a response as a stream. The controller aborts when its client leaves, or all stop. */
-  admit(reply: FastifyReply): AbortController {
+  admit(query: string, reply: FastifyReply): AbortController {
     if (this.#stopped) throw this.#stopped;
-    if (this.#open.size >= this.#max) {
-      throw unavailable('overload', `This node has ${this.#max} open streams, which is the limit.`);
-    }
     const stream = leaving(reply);
-    if (!stream.signal.aborted) this.#open.add(stream);
-    reply.raw.on('close', () => this.#open.delete(stream));
+    if (stream.signal.aborted) return stream;
+    const leave = this.#places.tryEnter(query);
+    if (!leave)
+      throw unavailable('overload', `This node has no room for another stream of ${query}.`);
+    this.#open.add(stream);
+    reply.raw.on('close', () => {
+      this.#open.delete(stream);
+      leave();
+    });
     return stream;
   }
 

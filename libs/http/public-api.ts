@@ -1,6 +1,6 @@
 import type { CommandGateway } from '#commands';
 import { encodeError, type Converter } from '#conversion/internal';
-import { FrameworkError, type Rejection } from '#messaging';
+import { Bulkhead, FrameworkError, type Rejection } from '#messaging/internal';
 import type { QueryGateway } from '#queries';
 import cors from '@fastify/cors';
 import rateLimit from '@fastify/rate-limit';
@@ -27,8 +27,9 @@ export interface PublicApiOptions extends Omit<ServerOptions, 'server'> {
   readonly jwt: JwtOptions | undefined;
   readonly corsOrigins: readonly string[];
   readonly requestsPerMinute: number | undefined;
+  /** Streams that one query may have open. */
   readonly maxStreams: number;
-  /** Requests whose policies may be running at once. */
+  /** Requests for one command or query whose policies may be running at once. */
   readonly maxChecks: number;
 }
 
@@ -55,13 +56,15 @@ export async function createPublicApi(options: PublicApiOptions): Promise<Fastif
   }
   await serveOpenApi(app, options.info, jwt !== undefined);
 
-  const streams = new OpenStreams(options.maxStreams);
+  const { metrics } = telemetry;
+  const streams = new OpenStreams(metrics.watch('streams', Bulkhead.giving(options.maxStreams)));
   app.addHook('preClose', (done) => {
     streams.stop();
     done();
   });
   const authenticate = jwt && jwtAuthentication(jwt);
-  const guard = createGuard(options.inspect, options.maxChecks);
+  const checks = metrics.watch('policies', Bulkhead.giving(options.maxChecks));
+  const guard = createGuard(options.inspect, checks);
   const parts = { ...options, guard, streams, log: telemetry.log };
   for (const route of routes) {
     app.route({

@@ -57,7 +57,7 @@ export function queryEndpoint(
   // It reads the request itself, since an outage must not end an EventSource in a policy either.
   async function subscribe(request: FastifyRequest, reply: FastifyReply) {
     const { query, options } = await read(request);
-    const stream = streams.admit(reply);
+    const stream = streams.admit(type.name, reply);
     const { signal } = stream;
     endWithToken(stream, options.principal, reply);
     const onDropped = (error: Error) => stream.abort(error);
@@ -76,7 +76,7 @@ export function queryEndpoint(
     }
     const { query, options } = await read(request);
     if (route.kind !== 'query' && accepts(request, NDJSON)) {
-      const { signal } = streams.admit(reply);
+      const { signal } = streams.admit(type.name, reply);
       const lines = queries.stream(query, { ...options, signal }).map((row) => textOf(row));
       return sendLines(reply, lines, signal, problemFor);
     }

@@ -1,7 +1,7 @@
 import { FrameworkError, hasCode, Rejection } from '#messaging';
 import type { Logger } from '#telemetry';
 import Fastify, { type FastifyInstance, type FastifyRequest } from 'fastify';
-import { readJsonBodies } from './body.ts';
+import { readJsonBodies, roomForBodies } from './body.ts';
 import { Connections } from './connections.ts';
 import { observeRequests, type Observation } from './exchange.ts';
 import { httpLimits } from './limits.ts';
@@ -60,7 +60,8 @@ export function createServer(options: ServerOptions): FastifyInstance {
     reply.headers(securityHeaders);
     done();
   });
-  readJsonBodies(app, bodyLimit);
+  const room = telemetry.metrics.watch(`${options.server} bodies`, roomForBodies(bodyLimit));
+  readJsonBodies(app, bodyLimit, room);
   app.setErrorHandler((error, request, reply) => {
     sendProblem(reply, explain(error, request, telemetry.log));
   });

@@ -1,54 +1,66 @@
-import { unavailable } from '#messaging/internal';
+import { Bulkhead, unavailable, type Leave } from '#messaging/internal';
+import type { Metrics } from '#telemetry';
 
 interface Waiter {
+  readonly query: string;
   readonly priority: number;
-  readonly admit: () => void;
+  readonly admit: (leave: Leave) => void;
 }
 
-/** Lets a bounded number of queries run. The rest wait, highest priority first, then oldest. */
+/**
+ * Lets a bounded number of queries run. The rest wait, highest priority first, then oldest. No one
+ * kind of query can take every turn, or all the room to wait in.
+ */
 export class Gate {
-  readonly #maxRunning: number;
-  readonly #maxWaiting: number;
+  readonly #turns: Bulkhead;
+  readonly #room: Bulkhead;
   readonly #waiting: Waiter[] = [];
-  #running = 0;
 
-  constructor(maxRunning: number, maxWaiting: number) {
-    this.#maxRunning = maxRunning;
-    this.#maxWaiting = maxWaiting;
+  constructor(maxRunning: number, maxWaiting: number, metrics: Metrics) {
+    this.#turns = metrics.watch('queries running', new Bulkhead(maxRunning));
+    this.#room = metrics.watch('queries waiting', Bulkhead.giving(maxWaiting));
   }
 
   /** Resolves with the way to leave, which may be called more than once. */
-  async enter(priority: () => number, signal: () => AbortSignal): Promise<() => void> {
-    if (this.#running < this.#maxRunning) this.#running++;
-    else await this.#wait(priority(), signal());
-    let left = false;
+  async enter(query: string, priority: () => number, signal: () => AbortSignal): Promise<Leave> {
+    const leave = this.#turns.tryEnter(query) ?? (await this.#wait(query, priority(), signal()));
     return () => {
-      if (left) return;
-      left = true;
-      const next = this.#waiting.shift();
-      if (next) next.admit();
-      else this.#running--;
+      leave();
+      this.#admitWaiting();
     };
   }
 
-  #wait(priority: number, signal: AbortSignal): Promise<void> {
+  // Not the bulkhead's own queue, which knows no priorities.
+  #wait(query: string, priority: number, signal: AbortSignal): Promise<Leave> {
     signal.throwIfAborted();
-    if (this.#waiting.length >= this.#maxWaiting) {
-      throw unavailable('overload', `${this.#maxWaiting} queries are waiting, which is the limit.`);
-    }
+    const leaveRoom = this.#room.tryEnter(query);
+    if (!leaveRoom) throw unavailable('overload', `Too many queries are waiting to take ${query}.`);
     return new Promise((resolve, reject) => {
-      const giveUp = () => {
+      const stopWaiting = () => {
         this.#waiting.splice(this.#waiting.indexOf(waiter), 1);
+        signal.removeEventListener('abort', giveUp);
+        leaveRoom();
+      };
+      const giveUp = () => {
+        stopWaiting();
         reject(signal.reason as Error);
       };
-      const admit = () => {
-        signal.removeEventListener('abort', giveUp);
-        resolve();
+      const admit = (leave: Leave) => {
+        stopWaiting();
+        resolve(leave);
       };
-      const waiter = { priority, admit };
+      const waiter = { query, priority, admit };
       signal.addEventListener('abort', giveUp);
       const ahead = this.#waiting.findLastIndex((other) => other.priority >= priority);
       this.#waiting.splice(ahead + 1, 0, waiter);
     });
+  }
+
+  #admitWaiting(): void {
+    for (const { query, admit } of [...this.#waiting]) {
+      if (this.#turns.free === 0) return;
+      const leave = this.#turns.tryEnter(query);
+      if (leave) admit(leave);
+    }
   }
 }

@@ -17,6 +17,8 @@ export interface QueryHandler {
   readonly reads: readonly string[];
   /** Where in a paged list a result stands. */
   readonly cursorOf?: (result: never) => number;
+  /** The most results on a page, if fewer than may be asked for. @internal */
+  readonly pageSize?: number;
   readonly handle: (payload: never, context: ReadContext) => unknown;
 }
 

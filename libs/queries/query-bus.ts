@@ -45,7 +45,7 @@ export class QueryBus implements QueryGateway {
     options: QueryBusOptions = {},
   ) {
     const { maxRunning, maxWaiting, priorityOf } = (this.#options = { ...defaults, ...options });
-    const gate = new Gate(maxRunning, maxWaiting);
+    const gate = new Gate(maxRunning, maxWaiting, parts.telemetry.metrics);
     const dispatcher = new Dispatcher(parts.telemetry);
     this.#dispatch = dispatcher.dispatch.bind(dispatcher);
     this.#runner = new QueryRunner({ ...parts, priorityOf, gate });
@@ -97,7 +97,8 @@ export class QueryBus implements QueryGateway {
           return handOver(results);
         };
         const handler = this.#handlers.pick(sent, 'many');
-        return this.#runner.run(handler, sent, { ...options, signal, consume });
+        const stepTimeoutMs = options.timeoutMs ?? this.#options.timeoutMs;
+        return this.#runner.run(handler, sent, { ...options, signal, stepTimeoutMs, consume });
       }),
     );
   }

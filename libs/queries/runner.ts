@@ -1,6 +1,7 @@
 import type { Converter } from '#conversion';
 import type { Units } from '#event-store';
 import {
+  bounded,
   caller,
   Interceptors,
   isCancellation,
@@ -13,6 +14,7 @@ import { logFor, type Telemetry } from '#telemetry/internal';
 import type { ReadContext } from './context.ts';
 import type { Gate } from './gate.ts';
 import type { QueryOptions } from './options.ts';
+import { stepTimeout } from './paging.ts';
 import { streamOf, type QueryHandler } from './handler.ts';
 
 /** What queries need to know of the processors that feed them. The processors lib provides it. */
@@ -40,6 +42,8 @@ export interface RunnerParts {
 export interface Run<Result, Outcome> extends QueryOptions {
   /** It was asked by a handler that has passed the gate, and would deadlock if it queued. */
   readonly admitted?: boolean;
+  /** Where the whole has no timeout: for the handler to return, and for each stretch of a long list. */
+  readonly stepTimeoutMs?: number;
   readonly before?: (unit: UnitOfWork) => Promise<void>;
   /** Consumes the results, inside the handler's unit. `leave` lets another query run meanwhile. */
   readonly consume: (results: MessageStream<Result>, leave: () => void) => Promise<Outcome>;
@@ -96,6 +100,7 @@ export class QueryRunner {
     const { gate, priorityOf, contextFor } = this.#parts;
     if (!run.unit && !run.admitted) {
       held.leave = await gate.enter(
+        query.name,
         () => priorityOf(query),
         () => unit.signal,
       );
@@ -106,11 +111,11 @@ export class QueryRunner {
       if (run.principal) unit.set(caller, run.principal);
       await run.before?.(unit);
       const context = contextFor(unit);
-      const returned = await this.interceptors.run(
-        query,
-        context,
-        async ({ payload }) => await handler.handle(payload as never, context),
-      );
+      const { stepTimeoutMs: timeoutMs } = run;
+      if (timeoutMs !== undefined) unit.set(stepTimeout, timeoutMs);
+      const handle = async ({ payload }: Query) => await handler.handle(payload as never, context);
+      const intercepted = () => this.interceptors.run(query, context, handle);
+      const returned = await bounded(intercepted, query.name, { timeoutMs });
       const results = streamOf(handler, returned).map((one) => this.#convert(one, handler, query));
       held.results = results;
       unit.assertOpen();

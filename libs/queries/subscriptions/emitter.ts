@@ -8,6 +8,8 @@ import { INTEREST_LOCK, lost, missingFields, topicOf, type Envelope } from './to
 /** The signal that mailboxes have news. */
 export const UPDATES = 'updates';
 
+const CHARACTERS_PER_INSERT = 1024 * 1024;
+
 /** Sends news to the subscribers of a query whose payload matches, once the unit has committed. */
 export interface Updates {
   /** `match` gives every field that the query matches by. A null update is dropped. */
@@ -61,18 +63,19 @@ export class UpdateEmitter {
       [addressed.map(({ topic }) => topic)],
     );
     const wanted = new Set(rows.map(({ topic }) => topic));
-    const envelopes = addressed
-      .filter(({ topic }) => wanted.has(topic))
-      .map((one) => ({ ...this.#envelopeOf(one), topic: one.topic }));
-    if (envelopes.length === 0) return;
-    await execute(
-      `insert into query_updates (mailbox, topic, kind, body, position)
-       select i.mailbox, u.topic, u.kind, u.body, u.position
-       from rows from (json_to_recordset($1) as (topic text, kind text, body text, position bigint))
-         with ordinality u
-       join query_interests i using (topic) order by u.ordinality`,
-      [JSON.stringify(envelopes)],
-    );
+    if (wanted.size === 0) return;
+    // A few at a time: a batch of small events may emit thousands of versions of one large row.
+    let [envelopes, length]: [object[], number] = [[], 0];
+    for (const one of addressed.filter(({ topic }) => wanted.has(topic))) {
+      if (length >= CHARACTERS_PER_INSERT) {
+        await insertUpdates(execute, envelopes);
+        [envelopes, length] = [[], 0];
+      }
+      const envelope = this.#envelopeOf(one);
+      envelopes.push({ ...envelope, topic: one.topic });
+      length += envelope.body.length;
+    }
+    await insertUpdates(execute, envelopes);
     root.on('afterCommit', () => this.#database.signals.send(UPDATES));
   }
 
@@ -108,6 +111,17 @@ export class UpdateEmitter {
     }
     return value == null ? '' : this.#converter.convert(value, 'payload', 'text', update);
   }
+}
+
+async function insertUpdates(execute: Execute, envelopes: readonly object[]): Promise<void> {
+  await execute(
+    `insert into query_updates (mailbox, topic, kind, body, position)
+     select i.mailbox, u.topic, u.kind, u.body, u.position
+     from rows from (json_to_recordset($1) as (topic text, kind text, body text, position bigint))
+       with ordinality u
+     join query_interests i using (topic) order by u.ordinality`,
+    [JSON.stringify(envelopes)],
+  );
 }
 
 async function hasSubscribers(execute: Execute, emissions: readonly Emission[]): Promise<boolean> {

@@ -1,10 +1,11 @@
 import { decodeError, type Converter, type EncodedError } from '#conversion/internal';
 import type { Database } from '#database';
-import { unavailable } from '#messaging/internal';
+import { Bulkhead, unavailable } from '#messaging/internal';
 import type { Query, QueryType, UnitOfWork, Unregister } from '#messaging';
 import type { Telemetry } from '#telemetry';
 import type { SubscribeOptions } from '../options.ts';
 import type { ReadModels } from '../runner.ts';
+import { BufferBudget } from './budget.ts';
 import { UpdateBuffer } from './buffer.ts';
 import { Mailbox } from './mailbox.ts';
 import { Post } from './post.ts';
@@ -24,17 +25,19 @@ export interface SubscriberParts {
 export class Subscribers {
   readonly #parts: SubscriberParts;
   readonly #max: number;
+  readonly #places: Bulkhead;
+  readonly #budget = new BufferBudget();
   readonly #post: Post;
-  #open = 0;
   #stopped: Error | undefined;
 
   constructor(parts: SubscriberParts, max = 10_000) {
     const { log, metrics } = parts.telemetry;
     this.#parts = parts;
     this.#max = max;
+    this.#places = metrics.watch('subscribers', Bulkhead.giving(max));
     this.#post = new Post(parts.database, log);
     const open = metrics.gauge('myelin_subscribers', 'Subscriptions that are open on this node.');
-    metrics.beforeScrape([], () => open.set(this.#open));
+    metrics.beforeScrape([], () => open.set(this.#places.size - this.#places.free));
   }
 
   /** `ask` fetches the initial result, and calls `before` first in the handler's unit. */
@@ -82,19 +85,17 @@ export class Subscribers {
     const { signal } = options;
     signal?.throwIfAborted();
     if (this.#stopped) throw this.#stopped;
-    if (this.#open >= this.#max) {
-      throw unavailable('overload', `This node has ${this.#max} subscribers, which is the limit.`);
-    }
     let unfollow: Unregister | undefined;
     const abort = () => buffer.end(signal?.reason);
-    const buffer = new UpdateBuffer(options, () => {
-      this.#open--;
+    const buffer = new UpdateBuffer(options, this.#budget, () => {
+      leave();
       signal?.removeEventListener('abort', abort);
       unfollow?.();
     });
+    // After the buffer, which throws if its options are wrong.
+    const leave = this.#places.tryEnter(type.name) ?? full(type.name, this.#max);
     const receive = (envelope: Envelope) =>
       envelope.kind === 'update' ? buffer.add(envelope) : buffer.end(this.#errorIn(envelope, type));
-    this.#open++;
     signal?.addEventListener('abort', abort);
     try {
       const interest = { query: type.name, topic: topicOf(type, payload) };
@@ -119,4 +120,9 @@ export class Subscribers {
       return error;
     }
   }
+}
+
+function full(query: string, max: number): never {
+  const message = `${query} has ${max} subscribers, which is the limit, or this node has no room for more.`;
+  throw unavailable('overload', message);
 }

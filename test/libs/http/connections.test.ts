@@ -68,6 +68,7 @@ it('sheds large bodies past its budget, and takes them again once their clients 
   const limit = 32 * 1024;
   const notes = await startNotes({ env: { BODY_LIMIT_BYTES: String(limit) } });
   const large = JSON.stringify({ text: 'x'.repeat(limit - 100) });
+  const post = () => notes.api.post('/notes/a', JSON.parse(large));
   const hold = (sent) =>
     Promise.all(
       Array.from({ length: 64 }, () =>
@@ -76,22 +77,24 @@ it('sheds large bodies past its budget, and takes them again once their clients 
     );
 
   const announced = await hold(1);
-  expect((await notes.put(large)).status).toBe(200);
+  expect((await post()).status).toBe(201);
   const holding = [];
   // A probe that arrives among them may take the place of one, so they come until it is refused.
   await until(async () => {
     holding.push(...(await hold(limit - 1)));
-    expect((await notes.put(large)).body).toMatchObject({
+    expect((await post()).body).toMatchObject({
       status: 503,
       details: { reason: 'overload' },
     });
   });
-  expect((await notes.put('{"text":"small"}')).status).toBe(200);
+  expect((await notes.api.post('/notes/a', { text: 'small' })).status).toBe(201);
+  // Another route has room of its own.
+  expect((await notes.put(large)).status).toBe(200);
 
   for (const { socket } of [...announced, ...holding]) socket.destroy();
   await until(async () => expect(await countAnswered(notes, 499)).toBeGreaterThanOrEqual(64 + 63));
-  await until(async () => (await notes.put(large)).status === 200);
-  for (let times = 0; times < 70; times++) expect((await notes.put(large)).status).toBe(200);
+  await until(async () => (await post()).status === 201);
+  for (let times = 0; times < 70; times++) expect((await post()).status).toBe(201);
   expect(notes.lines.filter(({ level }) => level >= 40)).toEqual([]);
 });
 
