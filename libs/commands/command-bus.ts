@@ -4,6 +4,7 @@ import {
   caller,
   correlate,
   FrameworkError,
+  intercepted,
   Interceptors,
   isRefusal,
   unavailable,
@@ -21,7 +22,6 @@ import type { CommandGateway, SendOptions } from './gateway.ts';
 import { runHandler, type CommandHandler } from './handler.ts';
 import { Handling } from './handling.ts';
 import { Idempotency } from './idempotency.ts';
-import { intercepted } from './intercepted.ts';
 import { resultOf, type Reply } from './reply.ts';
 
 const defaults = {
@@ -120,7 +120,12 @@ export class CommandBus implements CommandGateway {
     const start = performance.now();
     let failure: unknown;
     try {
-      const dispatch = { command: span.propagate(command), options, timeoutMs };
+      const dispatch = {
+        message: span.propagate(command),
+        context: options,
+        timeoutMs,
+        commits: !unit,
+      };
       const reply = await intercepted(this.dispatchInterceptors, dispatch, (sent) =>
         unit ? this.#handleNested(sent, unit, options) : this.#handle(sent, options),
       );

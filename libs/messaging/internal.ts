@@ -5,6 +5,7 @@ export { Batcher } from './async/batcher.ts';
 export { bounded } from './async/bounded.ts';
 export { Bulkhead, type Leave } from './async/bulkhead.ts';
 export { holder, holderOf } from './unit-of-work/holder.ts';
+export { intercepted } from './intercepted.ts';
 export { Loop } from './async/loop.ts';
 export { pause, Wakeup } from './async/wakeup.ts';
 export { causeOf } from './errors/cause.ts';

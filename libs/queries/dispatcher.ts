@@ -1,4 +1,10 @@
-import { correlate, Interceptors, withMetadata, type Query } from '#messaging/internal';
+import {
+  correlate,
+  intercepted,
+  Interceptors,
+  withMetadata,
+  type Query,
+} from '#messaging/internal';
 import { outcomeOf, secondsSince, type Observe, type Telemetry } from '#telemetry/internal';
 import type { QueryOptions } from './options.ts';
 
@@ -9,9 +15,11 @@ export type QueryKind = 'query' | 'stream' | 'scatter' | 'subscribe';
 export class Dispatcher {
   readonly interceptors = new Interceptors<Query, QueryKind>();
   readonly #spans: Telemetry['spans'];
+  readonly #timeoutMs: number;
   readonly #duration: Observe<'query' | 'kind' | 'outcome'>;
 
-  constructor({ spans, metrics }: Telemetry) {
+  constructor({ spans, metrics }: Telemetry, timeoutMs: number) {
+    this.#timeoutMs = timeoutMs;
     this.#spans = spans;
     this.#duration = metrics.histogram(
       'myelin_query_duration_seconds',
@@ -32,7 +40,12 @@ export class Dispatcher {
     const start = performance.now();
     let failure: unknown;
     try {
-      return (await this.interceptors.run(span.propagate(query), kind, step as never)) as Outcome;
+      const dispatch = {
+        message: span.propagate(query),
+        context: kind,
+        timeoutMs: this.#timeoutMs,
+      };
+      return (await intercepted(this.interceptors, dispatch, step as never)) as Outcome;
     } catch (error) {
       throw (failure = error);
     } finally {

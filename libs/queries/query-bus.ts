@@ -46,7 +46,7 @@ export class QueryBus implements QueryGateway {
   ) {
     const { maxRunning, maxWaiting, priorityOf } = (this.#options = { ...defaults, ...options });
     const gate = new Gate(maxRunning, maxWaiting, parts.telemetry.metrics);
-    const dispatcher = new Dispatcher(parts.telemetry);
+    const dispatcher = new Dispatcher(parts.telemetry, this.#options.timeoutMs);
     this.#dispatch = dispatcher.dispatch.bind(dispatcher);
     this.#runner = new QueryRunner({ ...parts, priorityOf, gate });
     this.#subscribers = parts.subscribers;

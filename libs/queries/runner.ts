@@ -114,8 +114,8 @@ export class QueryRunner {
       const { stepTimeoutMs: timeoutMs } = run;
       if (timeoutMs !== undefined) unit.set(stepTimeout, timeoutMs);
       const handle = async ({ payload }: Query) => await handler.handle(payload as never, context);
-      const intercepted = () => this.interceptors.run(query, context, handle);
-      const returned = await bounded(intercepted, query.name, { timeoutMs });
+      const call = () => this.interceptors.run(query, context, handle);
+      const returned = await bounded(call, query.name, { timeoutMs });
       const results = streamOf(handler, returned).map((one) => this.#convert(one, handler, query));
       held.results = results;
       unit.assertOpen();

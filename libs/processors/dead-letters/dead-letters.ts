@@ -63,9 +63,8 @@ export class DeadLetters {
   }
 
   /** Parked sequences, oldest first, after the one with the id `after`. */
-  async list({ after, limit = 1000 }: { after?: number; limit?: number } = {}): Promise<
-    DeadSequence[]
-  > {
+  async list(page: { after?: number; limit?: number } = {}): Promise<DeadSequence[]> {
+    const { after, limit = 1000 } = page;
     const { items, next } = await this.page({ after, limit });
     if (next === null || items.length === limit) return items;
     return items.concat(await this.list({ after: next, limit: limit - items.length }));

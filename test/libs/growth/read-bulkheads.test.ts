@@ -182,3 +182,18 @@ it('ends a stream whose handler, or whose next stretch, hangs', async () => {
   await expect(stream.toArray()).rejects.toThrow('Long took more than 100 ms');
   expect(seen).toHaveLength(2);
 });
+
+it.each([
+  ['before', never],
+  ['after', (query, next) => next(query).then(never)],
+])('ends a query whose dispatch interceptor hangs %s the handler', async (_, interceptor) => {
+  const { queries } = await startTestService(
+    { queries: [answer(Quick, () => 1)] },
+    { env: { HANDLER_TIMEOUT_MS: '100' } },
+  );
+  queries.dispatchInterceptors.add(interceptor);
+  await expect(queries.query(Quick({}), { timeoutMs: 50_000 })).rejects.toMatchObject({
+    message: 'An interceptor of Quick took more than 100 ms.',
+    details: { reason: 'timeout' },
+  });
+});
