@@ -207,7 +207,6 @@ export class DeadLetters {
   }
 
   #queue(): LetterQueue {
-    const { name } = this.#processor;
-    return new LetterQueue(this.#parts.database.pool.readFor(name), name);
+    return new LetterQueue(this.#parts.database.pool.read, this.#processor.name);
   }
 }

@@ -44,7 +44,9 @@ export interface Source {
 
 /** A declared source other than the event store. */
 export interface SourceFactory {
-  /** `holder` is the processor, whose share of the pool the source reads with. */
-  open(database: Database, holder?: string): Source;
+  open(database: Database): Source;
+  /** `holder` is the processor, whose share of the pool the source reads with. @internal */
+  // eslint-disable-next-line @typescript-eslint/unified-signatures -- only the first is public
+  open(database: Database, holder: string): Source;
   describe(): object;
 }

@@ -55,7 +55,7 @@ export interface Tracking<Mark> {
 export function tableSource<Mark>(options: TableOptions, tracking: Tracking<Mark>): SourceFactory {
   const { toEvent: _, ...settings } = options;
   return {
-    open: (database, holder) => open(database, holder, options, tracking),
+    open: (database: Database, holder?: string) => open(database, holder, options, tracking),
     describe: () => settings,
   };
 }

@@ -89,7 +89,7 @@ describe('a reset', () => {
     await expect(node.control().reset()).rejects.toThrow('once refuses resets.');
   });
 
-  it('is answered while handlers hold row locks and every connection of the pool', async () => {
+  it('is answered while a handler holds row locks and the pool has no connection free', async () => {
     const stuck = gate();
     const holder = defineHandlers('holder').on(Added, ({ n }) => n === 2 && stuck.pass());
     const processor = streamingProcessor('ledger', [talliesOf(), journalOf(), holder], {
@@ -99,8 +99,11 @@ describe('a reset', () => {
     await node.append(opened(keysOf(8)), added(keysOf(8), [1]));
     await node.caughtUp();
     await node.append(added(keysOf(8), [2]));
-    await stuck.reached(2);
+    await stuck.reached(1);
+    // A processor cannot take the last connection, so something else does.
+    const last = await node.database.pool.begin();
     await node.control().reset();
+    await last.rollBack();
     stuck.open();
     await node.expectFoldOfLog();
   });
