@@ -1,7 +1,8 @@
 import { finished, Readable } from 'node:stream';
 import { decodeText } from '#conversion/internal';
-import { Bulkhead, FrameworkError, unavailable, type Leave } from '#messaging/internal';
+import { Bulkhead, FrameworkError, unavailable } from '#messaging/internal';
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify';
+import { BLOCK_BYTES, shareOf, type Grow } from './byte-room.ts';
 import { parseJson } from './json.ts';
 import { httpLimits } from './limits.ts';
 
@@ -9,9 +10,6 @@ const JSON_TYPE = /^\s*application\/([\w.-]+\+)?json\s*(;|$)/i;
 const CHARSET = /;\s*charset\s*=\s*"?([^";\s]+)/i;
 /** How long the rest of a refused body is read and thrown away. */
 const LINGER_MS = 5000;
-
-/** Large bodies are counted in blocks of this size. */
-const BLOCK_BYTES = 4096;
 
 /** Whether a request may hold this many bytes until it has been answered. */
 type Admit = (request: FastifyRequest, size: number) => boolean;
@@ -84,21 +82,14 @@ function hasBody({ headers }: FastifyRequest): boolean {
 
 // Bytes count as they arrive, so announcing a large body takes nothing from other clients.
 function budgetOf(room: Bulkhead): Admit {
-  const held = new WeakMap<FastifyRequest, Leave[]>();
+  const shares = new WeakMap<FastifyRequest, Grow>();
   return (request, size) => {
     const { method, routeOptions, exchange } = request;
-    if (exchange.response.destroyed) return false;
-    const blocks = held.get(request) ?? [];
-    if (!held.has(request)) {
-      held.set(request, blocks);
-      exchange.response.once('close', () => blocks.forEach((leave) => leave()));
-    }
-    while (blocks.length * BLOCK_BYTES < size) {
-      const leave = room.tryEnter(`${method} ${routeOptions.url ?? ''}`);
-      if (!leave) return false;
-      blocks.push(leave);
-    }
-    return true;
+    const grow =
+      shares.get(request) ??
+      shareOf(room, `${method} ${routeOptions.url ?? ''}`, exchange.response);
+    shares.set(request, grow);
+    return grow(size);
   };
 }
 

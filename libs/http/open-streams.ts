@@ -1,14 +1,23 @@
-import { unavailable, type Bulkhead } from '#messaging/internal';
+import { getHeapStatistics } from 'node:v8';
+import { Bulkhead, unavailable } from '#messaging/internal';
+import type { Metrics } from '#telemetry';
 import type { FastifyReply } from 'fastify';
+import { BLOCK_BYTES, shareOf } from './byte-room.ts';
+
+/** How much of the heap the subscribers' largest events may take. Each is there in several copies. */
+const HEAP_FOR_EVENTS = 1 / 8;
 
 /** The streams that a server has open, so that it can bound them, and end them when it stops. */
 export class OpenStreams {
   readonly #places: Bulkhead;
+  readonly #bytes: Bulkhead;
   readonly #open = new Set<AbortController>();
   #stopped: Error | undefined;
 
-  constructor(places: Bulkhead) {
-    this.#places = places;
+  constructor(max: number, metrics: Metrics) {
+    const blocks = (getHeapStatistics().heap_size_limit * HEAP_FOR_EVENTS) / BLOCK_BYTES;
+    this.#places = metrics.watch('streams', Bulkhead.giving(max));
+    this.#bytes = metrics.watch('stream events', new Bulkhead(Math.floor(blocks)));
   }
 
   /** Counts a response as a stream. The controller aborts when its client leaves, or all stop. */
@@ -25,6 +34,18 @@ export class OpenStreams {
       leave();
     });
     return stream;
+  }
+
+  /**
+   * Passes a subscriber's events on, or throws if the node has no room for one so large. A subscriber
+   * keeps its first event and its latest for as long as it stays, so each counts with its largest.
+   */
+  metered(query: string, reply: FastifyReply): (event: string) => string {
+    const grow = shareOf(this.#bytes, query, reply.raw);
+    return (event) => {
+      if (event.length <= BLOCK_BYTES || grow(event.length)) return event;
+      throw unavailable('overload', `This node has no room for more large results of ${query}.`);
+    };
   }
 
   stop(): void {

@@ -57,7 +57,7 @@ export async function createPublicApi(options: PublicApiOptions): Promise<Fastif
   await serveOpenApi(app, options.info, jwt !== undefined);
 
   const { metrics } = telemetry;
-  const streams = new OpenStreams(metrics.watch('streams', Bulkhead.giving(options.maxStreams)));
+  const streams = new OpenStreams(options.maxStreams, metrics);
   app.addHook('preClose', (done) => {
     streams.stop();
     done();

@@ -62,8 +62,9 @@ export function queryEndpoint(
     endWithToken(stream, options.principal, reply);
     const onDropped = (error: Error) => stream.abort(error);
     const subscription = await queries.subscribe(query, { ...options, signal, onDropped });
+    const metered = streams.metered(type.name, reply);
     const events = subscription.all(({ kind, value }) =>
-      eventOf(kind, textOf(value, kind === 'initial' ? type.result : type.update)),
+      metered(eventOf(kind, textOf(value, kind === 'initial' ? type.result : type.update))),
     );
     return { events, signal };
   }
