@@ -46,7 +46,6 @@ export interface Source {
 export interface SourceFactory {
   open(database: Database): Source;
   /** `holder` is the processor, whose share of the pool the source reads with. @internal */
-  // eslint-disable-next-line @typescript-eslint/unified-signatures -- only the first is public
   open(database: Database, holder: string): Source;
   describe(): object;
 }
