@@ -137,7 +137,8 @@ it('times out the wait for a connection, and stays ready', async () => {
     env: { DATABASE_POOL_SIZE: '2', POOL_TIMEOUT_MS: '1000', HANDLER_TIMEOUT_MS: '100000' },
     before: (_, { db }) => sql`select`.execute(db).then(held.wait),
   });
-  const holders = range(2).map((id) => api.put(`/notes/${id}`));
+  // Two kinds of command, since one cannot take the whole pool.
+  const holders = [api.put('/notes/a'), api.delete('/notes/b')];
   await until(() => held.waiting === 2);
   expect(await api.put('/notes/third')).toMatchObject({
     status: 503,
@@ -145,5 +146,5 @@ it('times out the wait for a connection, and stays ready', async () => {
   });
   expect((await admin.get('/health/ready')).status).toBe(200);
   held.open();
-  expect((await Promise.all(holders)).map(({ status }) => status)).toEqual([200, 200]);
+  expect((await Promise.all(holders)).map(({ status }) => status)).toEqual([200, 204]);
 });
