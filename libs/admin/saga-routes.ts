@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { listOf, page, Text, type AdminParts, type Api } from './parts.ts';
+import { page, Text, type AdminParts, type Api } from './parts.ts';
 
 const tags = ['sagas'];
 const params = z.object({ id: z.guid() });
@@ -8,15 +8,11 @@ const params = z.object({ id: z.guid() });
 export function sagaRoutes(api: Api, { sagas, scheduler }: AdminParts): void {
   const ofType = z.strictObject({ ...page, type: Text.optional() });
   const running = { tags, summary: 'List the running sagas', querystring: ofType };
-  api.get('/sagas', { schema: running }, async ({ query }) =>
-    listOf(await sagas.list(query), query.limit, ({ number }) => number),
-  );
+  api.get('/sagas', { schema: running }, ({ query }) => sagas.page(query));
 
   const onlyStuck = z.strictObject({ ...page, stuck: z.stringbool().default(false) });
   const waiting = { tags, summary: 'List deadlines and commands', querystring: onlyStuck };
-  api.get('/scheduled', { schema: waiting }, async ({ query }) =>
-    listOf(await scheduler.list(query), query.limit, ({ number }) => number),
-  );
+  api.get('/scheduled', { schema: waiting }, ({ query }) => scheduler.page(query));
 
   const retrying = { tags, summary: 'Try a failed message again', params };
   api.post('/scheduled/:id/retry', { schema: retrying }, async (request, reply) => {

@@ -32,7 +32,8 @@ export async function createServers(
     bodyLimit: settings.BODY_LIMIT_BYTES,
     requestTimeoutMs: settings.REQUEST_TIMEOUT_MS,
     trustProxy: settings.TRUST_PROXY,
-    maxConnections: settings.MAX_CONNECTIONS + settings.MAX_SUBSCRIBERS,
+    // MAX_SUBSCRIBERS is for one kind of query, and the other kinds have a third as many again.
+    maxConnections: settings.MAX_CONNECTIONS + Math.ceil((settings.MAX_SUBSCRIBERS * 4) / 3),
   };
   const api = await createPublicApi({
     ...shared,

@@ -94,10 +94,12 @@ export const standardSettings = {
     .default(2000)
     .describe('Commands of one kind that a node holds at once'),
   MAX_QUERIES_RUNNING: wholeNumber(1).default(64).describe('Queries that a node runs at once'),
-  MAX_SUBSCRIBERS: wholeNumber(1).default(10_000).describe('Subscriptions that a node keeps open'),
+  MAX_SUBSCRIBERS: wholeNumber(1)
+    .default(10_000)
+    .describe('Subscriptions to one query that a node keeps open'),
   MAX_CONNECTIONS: wholeNumber(1)
     .default(10_000)
-    .describe('Open connections to a port, besides MAX_SUBSCRIBERS'),
+    .describe('Open connections to a port, besides subscriptions'),
 
   REQUEST_TIMEOUT_MS: wholeNumber(1)
     .default(30_000)
