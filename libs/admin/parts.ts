@@ -44,13 +44,3 @@ export const page = {
   after: Whole.optional().describe('Exclusive.'),
   limit: Whole.pipe(z.int().min(1).max(limits.pageSize)).default(100),
 };
-
-/** A list, with the `after` of its next page; null if this one is not full. */
-export function listOf<Item>(
-  items: readonly Item[],
-  limit: number,
-  cursorOf: (item: Item) => number,
-): { items: readonly Item[]; next: number | null } {
-  const last = items[limit - 1];
-  return { items, next: last === undefined ? null : cursorOf(last) };
-}

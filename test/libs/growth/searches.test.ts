@@ -27,18 +27,24 @@ async function withMailbox() {
   return { mailbox, fetch, costOfFetch, databaseUrl, run: database.pool.write };
 }
 
-it('fetches updates at a level cost, behind a backlog and while an old snapshot is held', async () => {
-  const { mailbox, costOfFetch, databaseUrl, run } = await withMailbox();
-  await session(databaseUrl, 'begin isolation level repeatable read; select from test.events');
-  await run(posting(50_000));
-  await mailbox.fetch();
-  // Each of the 500 is found in the index, and deleted.
-  expect(await costOfFetch()).toBeLessThan(2500);
-  while ((await mailbox.fetch()).more);
-  await run(posting(1));
-  expect(await costOfFetch()).toBeLessThan(30);
-  expect(await costOfFetch()).toBeLessThan(30);
-});
+it.each(['analyzed', 'not analyzed'])(
+  'fetches updates at a level cost, behind a backlog and while an old snapshot is held (%s)',
+  async (statistics) => {
+    const { mailbox, costOfFetch, databaseUrl, run } = await withMailbox();
+    await run('alter table query_updates set (autovacuum_enabled = false)');
+    await session(databaseUrl, 'begin isolation level repeatable read; select from test.events');
+    await run(posting(50_000));
+    if (statistics === 'analyzed') await run('analyze query_updates');
+    await mailbox.fetch();
+    // Each of the 500 is found in the index, and deleted.
+    expect(await costOfFetch()).toBeLessThan(2500);
+    while ((await mailbox.fetch()).more);
+    await run(posting(1));
+    // About 20, and a few more for each transaction that is open anywhere in the cluster.
+    expect(await costOfFetch()).toBeLessThan(80);
+    expect(await costOfFetch()).toBeLessThan(80);
+  },
+);
 
 it('fetches an update that commits after later ones have been fetched', async () => {
   const { fetch, databaseUrl, run } = await withMailbox();
