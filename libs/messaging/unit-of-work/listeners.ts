@@ -44,8 +44,8 @@ export class Listeners {
   }
 
   /** Runs a phase that can fail the unit, with the listeners that are added meanwhile. */
-  async run(phase: 'beforeCommit' | 'commit'): Promise<void> {
-    for (let next; (next = this.#byPhase[phase]?.shift());) await next();
+  async run(phase: 'beforeCommit' | 'commit', timeoutMs: number | undefined): Promise<void> {
+    for (let next; (next = this.#byPhase[phase]?.shift());) await waitFor(next(), phase, timeoutMs);
   }
 
   /** Runs a phase whose outcome is already settled: every listener runs, whichever fails or hangs. */
@@ -59,11 +59,15 @@ export class Listeners {
     for (let next; (next = phase === 'afterCommit' ? listeners.shift() : listeners.pop());) {
       try {
         const running = next(cause);
-        if (running instanceof Promise)
-          await bounded(() => running, `A listener for ${phase}`, { timeoutMs });
+        if (running instanceof Promise) await waitFor(running, phase, timeoutMs);
       } catch (error) {
         report(error);
       }
     }
   }
+}
+
+function waitFor(running: unknown, phase: Phase, timeoutMs: number | undefined): unknown {
+  if (!(running instanceof Promise)) return running;
+  return bounded(() => running, `A listener for ${phase}`, { timeoutMs });
 }

@@ -17,7 +17,7 @@ export interface Storage {
   report(error: unknown, unit: UnitOfWork): void;
 }
 
-/** How long each listener has after the outcome is settled, unless the unit has a timeout. */
+/** How long each listener has after the outcome is settled, unless the unit says otherwise. */
 const LISTENER_TIMEOUT_MS = 10_000;
 
 type Work<Result> = (unit: UnitOfWork) => Result | Promise<Result>;
@@ -27,9 +27,10 @@ export class UnitOfWork {
   readonly message: Message;
   readonly parent: UnitOfWork | undefined;
   readonly root: UnitOfWork;
+  /** How long each listener has. A unit with no timeout of its own, such as a batch, sets it. @internal */
+  listenerTimeoutMs: number | undefined;
   readonly #storage: Storage;
   readonly #listeners = new Listeners();
-  #listenerTimeoutMs = LISTENER_TIMEOUT_MS;
   #state: 'active' | 'committing' | 'ended' = 'active';
   #events: NewEvent[] = [];
   #resources: Map<Resource<unknown>, unknown> | undefined;
@@ -55,7 +56,7 @@ export class UnitOfWork {
   ): Promise<Result> {
     const unit = new UnitOfWork(message, storage);
     const listeners = unit.#listeners;
-    unit.#listenerTimeoutMs = bounds.timeoutMs ?? LISTENER_TIMEOUT_MS;
+    unit.listenerTimeoutMs = bounds.timeoutMs;
     try {
       const result = await bounded(() => unit.#prepare(work), message.name, bounds);
       // Work that nobody awaited must not slip in beside the commit.
@@ -148,7 +149,7 @@ export class UnitOfWork {
     const result = await work(this);
     for (let step; (step = this.#nextPreparation());) await step;
     this.#state = 'committing';
-    if (this.#listeners.has('commit')) await this.#listeners.run('commit');
+    if (this.#listeners.has('commit')) await this.#listeners.run('commit', this.listenerTimeoutMs);
     return result;
   }
 
@@ -156,7 +157,8 @@ export class UnitOfWork {
   #nextPreparation(): Promise<void> | undefined {
     this.assertOpen();
     if (this.#nested) return this.#nested;
-    if (this.#listeners.has('beforeCommit')) return this.#listeners.run('beforeCommit');
+    if (this.#listeners.has('beforeCommit'))
+      return this.#listeners.run('beforeCommit', this.listenerTimeoutMs);
     return this.#storage.prepare(this);
   }
 
@@ -198,7 +200,8 @@ export class UnitOfWork {
 
   #settle(phase: Phase, cause?: unknown): Promise<void> {
     const report = (error: unknown) => this.#storage.report(error, this);
-    return this.#listeners.settle(phase, this.root.#listenerTimeoutMs, report, cause);
+    const timeoutMs = this.root.listenerTimeoutMs ?? LISTENER_TIMEOUT_MS;
+    return this.#listeners.settle(phase, timeoutMs, report, cause);
   }
 
   #closed(): FrameworkError {

@@ -41,6 +41,8 @@ export class Invoker {
 
   batchIn(unit: UnitOfWork, segment: Segment, careful = false): Batch {
     const { ports, converter, telemetry } = this.#parts;
+    // The listeners that write what a batch has gathered may wait for a statement's whole time.
+    unit.root.listenerTimeoutMs ??= this.#timeoutMs + ports.database.options.statementTimeoutMs;
     return {
       unit,
       segment,

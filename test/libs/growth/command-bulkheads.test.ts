@@ -1,9 +1,11 @@
 import { handle } from '#commands';
 import { defineCommand } from '#messaging';
+import { defineHandlers, streamingProcessor } from '#processors';
 import { sql } from 'kysely';
 import { expect, onTestFinished, test } from 'vitest';
 import { z } from 'zod';
 import { runSql } from '../../support/postgres.ts';
+import { startTestService } from '../../support/service.ts';
 import { until } from '../../support/until.ts';
 import { Add, Added, counters, Start } from '../entities/fixtures/counter.ts';
 import { run, startNode, storedNames } from '../entities/fixtures/nodes.ts';
@@ -150,4 +152,17 @@ test('an append that a trigger refuses fails alone, though it shared its stateme
   );
   const appends = times(4, (n) => reasonOf(store.append([Added({ counterId: `${n}`, n })])));
   expect(await Promise.all(appends)).toEqual(['done', 'done', 'P0001', 'done']);
+});
+
+test('a batch whose listener hangs before the commit is rolled back, and tried again', async () => {
+  let tries = 0;
+  const handlers = defineHandlers('gathering').on(Added, (_, { unit }) =>
+    unit.on('beforeCommit', () => (++tries === 1 ? never() : undefined)),
+  );
+  const processor = streamingProcessor('gathering', [handlers], { handlerTimeoutMs: 200 });
+  const env = { STATEMENT_TIMEOUT_MS: '2000' };
+  const { store, processors } = await startTestService({ processors: [processor] }, { env });
+  await store.append([Added({ counterId: 'a', n: 1 })]);
+  await until(async () => (await processors.control('gathering').status()).lag === 0);
+  expect(tries).toBe(2);
 });
