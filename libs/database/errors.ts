@@ -40,6 +40,17 @@ export function outage(cause?: unknown): FrameworkError {
   return unavailable('database', 'The database is not available.', cause);
 }
 
+/** The overload of one holder, which has waited in vain for a connection while others could have one. */
+export class ShareUsedUp extends FrameworkError {
+  readonly holder: string;
+
+  constructor(holder: string, waited: string) {
+    const message = `${waited}: ${holder} has its whole share of the pool.`;
+    super('unavailable', message, { details: { reason: 'overload' } });
+    this.holder = holder;
+  }
+}
+
 export function aborted(cause?: unknown): FrameworkError {
   const message = 'An SQL statement failed and its error was swallowed, so nothing was stored.';
   return new FrameworkError('transaction-aborted', message, { cause });

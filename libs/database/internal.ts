@@ -11,6 +11,7 @@ export {
   isSlowStatement,
   isStatementError,
   outage,
+  ShareUsedUp,
   sqlStateOf,
 } from './errors.ts';
 export { checkGrants, type Need } from './grants.ts';

@@ -1,7 +1,7 @@
-import { Bulkhead, hasCode, unavailable, type Leave } from '#messaging/internal';
+import { Bulkhead, hasCode, type Leave } from '#messaging/internal';
 import type { Logger } from '#telemetry';
 import pg from 'pg';
-import { outage } from './errors.ts';
+import { outage, ShareUsedUp } from './errors.ts';
 import type { DatabaseOptions } from './options.ts';
 import { Transaction, type Execute, type TransactionOptions } from './transaction.ts';
 
@@ -166,7 +166,7 @@ export class Pool {
       const waited = `No connection came free in ${poolTimeoutMs} ms`;
       // A pool that nobody can get into looks the same as a database that has stopped answering.
       if (this.bulkhead.free === 0) throw outage(new Error(`${waited}.`));
-      throw unavailable('overload', `${waited}: ${holder} has its whole share of the pool.`);
+      throw new ShareUsedUp(holder, waited);
     } finally {
       clearTimeout(timer);
     }

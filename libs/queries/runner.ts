@@ -114,10 +114,14 @@ export class QueryRunner {
       const { stepTimeoutMs: timeoutMs } = run;
       if (timeoutMs !== undefined) unit.set(stepTimeout, timeoutMs);
       const handle = async ({ payload }: Query) => await handler.handle(payload as never, context);
-      const call = () => this.interceptors.run(query, context, handle);
-      const returned = await bounded(call, query.name, { timeoutMs });
-      const results = streamOf(handler, returned).map((one) => this.#convert(one, handler, query));
-      held.results = results;
+      const call = async () => {
+        const returned = streamOf(handler, await this.interceptors.run(query, context, handle));
+        const converted = returned.map((one) => this.#convert(one, handler, query));
+        // Nobody waits any more for a handler that has timed out.
+        if (unit.failed) converted.close();
+        return (held.results = converted);
+      };
+      const results = await bounded(call, query.name, { timeoutMs });
       unit.assertOpen();
       return await run.consume(results, leave);
     } finally {

@@ -1,6 +1,6 @@
-import type { Database, Execute } from '#database/internal';
+import { isOutage, type Database, type Execute } from '#database/internal';
 import type { EventStore, Units } from '#event-store';
-import { chore, FrameworkError, type UnitOfWork } from '#messaging/internal';
+import { chore, FrameworkError, hasCode, type UnitOfWork } from '#messaging/internal';
 import { needsAnotherRelease, type Releases } from '#releases/internal';
 import type { Telemetry } from '#telemetry';
 import type { Batch, Component, Delivery } from '../components/component.ts';
@@ -151,9 +151,14 @@ export class DeadLetters {
       await queue.remove(letter.id);
       return 'handled';
     } catch (error) {
+      const { log } = this.#parts.telemetry;
+      const where = { processor: name, sequence, position: record.position };
       if (isCircumstantial(error, deliveries)) {
         if (needsAnotherRelease(error)) return untried('left');
-        throw error;
+        if (!due || isOutage(error) || hasCode(error, 'concurrency-conflict')) throw error;
+        // It would stay the first that is due, and so end every round before the others had a turn.
+        log.warn({ err: error, ...where }, 'The retry of a dead letter is put off.');
+        return untried('failed');
       }
       const options = component.deadLetters ?? defaultDeadLetterOptions;
       const judgement = judge(options, { error, record, letter, tries: tries + 1 });
@@ -162,11 +167,7 @@ export class DeadLetters {
         return 'failed';
       }
       await queue.remove(letter.id);
-      const where = { processor: name, sequence, position: record.position };
-      this.#parts.telemetry.log.warn(
-        { err: error, ...where },
-        'A dead letter is evicted by its policy.',
-      );
+      log.warn({ err: error, ...where }, 'A dead letter is evicted by its policy.');
       return 'evicted';
     }
   }

@@ -1,4 +1,4 @@
-import { isOutage, type Database } from '#database/internal';
+import { isOutage, ShareUsedUp, type Database } from '#database/internal';
 import type { Units } from '#event-store';
 import {
   causeOf,
@@ -172,9 +172,10 @@ export class SegmentWorker {
     const end = stretch ? positionOf(stretch.tokenAfter(stretch.records.length)) : 0;
     const until = Math.max(end, positionOf(token) + 1);
     if (error instanceof NeedsCare) return void (this.#carefulUntil = until);
+    // A segment that has waited in vain for its processor's share of the pool has no event to blame.
+    const isStarved = error instanceof ShareUsedUp && error.holder === this.claim.processor;
     // One event at a time from here, so that those before the failing one are committed.
-    if (!isOutage(error) && !isOverload(error))
-      this.#troubleUntil = Math.max(this.#troubleUntil, until);
+    if (!isOutage(error) && !isStarved) this.#troubleUntil = Math.max(this.#troubleUntil, until);
     if (hasCode(error, 'concurrency-conflict') && ++this.#racesLost <= RACES_BEFORE_LOCKING) return;
     this.#failed = true;
     const cause = needsAnotherRelease(error)
@@ -193,9 +194,4 @@ export class SegmentWorker {
     const { processor, segment, token } = this.claim;
     this.#shop.report({ processor, segment: segment.id, position: positionOf(token), error });
   }
-}
-
-// A segment that has waited in vain for its processor's share of the pool has no event to blame.
-function isOverload(error: unknown): boolean {
-  return hasCode(error, 'unavailable') && error.details?.reason === 'overload';
 }

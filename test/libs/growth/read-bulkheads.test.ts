@@ -1,6 +1,12 @@
 import { handle } from '#commands';
 import { route } from '#http';
-import { defineCommand, defineEvent, defineQuery } from '#messaging';
+import {
+  defineCommand,
+  defineEvent,
+  defineQuery,
+  MessageQueue,
+  unavailable,
+} from '#messaging/internal';
 import { defineHandlers, streamingProcessor, withDeadLetters } from '#processors';
 import { answer, answerMany, answerPaged, paging } from '#queries';
 import { sql } from 'kysely';
@@ -136,6 +142,36 @@ it('retries the dead letters of one processor while a retry of another hangs', a
   expect(hung.waiting).toBe(1);
 });
 
+it('retries the other due sequences while one meets an overload at every try', async () => {
+  let [isShed, isRetried] = [false, false];
+  const handlers = defineHandlers('mail').on(Noted, ({ key }, { letter }) => {
+    if (letter && key === 'shed') {
+      isShed = true;
+      throw unavailable('overload', 'No room.');
+    }
+    if (!letter || !isShed) throw new Error('Not yet.');
+    isRetried = true;
+  });
+  const { store } = await startTestService({
+    processors: [withDeadLetters(handlers, { autoRetry: { firstMs: 1, maxMs: 1 } })],
+  });
+  await store.append([Noted({ key: 'shed' })]);
+  await until(() => isShed);
+  await store.append([Noted({ key: 'other' })]);
+  await until(() => isRetried);
+});
+
+it('commits the events before one whose handler meets an overload elsewhere', async () => {
+  const handlers = defineHandlers('asking').on(Noted, ({ key }) => {
+    if (key === 'k2') throw unavailable('overload', 'No room.');
+  });
+  const { store, processors } = await startTestService({
+    processors: [streamingProcessor('asking', [handlers], { segments: 1 })],
+  });
+  await store.append(keys.slice(0, 3).map((payload) => Noted(payload)));
+  await until(async () => expect((await processors.control('asking').status()).lag).toBe(1));
+});
+
 it.each([
   ['batch', (hang) => defineHandlers('stuck').onBatch(Noted, (_, { db }) => hang(db))],
   [
@@ -181,6 +217,19 @@ it('ends a stream whose handler, or whose next stretch, hangs', async () => {
   const stream = queries.stream(Long({ limit: 1 })).onNext((n) => seen.push(n));
   await expect(stream.toArray()).rejects.toThrow('Long took more than 100 ms');
   expect(seen).toHaveLength(2);
+});
+
+it('closes a stream that its handler returns too late', async () => {
+  const held = gate();
+  let isClosed = false;
+  const { stream } = new MessageQueue({ capacity: 1, onClose: () => (isClosed = true) });
+  const { queries } = await startTestService(
+    { queries: [answerMany(Slow, () => held.wait().then(() => stream))] },
+    { env: { HANDLER_TIMEOUT_MS: '100' } },
+  );
+  await expect(queries.stream(Slow({})).toArray()).rejects.toThrow('Slow took more than 100 ms');
+  held.open();
+  await until(() => isClosed);
 });
 
 it.each([
