@@ -31,7 +31,7 @@ export class Dispatcher {
   async dispatch<Q extends Query, Outcome>(
     kind: QueryKind,
     given: Q,
-    { unit, principal }: QueryOptions,
+    { unit, principal, timeoutMs = 0 }: QueryOptions,
     step: (sent: Q) => Promise<Outcome>,
   ): Promise<Outcome> {
     let query = correlate(given, unit?.message);
@@ -43,7 +43,7 @@ export class Dispatcher {
       const dispatch = {
         message: span.propagate(query),
         context: kind,
-        timeoutMs: this.#timeoutMs,
+        timeoutMs: Math.max(timeoutMs, this.#timeoutMs),
       };
       return (await intercepted(this.interceptors, dispatch, step as never)) as Outcome;
     } catch (error) {

@@ -24,8 +24,8 @@ interface Account {
  * Metrics show a holder's name up to its first line break. An id belongs after one.
  */
 export class Bulkhead {
-  /** The holder of brief work that is done for everyone. It may take any free place. */
-  static readonly everyone = 'shared';
+  /** The holder of brief work that is done for everyone. It may take any free place. No name has brackets. */
+  static readonly everyone = '(shared)';
 
   readonly size: number;
   readonly #accounts = new Map<string, Account>();

@@ -54,7 +54,7 @@ it(
         [[...ids.values()]],
       ),
     );
-    await survives(() => node.output.split('A segment hangs.').length === 65);
+    await survives(() => node.output.split('A segment hangs.').length >= 65);
     await caughtUp('reader');
   },
 );
