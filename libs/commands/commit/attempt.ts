@@ -95,7 +95,8 @@ export class Attempt {
     const { loaded, decided } = this.state;
     const value = append.rows.length > 0 ? decided : loaded;
     const pending = round.add(append, value, this.turn.largestRound);
-    this.turn.handOn(pending);
+    if (this.turn.handOn(pending)) round.closeSoon();
+    else round.close();
     const marker = await pending.stored;
     this.#reached(pending);
     return marker;

@@ -55,10 +55,10 @@ export class Turn {
     return isOpen && pending.round.members < this.largestRound ? pending : undefined;
   }
 
-  /** Lets the next command decide on this one's pending state. */
-  handOn(pending: PendingState): void {
+  /** Lets the next command decide on this one's pending state. False if none was waiting that can. */
+  handOn(pending: PendingState): boolean {
     this.#handedOn = pending;
-    if (this.#after) this.#after.#wakeIfDue();
+    return this.#after !== undefined && this.#after.#wakeIfDue();
   }
 
   /** Leaves the mailbox. */
@@ -97,9 +97,10 @@ export class Turn {
     return !this.#before || this.pending !== undefined;
   }
 
-  #wakeIfDue(): void {
-    if (!this.#mayDecide()) return;
-    this.#wake?.();
+  #wakeIfDue(): boolean {
+    if (!this.#wake || !this.#mayDecide()) return false;
+    this.#wake();
     this.#waiting = this.#wake = undefined;
+    return true;
   }
 }

@@ -45,13 +45,12 @@ export class Round {
   readonly #size = { events: 0, bytes: 0 };
   #largest = Infinity;
   #closed = false;
+  #closing: NodeJS.Immediate | undefined;
 
   /** `position` is that of the entity's last event, as the first command has read it. */
   constructor(store: EventStore, position: number) {
     this.#store = store;
     this.#position = position;
-    // It waits for no handler: one that is slow must not hold up the answers to those before it.
-    setImmediate(() => this.#close());
   }
 
   get members(): number {
@@ -75,11 +74,17 @@ export class Round {
     this.#size.bytes += append.bytes;
     this.latest = pending;
     this.#largest = Math.min(this.#largest, largestRound);
-    if (value === undefined || this.members >= this.#largest || isFull(this.#size)) this.#close();
+    if (value === undefined || this.members >= this.#largest || isFull(this.#size)) this.close();
     return pending;
   }
 
-  #close(): void {
+  /** Closes when the event loop goes on, so that a slow handler cannot hold up those before it. */
+  closeSoon(): void {
+    this.#closing ??= setImmediate(() => this.close());
+  }
+
+  /** Takes no more commands, and makes the append. */
+  close(): void {
     if (this.#closed) return;
     this.#closed = true;
     this.latest = undefined;

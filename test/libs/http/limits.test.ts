@@ -88,7 +88,8 @@ it('sheds connections past the limit, runs nothing of theirs, and takes more onc
   const { url, api, stored } = await startNotes({
     env: { MAX_SUBSCRIBERS: '1', MAX_CONNECTIONS: '1' },
   });
-  const idle = [await sendBare(url, ''), await sendBare(url, '')];
+  // One connection, one subscriber, and one more that is kept for subscribers of other queries.
+  const idle = [await sendBare(url, ''), await sendBare(url, ''), await sendBare(url, '')];
   const shed = await sendBare(url, 'PUT /notes/shed HTTP/1.1\r\nhost: test\r\n\r\n');
   expect(await shed.answer()).toMatchObject({ status: 503, body: { code: 'unavailable' } });
   await shed.closed;

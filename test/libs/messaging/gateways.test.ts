@@ -105,24 +105,28 @@ describe('the gateways', () => {
   it('finish 20 commands that each send another, on a pool of 2', async () => {
     const crowded = gate();
     let arrived = 0;
-    const outer = handle(Order, async (payload, { db, send }) => {
+    // Two kinds, since one cannot have the whole pool.
+    const Reorder = defineCommand('Reorder', { schema: Order.schema, result: Order.result });
+    const outer = async (payload, { db, send }) => {
       await idOf(db);
       // Both connections are now held by handlers that have yet to send.
       if (++arrived === 2) crowded.open();
       await crowded;
       return send(Sell(payload));
-    });
+    };
     const inner = handle(Sell, async ({ count }, { db, append, query }) => {
       expect(await query(TransactionId({}))).toBe(await idOf(db));
       append(Sold({ count }));
       return count;
     });
     const service = await startTestService(
-      { commands: [outer, inner], queries: [transactionId] },
+      { commands: [handle(Order, outer), handle(Reorder, outer), inner], queries: [transactionId] },
       { env: { DATABASE_POOL_SIZE: '2' } },
     );
     const counts = [...Array(20).keys()];
-    const sending = counts.map((count) => service.commands.send(Order({ count })));
+    const sending = counts.map((count) =>
+      service.commands.send((count % 2 ? Order : Reorder)({ count })),
+    );
     expect(await Promise.all(sending)).toEqual(counts);
     expect(await eventsOf(service)).toHaveLength(20);
   });

@@ -64,8 +64,8 @@ it('ends the trace of a call that resumes a processor, and makes no spans when i
   await until(() => open.size === 0);
 
   const before = ended.length;
-  const [reads, writes] = [vi.spyOn(database.pool, 'read'), vi.spyOn(database.pool, 'write')];
-  await until(() => reads.mock.calls.length >= 2 && writes.mock.calls.length >= 8);
+  const [reads, claims] = [vi.spyOn(database.pool, 'read'), vi.spyOn(database.pool, 'transaction')];
+  await until(() => reads.mock.calls.length >= 2 && claims.mock.calls.length >= 8);
   for (const path of ['/metrics', '/health/ready', '/admin/processors']) await admin.get(path);
   expect([...ended.slice(before), ...open].map(({ name }) => name)).toEqual([]);
   expect(inTrace(resume.headers['trace-id']).map(({ name }) => name)).toEqual([
