@@ -14,7 +14,7 @@ interface Basis {
 }
 
 interface EntityState {
-  /** What it was loaded from, which knows the position of its last event. */
+  /** The cached or freshly read state, with the position of the entity's last event. */
   source?: { readonly position: number };
   loaded?: unknown;
   /** After the command's events. */

@@ -57,7 +57,7 @@ export async function execute(parts: ExecutionParts, job: Job): Promise<Reply> {
         if (!hasCode(error, 'concurrency-conflict')) throw error;
         parts.onConflict(command);
         if (tries >= parts.attempts) throw error;
-        // Twice in a row means another node with a mailbox of its own. Taking turns beats racing it.
+        // Losing twice in a row means that another node is busy with this entity. Back off for it.
         if (tries > 1) await pause(tries * YIELD_MS * (0.5 + Math.random()));
         tries++;
       }

@@ -3,7 +3,7 @@ import type { PendingState } from './round.ts';
 
 /** A node's mailboxes: for each entity in use, the commands that want it, in order of arrival. */
 export class Mailboxes {
-  /** Bounds the commands that wait behind another, so that no entity has all of the node's. */
+  /** Bounds the commands that wait behind another, so that one entity cannot use up a node's room for commands. */
   readonly room: Bulkhead;
   /** A mailbox is a linked list of turns. This has the last of each, by the entity's key. */
   readonly last = new Map<string, Turn>();

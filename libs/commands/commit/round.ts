@@ -60,7 +60,7 @@ export class Round {
   /** Whether a command that was decided on `basis`, and on nothing else, can still join. */
   accepts(basis: PendingState, { outcomes: [outcome] }: Append): boolean {
     if (basis !== this.latest) return false;
-    // The store can find that an idempotency key is taken only by an earlier append.
+    // The store would not notice one idempotency key twice within a single append.
     return !outcome || this.#members.every(({ append }) => append.outcomes[0]?.key !== outcome.key);
   }
 
