@@ -1,4 +1,4 @@
-import { hasCode } from '#messaging';
+import { hasCode, unavailable } from '#messaging/internal';
 import pg from 'pg';
 import { aborted, outage, outcomeUnknown, translate } from './errors.ts';
 import { isFromPostgres, isSilenceTimeout, isVerdict } from './errors.ts';
@@ -32,6 +32,7 @@ export class Transaction {
   #unanswered = 0;
   #lost: Error | undefined;
   #suspect = false;
+  #hurried = false;
   #ended = false;
 
   constructor(client: pg.PoolClient, options: TransactionOptions) {
@@ -73,6 +74,7 @@ export class Transaction {
 
   /** Stops `keepAlive`, for a transaction that holds a lock which everyone needs. */
   hurry(): void {
+    this.#hurried = true;
     clearInterval(this.#pulse);
   }
 
@@ -84,7 +86,7 @@ export class Transaction {
     try {
       tag = await this.#end('commit');
     } catch (error) {
-      if (lostBefore || isSilenceTimeout(error)) throw outage(lostBefore ?? error);
+      if (lostBefore || isSilenceTimeout(error)) throw this.#explainLoss(lostBefore ?? error);
       throw isVerdict(error) ? this.#explain(error) : outcomeUnknown(error);
     }
     // After a failed statement, COMMIT succeeds, at rolling back.
@@ -115,7 +117,7 @@ export class Transaction {
 
   async #end(statement: 'commit' | 'rollback'): Promise<string> {
     this.#ended = true;
-    this.hurry();
+    clearInterval(this.#pulse);
     try {
       return (await this.#send(statement)).command;
     } finally {
@@ -158,7 +160,16 @@ export class Transaction {
   };
 
   #explain(error: unknown): unknown {
-    if (this.#lost) return outage(this.#lost);
+    if (this.#lost || isSilenceTimeout(error)) return this.#explainLoss(this.#lost ?? error);
     return error instanceof pg.DatabaseError ? translate(error) : error;
+  }
+
+  #explainLoss(cause: unknown): Error {
+    if (!this.#hurried || !isSilenceTimeout(cause)) return outage(cause);
+    return unavailable(
+      'timeout',
+      'The work took too long while other writers waited for it.',
+      cause,
+    );
   }
 }

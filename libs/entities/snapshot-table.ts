@@ -39,11 +39,14 @@ export interface Found {
   readonly page: FoundPage;
 }
 
-/** Reads snapshots and the events after them, in one statement. */
+/**
+ * Reads snapshots and the events after them, in one statement. It gives nothing for an entity whose
+ * snapshot would take the statement past its budget of bytes, which is never the first.
+ */
 export async function readFromSnapshots(
   execute: Execute,
   all: readonly Wanted[],
-): Promise<Found[]> {
+): Promise<(Found | undefined)[]> {
   const probes = all.flatMap(({ criteria, entity, id, revision }, read) =>
     probesOf(criteria).map((probe) => ({
       read,
@@ -58,12 +61,19 @@ export async function readFromSnapshots(
   const { rows } = await execute<Row>('select * from read_from_snapshots($1)', [
     JSON.stringify(probes),
   ]);
-  const snapshots = new Map(rows.filter(isSnapshot).map((row) => [row.read, snapshotOf(row)]));
+  const snapshots = new Map<number, Row>();
+  // Each probe of an entity brings its snapshot, and a later one may be past the budget.
+  for (const row of rows.filter(isSnapshot)) {
+    if (row.metadata !== null || !snapshots.has(row.read)) snapshots.set(row.read, row);
+  }
   const pages = pagesOf(
     rows.filter((row, index) => !isSnapshot(row, index)),
     all,
   );
-  return pages.map((page, read) => ({ snapshot: snapshots.get(read), page }));
+  return pages.map((page, read) => {
+    const row = snapshots.get(read);
+    return row?.metadata === null ? undefined : { snapshot: row && snapshotOf(row), page };
+  });
 }
 
 // The first row is the head of the log.

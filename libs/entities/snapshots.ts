@@ -1,6 +1,7 @@
 import { hash } from 'node:crypto';
 import type { Database } from '#database';
-import { batchedReads, ConsistencyMarker, type EventStore, type Page } from '#event-store/internal';
+import { batchedReads, ConsistencyMarker, hasSeveralTags } from '#event-store/internal';
+import type { EventStore, Page } from '#event-store/internal';
 import { Batcher, canonical, deepFreeze, pause, type UnitOfWork } from '#messaging/internal';
 import type { Releases } from '#releases/internal';
 import type { Telemetry } from '#telemetry';
@@ -44,7 +45,7 @@ export class Snapshots {
   readonly #store: EventStore;
   readonly #releases: Releases;
   readonly #telemetry: Telemetry;
-  readonly #lookups: Batcher<Wanted, Found>;
+  readonly #lookups: Batcher<Wanted, Found | undefined>;
   readonly #writes: Batcher<NewSnapshot, undefined>;
   readonly #revisions = new WeakMap<SourcedModel, string>();
   readonly #waiting = new Map<string, { bytes: number; save: () => Promise<void> }>();
@@ -56,7 +57,9 @@ export class Snapshots {
     this.#database = database;
     this.#store = store;
     this.#telemetry = telemetry;
-    this.#lookups = batchedReads((all) => readFromSnapshots(database.pool.read, all));
+    this.#lookups = batchedReads((all) => readFromSnapshots(database.pool.read, all), {
+      mayBeSlow: ({ criteria }) => hasSeveralTags(criteria),
+    });
     this.#writes = new Batcher({
       admission: () => () => true,
       serve: (all) => replaceSnapshots(database.pool.write, all).then(() => []),
@@ -75,9 +78,9 @@ export class Snapshots {
       criteria: this.#store.asStored(instance.criteria),
     };
     const opened = this.#database.openedBy(unit);
-    const { snapshot, page } = opened
-      ? ((await readFromSnapshots((await opened).query, [wanted]))[0] as Found)
-      : await this.#lookups.submit(wanted);
+    let found = opened && (await readFromSnapshots((await opened).query, [wanted]))[0];
+    while (!found) found = await this.#lookups.submit(wanted);
+    const { snapshot, page } = found;
     const base = snapshot && this.#restore(instance, policy, snapshot, page.marker.era);
     return snapshot && !base ? {} : { base, page: await this.#store.pageOf(page, unit) };
   }

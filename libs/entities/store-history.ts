@@ -102,7 +102,8 @@ export class StoreHistory implements History {
       ? (attempt.turn.pending as PendingState<Handover> | undefined)
       : undefined;
     if (pending?.value.model === instance.model && !this.#database.openedBy(unit)) return pending;
-    return attempt?.trustsCache ? this.#checkpoints.cached(instance) : undefined;
+    const cached = attempt && this.#checkpoints.cached(instance);
+    return cached && attempt?.trust(cached) ? cached : undefined;
   }
 
   #restOn(

@@ -1,9 +1,15 @@
-import { isOutage, isStatementError, outage, type Execute } from '#database/internal';
+import {
+  isOutage,
+  isSlowStatement,
+  isStatementError,
+  outage,
+  type Execute,
+} from '#database/internal';
 import { Batcher } from '#messaging/internal';
 import type { Metrics } from '#telemetry';
 import { admission } from './admission.ts';
 import { writes, type Append } from './append.ts';
-import { probesOf } from './criteria.ts';
+import { hasSeveralTags, probesOf } from './criteria.ts';
 import { ConsistencyMarker } from './marker.ts';
 import type { EventRow } from './records.ts';
 
@@ -45,7 +51,9 @@ export function groupCommit(
       if (stored.some(({ rows }) => rows.length > 0)) onStored();
       return verdicts;
     },
+    mayBeSlow: ({ conditions }) => conditions.some(({ criteria }) => hasSeveralTags(criteria)),
     splitsOn: isStatementError,
+    scattersOn: isSlowStatement,
     shed: (error) => (isOutage(error) ? outage() : undefined),
   });
 }

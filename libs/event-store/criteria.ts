@@ -35,6 +35,11 @@ export function matches(
   );
 }
 
+/** Whether a search may cost more than it finds, as it does for two common tags that rarely meet. */
+export function hasSeveralTags(criteria: Criteria): boolean {
+  return criteria.some(({ tags }) => tags.length > 1);
+}
+
 /** One index range for the store's SQL to search: of a tag, of a type, or of the whole log. */
 export interface Probe {
   readonly tag?: string;

@@ -1,6 +1,10 @@
+import { getHeapStatistics } from 'node:v8';
 import type { Converter } from '#conversion';
 import { FrameworkError, isPlainText, limits, messageOf, type NewEvent } from '#messaging/internal';
 import type { EventRow } from './records.ts';
+
+/** An append is in memory several times over on its way out, so a larger one would end the process. */
+const MOST_BYTES = Math.floor(getHeapStatistics().heap_size_limit / 6);
 
 /**
  * The rows of one append, and their size. Whatever Postgres could refuse is refused here, before
@@ -19,6 +23,7 @@ export function encodeEvents(
     const metadataText = metadataOf(event);
     const size = Buffer.byteLength(content) + Buffer.byteLength(metadataText);
     bytes += within(size, limits.eventBytes, name, 'bytes');
+    within(bytes, MOST_BYTES, 'An append', 'bytes or more, which is too much for this node’s heap');
     tags += within(event.tags.length, limits.tagsPerEvent, name, 'tags');
     const isJson = typeof content === 'string';
     return {

@@ -14,7 +14,7 @@ import {
 import type { Telemetry } from '#telemetry';
 import { writes, type Append } from './append.ts';
 import { appendAll, groupCommit, type Verdict } from './appender.ts';
-import type { Criteria, Criterion } from './criteria.ts';
+import { hasSeveralTags, type Criteria, type Criterion } from './criteria.ts';
 import { anyEvent, EventDecoder } from './decoder.ts';
 import { encodeEvents } from './encode.ts';
 import { LogIndex } from './log-index.ts';
@@ -64,7 +64,9 @@ export class EventStore {
     this.index = new LogIndex(database, (criteria) => this.asStored(criteria));
     this.#database = database;
     this.#appends = groupCommit(database.pool.write, metrics, () => this.announce());
-    this.#reads = batchedReads((reads) => readPages(database.pool.read, reads));
+    this.#reads = batchedReads((reads) => readPages(database.pool.read, reads), {
+      mayBeSlow: ({ criteria }) => hasSeveralTags(criteria),
+    });
   }
 
   /**

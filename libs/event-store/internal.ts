@@ -1,7 +1,7 @@
 // For the other libs only. What this adds to the public exports may change in any release.
 export * from './index.ts';
 export { isFull, joinAppends, writes, type Append } from './append.ts';
-export { matches, probesOf } from './criteria.ts';
+export { matches, hasSeveralTags, probesOf } from './criteria.ts';
 export { Decision } from './decision.ts';
 export { metadataOf, type Interest } from './decoder.ts';
 export { EventStore, type AppendOptions, type EventStoreOptions } from './event-store.ts';

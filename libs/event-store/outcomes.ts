@@ -37,7 +37,7 @@ export class Outcomes {
 
   constructor(database: Database) {
     this.#database = database;
-    this.#lookups = batchedReads((keys) => this.#findAll(keys), KEYS_PER_BATCH);
+    this.#lookups = batchedReads((keys) => this.#findAll(keys), { mostPerBatch: KEYS_PER_BATCH });
   }
 
   find(key: string): Promise<Outcome | undefined> {

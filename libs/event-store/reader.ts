@@ -57,9 +57,11 @@ const PAGE_BYTES = 2 * 1024 * 1024;
 /** Gathers the reads of many commands into one statement. */
 export function batchedReads<Request, Answer>(
   serve: (reads: readonly Request[]) => Promise<Answer[]>,
-  mostPerBatch: number = READS_PER_BATCH,
+  options: { mostPerBatch?: number; mayBeSlow?: (read: Request) => boolean } = {},
 ): Batcher<Request, Answer> {
+  const { mostPerBatch = READS_PER_BATCH, mayBeSlow } = options;
   return new Batcher({
+    mayBeSlow,
     admission: () => {
       let reads = 0;
       return () => ++reads <= mostPerBatch;

@@ -153,20 +153,23 @@ const read = (name: string, { end }: Direction) =>
   );
 
 // Each probe starts after its snapshot, if there is one. The snapshot is a row without an id: its
-// payload is the state, and its metadata the checksum.
+// payload is the state, and its metadata the checksum. Past the budget, it comes without either.
 const readFromSnapshots = reading(
   'read_from_snapshots',
   recordWith('bigint'),
   `
     with probes as materialized (
-      select p.*, s.position, s.version, s.taken_at, s.checksum, s.state
+      select p.*, s.position, s.version, s.taken_at, s.checksum, s.state,
+             sum(octet_length(s.state)) over (rows between unbounded preceding and 1 preceding)
+               > p.budget as late
       from json_to_recordset(_probes) as p(read integer, tag text, more_tags text[], types text[],
         "limit" integer, budget integer, entity text, id text, revision text)
       left join lateral (
         select * from snapshots s
         where s.entity = p.entity and s.id = p.id and s.revision = p.revision offset 0) s on true)
     select p.read, p.position, null::uuid, null, p.version, (date_part('epoch', p.taken_at) * 1000)::bigint,
-           null, p.checksum, p.state, null, null::bytea
+           null, case when late is not true then p.checksum end,
+           case when late is not true then p.state end, null, null::bytea
     from probes p where p.position is not null
     union all
     select e.read, ${IDENTITY}, ${CONTENT_IN_BUDGET} from (
@@ -194,6 +197,9 @@ const eventsAt = `
     end loop;
   end $$;`;
 
+const CONDITION =
+  'append integer, tag text, more_tags text[], types text[], after bigint, era integer';
+
 // No event of a batch matches a later condition of that batch (the caller holds such appends back
 // for the next), so all conditions can be checked at once, and all events inserted at once.
 // Only nodes of format version 1 send `_followers`, which name an earlier append in place of a condition.
@@ -209,6 +215,18 @@ const append = `
     _conflicts json;
     _follower record;
   begin
+    -- Two common tags can take long to search, though they never meet. So search them before the
+    -- lock, and move their marker up to the first match, or else to the head.
+    if _lock and strpos(_conditions::text, '"more_tags"') > 0 then
+      _head := (select coalesce(max(position), 0) from events);
+      select json_agg(moved) into _conditions from (
+        select c.append, c.tag, c.more_tags, c.types, c.era,
+               case when c.more_tags is null then c.after else coalesce(
+                 (select position - 1 from myelin_first_events(c.tag, c.more_tags, c.types, c.after, _head, 1)),
+                 greatest(c.after, _head)) end as after
+        from json_to_recordset(_conditions) as c(${CONDITION})) moved;
+    end if;
+
     if _lock then perform lock_events(); end if;
     -- Each statement from here on takes its snapshot after the lock.
     _head := (select coalesce(max(position), 0) from events);
@@ -231,8 +249,7 @@ const append = `
                'event', case when m.position is not null then
                  json_build_object('position', m.position, 'id', m.id, 'name', m.type) end))
       into _refused, _conflicts
-      from json_to_recordset(_conditions)
-        as c(append integer, tag text, more_tags text[], types text[], after bigint, era integer)
+      from json_to_recordset(_conditions) as c(${CONDITION})
       left join lateral first_matches(c.tag, c.more_tags, c.types, c.after, _head, 1) m on true
       where m.position is not null or c.after > _head or c.era <> _era;
     end if;

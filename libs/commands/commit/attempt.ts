@@ -7,6 +7,9 @@ import { Restart, Round, type PendingState } from './round.ts';
 
 const resource = defineResource<Attempt>('attempt');
 
+/** Cached states on which a handler has timed out. It may have done so because they are stale. */
+const suspects = new WeakSet<object>();
+
 /** A pending state that a handler was given. The condition gets its real marker once that is stored. */
 interface Basis {
   readonly pending: PendingState;
@@ -24,19 +27,19 @@ interface EntityState {
 /** One run of a top-level command's handler: what it was decided on, and its way to the store. */
 export class Attempt {
   readonly turn: Turn;
-  /** Whether cached state may be used unchecked. After a lost race it is probably stale. */
-  readonly trustsCache: boolean;
   /** Makes the outcome to keep under the command's idempotency key, when its position is known. */
   outcome: (() => NewOutcome) | undefined;
   /** Filled in by the entities lib, for the entity whose mailbox the command is in. */
   readonly state: EntityState = {};
   readonly #store: EventStore;
   readonly #decision: Decision;
+  readonly #hasLostRace: boolean;
+  readonly #trusted: object[] = [];
   #basis: Basis | undefined;
 
-  constructor(unit: UnitOfWork, store: EventStore, turn: Turn, trustsCache: boolean) {
+  constructor(unit: UnitOfWork, store: EventStore, turn: Turn, hasLostRace: boolean) {
     this.turn = turn;
-    this.trustsCache = trustsCache;
+    this.#hasLostRace = hasLostRace;
     this.#store = store;
     this.#decision = Decision.of(unit);
     this.#decision.appender = this;
@@ -46,6 +49,18 @@ export class Attempt {
   /** The attempt that a unit of work is part of. Processors and deadlines have none. */
   static find(unit: UnitOfWork): Attempt | undefined {
     return unit.get(resource);
+  }
+
+  /** Whether the handler may be given a cached state unread. After a lost race it is probably stale. */
+  trust(cached: object): boolean {
+    if (this.#hasLostRace || suspects.has(cached)) return false;
+    this.#trusted.push(cached);
+    return true;
+  }
+
+  /** Has the next command read the store first, since nothing has checked the states that this one took. */
+  timedOut(): void {
+    for (const cached of this.#trusted) suspects.add(cached);
   }
 
   /** Notes that the handler was given a pending state in place of a read by these criteria. */

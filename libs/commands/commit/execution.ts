@@ -87,7 +87,7 @@ async function run(parts: ExecutionParts, job: Job, turn: Turn, tries: number): 
 
   async function work(unit: UnitOfWork): Promise<unknown> {
     decision = Decision.of(unit);
-    attempt = new Attempt(unit, store, turn, tries === 1);
+    attempt = new Attempt(unit, store, turn, tries > 1);
     handling = new Handling(unit, job);
     // Leave the mailbox before hooks run: a hook that sends this entity a command would otherwise
     // queue behind the command that is waiting for the hook.
@@ -111,6 +111,7 @@ async function run(parts: ExecutionParts, job: Job, turn: Turn, tries: number): 
   try {
     return success(await units.run(command, work, { timeoutMs }));
   } catch (error) {
+    if (isTimeout(error)) attempt.timedOut();
     if (isNoAnswer(error)) throw error;
     try {
       if (!isRefusal(error)) throw error;
@@ -127,6 +128,9 @@ async function run(parts: ExecutionParts, job: Job, turn: Turn, tries: number): 
 // A lost race, an outage or a timeout says nothing about the state. Any other error may be the
 // handler's verdict on it, even one with a code such as `rate-limited`.
 function isNoAnswer(error: unknown): boolean {
-  if (hasCode(error, 'concurrency-conflict') || isOutage(error)) return true;
+  return hasCode(error, 'concurrency-conflict') || isOutage(error) || isTimeout(error);
+}
+
+function isTimeout(error: unknown): boolean {
   return hasCode(error, 'unavailable') && error.details?.reason === 'timeout';
 }

@@ -12,6 +12,8 @@ export interface BatcherOptions<Request, Answer> {
   readonly admission: () => (request: Request) => boolean;
   /** Answers each request of the batch, in order. */
   readonly serve: (batch: readonly Request[]) => Promise<readonly Answer[]>;
+  /** Requests for which this is true have batches of their own, which the others do not wait for. */
+  readonly mayBeSlow?: ((request: Request) => boolean) | undefined;
   /**
    * Whether a batch that failed with this error had no effect, and one request may be to blame.
    * It is then served again in halves, until that request fails alone.
@@ -34,14 +36,17 @@ export class Batcher<Request, Answer> {
   readonly #options: BatcherOptions<Request, Answer>;
   // A batch is nobody's own, so it must not run in the context (and trace) of its first request.
   readonly #start = AsyncResource.bind(() => setImmediate(() => void this.#drain()));
+  readonly #slowLane: Batcher<Request, Answer> | undefined;
   #waiting: Waiting<Request, Answer>[] = [];
   #busy = false;
 
   constructor(options: BatcherOptions<Request, Answer>) {
     this.#options = options;
+    if (options.mayBeSlow) this.#slowLane = new Batcher({ ...options, mayBeSlow: undefined });
   }
 
   submit(request: Request): Promise<Answer> {
+    if (this.#slowLane && this.#options.mayBeSlow?.(request)) return this.#slowLane.submit(request);
     return new Promise((resolve, reject) => {
       this.#waiting.push({ request, resolve, reject });
       if (this.#busy) return;

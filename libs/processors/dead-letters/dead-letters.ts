@@ -52,6 +52,23 @@ export interface DeadLetterParts {
   readonly telemetry: Telemetry;
 }
 
+type Outcome = keyof RetryReport;
+
+/** The retry of the first letter of one sequence. */
+interface Retry {
+  readonly parked: DeadSequence;
+  /** It is an automatic one. */
+  readonly due: boolean;
+  /** Set once a letter has been handed to its component. */
+  letter?: DeadLetter;
+}
+
+// It would otherwise stay the first that is due, and end every round before the others had a turn.
+async function putOff(queue: LetterQueue, retry: Retry, outcome: Outcome): Promise<Outcome> {
+  if (retry.due) await queue.postpone(retry.parked.id, LOOK_AGAIN_MS);
+  return outcome;
+}
+
 /** The dead letters of one processor. Any node can work on them, also several at once. */
 export class DeadLetters {
   readonly #processor: StreamingProcessor;
@@ -121,27 +138,31 @@ export class DeadLetters {
     }
   }
 
-  #retryFirst(parked: DeadSequence, due = false): Promise<keyof RetryReport | undefined> {
-    const work = (unit: UnitOfWork) => this.#attempt(unit, parked, due);
-    return this.#parts.units.persist(chore(this.#processor.name), work);
+  async #retryFirst(parked: DeadSequence, due = false): Promise<Outcome | undefined> {
+    const { units } = this.#parts;
+    const message = chore(this.#processor.name);
+    const retry: Retry = { parked, due };
+    try {
+      return await units.persist(message, (unit) => this.#attempt(unit, retry));
+    } catch (error) {
+      if (!retry.letter || isOutage(error)) throw error;
+      // The commit has failed, and taken with it the record of this try.
+      return units.run(message, async (unit) => {
+        const { queue, letter } = await this.#lockFirst(unit, retry);
+        if (!letter || letter.id !== retry.letter?.id) return undefined;
+        return this.#settle(queue, retry, letter, error);
+      });
+    }
   }
 
-  async #attempt(unit: UnitOfWork, parked: DeadSequence, due: boolean) {
-    const { name, components, invoker } = this.#processor;
-    const execute = this.#parts.database.executeIn(unit);
-    const queue = new LetterQueue(execute, name);
-    await queue.lock(parked.first.component, parked.first.sequence);
-    // Another node may have got here first.
-    const letter = await queue.first(parked.id, due);
+  async #attempt(unit: UnitOfWork, retry: Retry): Promise<Outcome | undefined> {
+    const { components, invoker } = this.#processor;
+    const { queue, letter, execute } = await this.#lockFirst(unit, retry);
     if (!letter) return undefined;
-    const untried = async (outcome: 'left' | 'failed') => {
-      if (due) await queue.postpone(parked.id, LOOK_AGAIN_MS);
-      return outcome;
-    };
-    const { record, sequence, tries } = letter;
     const component = components.find((one) => one.name === letter.component);
-    if (!component || (await this.#isForeign(letter, execute))) return untried('left');
-    if (await this.#wouldOvertake(letter, component, queue)) return untried('failed');
+    if (!component || (await this.#isForeign(letter, execute))) return putOff(queue, retry, 'left');
+    if (await this.#wouldOvertake(letter, component, queue)) return putOff(queue, retry, 'failed');
+    retry.letter = letter;
     let deliveries: Delivery[] = [];
     try {
       await carefully(invoker.batchIn(unit, wholeSegment), async (batch) => {
@@ -151,25 +172,47 @@ export class DeadLetters {
       await queue.remove(letter.id);
       return 'handled';
     } catch (error) {
-      const { log } = this.#parts.telemetry;
-      const where = { processor: name, sequence, position: record.position };
-      if (isCircumstantial(error, deliveries)) {
-        if (needsAnotherRelease(error)) return untried('left');
-        if (!due || isOutage(error) || hasCode(error, 'concurrency-conflict')) throw error;
-        // It would stay the first that is due, and so end every round before the others had a turn.
-        log.warn({ err: error, ...where }, 'The retry of a dead letter is put off.');
-        return untried('failed');
-      }
-      const options = component.deadLetters ?? defaultDeadLetterOptions;
-      const judgement = judge(options, { error, record, letter, tries: tries + 1 });
-      if (judgement.action !== 'evict') {
-        await queue.requeue(parked.id, letter, judgement);
-        return 'failed';
-      }
-      await queue.remove(letter.id);
-      log.warn({ err: error, ...where }, 'A dead letter is evicted by its policy.');
-      return 'evicted';
+      if (isOutage(error) || hasCode(error, 'concurrency-conflict')) throw error;
+      return this.#settle(queue, retry, letter, error, deliveries);
     }
+  }
+
+  // There is no letter if another node has got here first.
+  async #lockFirst(unit: UnitOfWork, { parked, due }: Retry) {
+    const execute = this.#parts.database.executeIn(unit);
+    const queue = new LetterQueue(execute, this.#processor.name);
+    await queue.lock(parked.first.component, parked.first.sequence);
+    return { execute, queue, letter: await queue.first(parked.id, due) };
+  }
+
+  /** Decides what becomes of a letter whose retry has failed. */
+  async #settle(
+    queue: LetterQueue,
+    retry: Retry,
+    letter: DeadLetter,
+    error: unknown,
+    deliveries?: readonly Delivery[],
+  ): Promise<Outcome> {
+    const { name, components } = this.#processor;
+    const { log } = this.#parts.telemetry;
+    const { record, sequence, tries } = letter;
+    const where = { processor: name, sequence, position: record.position };
+    if (isCircumstantial(error, deliveries)) {
+      if (needsAnotherRelease(error)) return putOff(queue, retry, 'left');
+      if (!retry.due) throw error;
+      log.warn({ err: error, ...where }, 'The retry of a dead letter is put off.');
+      return putOff(queue, retry, 'failed');
+    }
+    const component = components.find((one) => one.name === letter.component);
+    const options = component?.deadLetters ?? defaultDeadLetterOptions;
+    const judgement = judge(options, { error, record, letter, tries: tries + 1 });
+    if (judgement.action !== 'evict') {
+      await queue.requeue(retry.parked.id, letter, judgement);
+      return 'failed';
+    }
+    await queue.remove(letter.id);
+    log.warn({ err: error, ...where }, 'A dead letter is evicted by its policy.');
+    return 'evicted';
   }
 
   async #wouldOvertake(

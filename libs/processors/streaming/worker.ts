@@ -176,7 +176,9 @@ export class SegmentWorker {
     const isStarved = error instanceof ShareUsedUp && error.holder === this.claim.processor;
     // One event at a time from here, so that those before the failing one are committed.
     if (!isOutage(error) && !isStarved) this.#troubleUntil = Math.max(this.#troubleUntil, until);
-    if (hasCode(error, 'concurrency-conflict') && ++this.#racesLost <= RACES_BEFORE_LOCKING) return;
+    // Any other failure ends the row, or a handler that is too slow for the lock would take it for ever.
+    this.#racesLost = hasCode(error, 'concurrency-conflict') ? this.#racesLost + 1 : 0;
+    if (this.#racesLost > 0 && this.#racesLost <= RACES_BEFORE_LOCKING) return;
     this.#failed = true;
     const cause = needsAnotherRelease(error)
       ? `${WAITS_FOR_RELEASE} ${messageOf(error)}`

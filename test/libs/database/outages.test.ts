@@ -143,7 +143,7 @@ describe('timeouts', () => {
     silent.hurry();
     await silent.query(INSERT, ['silent']);
     await until(async () => (await backends(database, 'true')) === 1);
-    await expect(silent.commit()).rejects.toMatchObject(unavailable);
+    await expect(silent.commit()).rejects.toMatchObject({ details: { reason: 'timeout' } });
     await slow.commit();
     expect(await notes()).toEqual(['slow']);
   });

@@ -104,7 +104,7 @@ test('an entity that hangs leaves room for the same command to other entities', 
   expect(await Promise.all(queued.slice(0, 9))).toEqual(times(9, () => 'done'));
 });
 
-const impatient = { HANDLER_TIMEOUT_MS: '1500' };
+const impatient = { HANDLER_TIMEOUT_MS: '3000' };
 
 test('a hook that hangs after the commit delays the answer only until the timeout', async () => {
   const { send, gauge } = await started(impatient, undefined, { afterSave: never });

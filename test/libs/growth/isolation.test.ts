@@ -7,6 +7,7 @@ import { defineSaga } from '#sagas';
 import { sql } from 'kysely';
 import { expect, onTestFinished, test } from 'vitest';
 import { z } from 'zod';
+import { runSql } from '../../support/postgres.ts';
 import { startTestService } from '../../support/service.ts';
 import { until } from '../../support/until.ts';
 import { gate } from '../sagas/fixtures/orders.ts';
@@ -114,7 +115,7 @@ test('an event whose SQL times out is parked, but not one that waits for a lock'
   );
   const service = await startTestService(
     { processors: [withDeadLetters(handlers)] },
-    { env: { STATEMENT_TIMEOUT_MS: '2000' } },
+    { env: { STATEMENT_TIMEOUT_MS: '5000' } },
   );
   const status = (expected) =>
     until(async () =>
@@ -175,6 +176,85 @@ test.each(['commands', 'deadlines'])(
     );
     await service.commands.send(Make({ key: 'unrelated' }));
     await until(() => fired);
-    expect(held.arrivals()).toBe(what === 'commands' ? 8 : 6);
+    await until(() => expect(held.arrivals()).toBe(what === 'commands' ? 8 : 6));
   },
 );
+
+test('a handler that has timed out on stale cached state is given fresh state next time', async () => {
+  const commands = [
+    makeWith(),
+    Thing.handle(Free, (_, payload, { append }) => append(Freed(payload))),
+    Thing.handle(Use, ({ free }) => (free ? undefined : new Promise(() => undefined))),
+  ];
+  const one = await startTestService({ commands }, { env: { HANDLER_TIMEOUT_MS: '3000' } });
+  const two = await startTestService({ commands }, { env: { DATABASE_URL: one.databaseUrl } });
+  await one.commands.send(Make({ key: 'a' }));
+  await two.commands.send(Free({ key: 'a' }));
+  const use = () => one.commands.send(Use({ key: 'a' }));
+  await expect(use()).rejects.toMatchObject({ details: { reason: 'timeout' } });
+  await expect(use()).resolves.toBeUndefined();
+});
+
+test.each([
+  [
+    'a listener fails',
+    (unit) => unit.on('beforeCommit', () => Promise.reject(new Error('No.'))),
+    3,
+  ],
+  [
+    'its event is too large',
+    (unit) => unit.publish(Freed({ key: 'x' }, { note: 'x'.repeat(3e5) })),
+    3,
+  ],
+  [
+    'it always loses a race',
+    () => Promise.reject(new FrameworkError('concurrency-conflict', 'Lost.')),
+    1,
+  ],
+])('other dead letters are retried while one cannot commit, because %s', async (_, fail, tries) => {
+  let [failed, retried] = [false, false];
+  const handlers = defineHandlers('mail').on(Made, async ({ key }, { letter, unit }) => {
+    if (!letter) throw new Error('Not yet.');
+    if (key === 'other') return void (retried = true);
+    failed = true;
+    await fail(unit);
+  });
+  const autoRetry = { firstMs: 1, maxMs: 1, maxTries: 3 };
+  const { store, databaseUrl } = await startTestService({
+    events: [Freed],
+    processors: [withDeadLetters(handlers, { autoRetry })],
+  });
+  await store.append([Made({ key: 'bad' })]);
+  await until(() => failed);
+  await store.append([Made({ key: 'other' })]);
+  await until(() => retried);
+  await until(async () =>
+    expect(await runSql(databaseUrl, 'select tries from test.dead_letters')).toEqual([{ tries }]),
+  );
+});
+
+test('a handler that is too slow for the append lock times out, and runs again without it', async () => {
+  const lockHolders = `select from pg_locks l join pg_database d on d.oid = l.database
+    where datname = current_database() and locktype = 'advisory'`;
+  const locked = [];
+  const isLocked = async () => (await runSql(service.databaseUrl, lockHolders)).length > 0;
+  const handlers = defineHandlers('slow').on(Made, async () => {
+    locked.push(await isLocked());
+    if (locked.length <= 3) throw new FrameworkError('concurrency-conflict', 'Lost.');
+    await until(async () => !(await isLocked()));
+  });
+  const service = await startTestService({ processors: [handlers] });
+  await service.store.append([Made({ key: 'a' })]);
+  await until(async () => (await service.processors.control('slow').status()).lag === 0);
+  expect(locked).toEqual([false, false, false, true, false]);
+});
+
+test('a last try that is too slow for the append lock is a timeout, not an outage', async () => {
+  const { units, store, database } = await startTestService({ events: [Made] });
+  const slow = units.run(Use({ key: 'a' }), async (unit) => {
+    await units.excludeOthers(unit);
+    await store.append([Made({ key: 'waits for the lock' })]);
+    await database.executeIn(unit)('select');
+  });
+  await expect(slow).rejects.toMatchObject({ details: { reason: 'timeout' } });
+});
