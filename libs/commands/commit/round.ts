@@ -87,6 +87,7 @@ export class Round {
   close(): void {
     if (this.#closed) return;
     this.#closed = true;
+    clearImmediate(this.#closing);
     this.latest = undefined;
     this.#store.submit(joinAppends(this.#members.map(({ append }) => append))).then(
       (end) => this.#succeed(end),

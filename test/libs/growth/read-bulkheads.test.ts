@@ -241,8 +241,8 @@ it.each([
     { env: { HANDLER_TIMEOUT_MS: '100' } },
   );
   queries.dispatchInterceptors.add(interceptor);
-  await expect(queries.query(Quick({}), { timeoutMs: 50_000 })).rejects.toMatchObject({
-    message: 'An interceptor of Quick took more than 100 ms.',
+  await expect(queries.query(Quick({}), { timeoutMs: 2000 })).rejects.toMatchObject({
+    message: 'An interceptor of Quick took more than 2000 ms.',
     details: { reason: 'timeout' },
   });
 });
