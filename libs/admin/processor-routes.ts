@@ -33,7 +33,7 @@ const Reset = z.strictObject({
 const params = z.object({ name: z.string() });
 const tags = ['processors'];
 
-/** The routes that show processors, and pause, reset, split and merge them. */
+/** The routes that show processors, and pause, reset, rebuild, split and merge them. */
 export function processorRoutes(api: Api, { processors }: AdminParts): void {
   api.get('/processors', { schema: { tags, summary: 'List the processors' } }, async () => ({
     items: await processors.statuses(),
@@ -59,6 +59,24 @@ export function processorRoutes(api: Api, { processors }: AdminParts): void {
       ...body,
       criteria: body?.criteria && criteriaOf([body.criteria].flat()),
     });
+    return control.status();
+  });
+
+  const rebuilding = {
+    tags,
+    summary: 'Build its projections anew, beside the live tables',
+    params,
+  };
+  api.post('/processors/:name/rebuild', { schema: rebuilding }, async ({ params }) => {
+    const control = processors.control(params.name);
+    await control.rebuild();
+    return control.status();
+  });
+
+  const cancelling = { tags, summary: 'Cancel its rebuild', params };
+  api.delete('/processors/:name/rebuild', { schema: cancelling }, async ({ params }) => {
+    const control = processors.control(params.name);
+    await control.cancelRebuild();
     return control.status();
   });
 

@@ -16,6 +16,12 @@ export {
 } from './errors.ts';
 export { checkGrants, type Need } from './grants.ts';
 export { kyselyOver } from './kysely.ts';
-export { compareMigrations, migrate, type MigrationReport } from './migrations/migrate.ts';
+export { LOCK_TIMEOUT_MS } from './migrations/lock-waits.ts';
+export {
+  changeSchema,
+  compareMigrations,
+  migrate,
+  type MigrationReport,
+} from './migrations/migrate.ts';
 export type { DatabaseOptions } from './options.ts';
 export type { Execute } from './transaction.ts';

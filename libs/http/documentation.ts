@@ -74,9 +74,16 @@ function successesOf(route: Route): Record<number, unknown> {
     const events = route.live ? { [EVENT_STREAM]: route.type.update } : undefined;
     return { 200: content({ 'application/json': result, ...events }) };
   }
-  const next = route.kind === 'pages' ? { next: z.int().nullable() } : undefined;
+  const next = route.kind === 'pages' ? { next: cursorOf(route).nullable() } : undefined;
   const list = z.object({ items: z.array(result), ...next });
   return { 200: content({ 'application/json': list, [NDJSON]: result }) };
+}
+
+function cursorOf({ type: { schema } }: Route): z.ZodType {
+  const { properties = {} } = z.toJSONSchema(schema, { io: 'input', unrepresentable: 'any' });
+  return (properties.after as { type?: string } | undefined)?.type === 'string'
+    ? z.string()
+    : z.int();
 }
 
 function rejectionsOf(rejects: readonly RejectionType[]): Record<number, unknown> {

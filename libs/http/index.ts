@@ -2,6 +2,7 @@ export {
   route,
   type Access,
   type CommandRouteOptions,
+  type ListRouteOptions,
   type Policy,
   type QueryRouteOptions,
   type Route,

@@ -1,6 +1,6 @@
 import type { Converter } from '#conversion';
 import { FrameworkError, type Principal, type Query } from '#messaging';
-import type { AskOptions, Paging, QueryGateway } from '#queries';
+import type { AnyPaging, AskOptions, QueryGateway } from '#queries';
 import type { Logger } from '#telemetry';
 import type { FastifyReply, FastifyRequest, RouteHandlerMethod } from 'fastify';
 import type { z } from 'zod';
@@ -42,14 +42,15 @@ export function queryEndpoint(
     }
     const { items, next } =
       route.kind === 'pages'
-        ? await queries.queryPage(query as Query<Paging>, options)
+        ? await queries.queryPage(query as Query<AnyPaging>, options)
         : { items: await queries.queryMany(query, options), next: undefined };
-    const rest = next === undefined ? '' : `,"next":${next}`;
+    const rest = next === undefined ? '' : `,"next":${JSON.stringify(next)}`;
     return `{"items":[${items.map((item) => textOf(item)).join()}]${rest}}`;
   }
 
   async function read(request: FastifyRequest): Promise<{ query: Query; options: AskOptions }> {
-    const parse = () => type.parse(inputOf(request), request.exchange.metadata);
+    const parse = () =>
+      type.parse(narrowed(route, inputOf(request), request), request.exchange.metadata);
     const { message: query, principal } = await guard(request, route, parse);
     return { query, options: { principal, minPosition: minPositionOf(request) } };
   }
@@ -85,6 +86,24 @@ export function queryEndpoint(
     reply.type('application/json; charset=utf-8');
     return text;
   };
+}
+
+function narrowed(
+  route: QueryRoute | ListRoute,
+  input: Record<string, unknown>,
+  { exchange }: FastifyRequest,
+) {
+  if (route.kind === 'query' || !route.narrow || !exchange.principal) return input;
+  const own = route.narrow(exchange.principal);
+  for (const [name, value] of Object.entries(own)) {
+    // A filter with no value, as from a claim that the token lacks, would let every row through.
+    if (value !== undefined && value !== null && (input[name] ?? value) === value) continue;
+    throw new FrameworkError(
+      'forbidden',
+      `This caller may not list ${route.type.name} for that ${name}.`,
+    );
+  }
+  return { ...input, ...own };
 }
 
 function accepts({ method, headers }: FastifyRequest, type: string): boolean {

@@ -1,5 +1,5 @@
 import { FrameworkError, type CommandType, type Principal, type QueryType } from '#messaging';
-import type { Paging, ReadContext } from '#queries';
+import type { AnyPaging, ReadContext } from '#queries';
 import { z } from 'zod';
 
 /** Whether this caller may send this payload. It may also throw a refusal, such as `not-found`. */
@@ -33,6 +33,12 @@ export interface QueryRouteOptions<Payload, Result> extends Access<Payload> {
   readonly version?: (result: Result) => number;
 }
 
+/** How a query with many results is offered. */
+export interface ListRouteOptions<Payload> extends Access<Payload> {
+  /** Filters that are set for this caller, so that it lists only its own. To ask for others is forbidden. */
+  readonly narrow?: (principal: Principal) => Partial<Payload>;
+}
+
 interface Address {
   readonly method: string;
   readonly path: string;
@@ -42,7 +48,12 @@ export type CommandRoute = Address &
   CommandRouteOptions<never> & { kind: 'command'; type: CommandType };
 export type QueryRoute = Address &
   QueryRouteOptions<never, never> & { kind: 'query'; type: QueryType };
-export type ListRoute = Address & Access<never> & { kind: 'list' | 'pages'; type: QueryType };
+export type ListRoute = Address &
+  Access<never> & {
+    kind: 'list' | 'pages';
+    type: QueryType;
+    narrow?: (principal: Principal) => object;
+  };
 
 /** A message that is offered over HTTP. Messages without one cannot be reached from outside. */
 export type Route = CommandRoute | QueryRoute | ListRoute;
@@ -71,18 +82,18 @@ export const route = {
   list<Payload>(
     line: Line<'GET'>,
     type: QueryType<Payload>,
-    access: Access<NoInfer<Payload>> = {},
+    options: ListRouteOptions<NoInfer<Payload>> = {},
   ): Route {
-    return { ...access, ...addressOf(line), kind: 'list', type };
+    return { ...options, ...addressOf(line), kind: 'list', type };
   },
 
   /** A page as `{items, next}`, or all results as a stream with `Accept: application/x-ndjson`. */
-  pages<Payload extends Paging>(
+  pages<Payload extends AnyPaging>(
     line: Line<'GET'>,
     type: QueryType<Payload>,
-    access: Access<NoInfer<Payload>> = {},
+    options: ListRouteOptions<NoInfer<Payload>> = {},
   ): Route {
-    return { ...access, ...addressOf(line), kind: 'pages', type };
+    return { ...options, ...addressOf(line), kind: 'pages', type };
   },
 };
 
@@ -103,7 +114,7 @@ export function checkRoutes(routes: readonly Route[]): void {
     const address = `${method} ${path.replace(/:\w+/g, ':')}`;
     if (taken.has(address)) refuse('has two routes');
     taken.add(address);
-    if (one.public && (one.scope ?? one.policy))
+    if (one.public && (one.scope ?? one.policy ?? 'narrow' in one))
       refuse('is public, so it can have no scope or policy');
     const location = one.kind === 'command' ? (one.creates ?? one.starts) : undefined;
     const fields = [type.schema, type.result].flatMap((schema) =>

@@ -2,6 +2,7 @@ import { checkName, FrameworkError } from '#messaging/internal';
 import { checkWhole } from './check-whole.ts';
 import { componentOf, type Component, type ComponentLike } from './components/component.ts';
 import type { Handlers } from './components/handlers.ts';
+import type { Derived } from './tables/derived-table.ts';
 import type { Place, SourceFactory } from './sources/source.ts';
 import { FINEST_MASK } from './tokens/segment.ts';
 
@@ -24,6 +25,10 @@ export interface ProcessorDefinition extends ProcessorOptions {
   readonly name: string;
   readonly mode: 'streaming' | 'subscribing';
   readonly components: readonly Component[];
+  /** The name of its rows in the database, if not its own: each derived table has its processor. @internal */
+  readonly storedName?: string | undefined;
+  /** The stored name of the processor whose projections this one builds anew. @internal */
+  readonly rebuilds?: string;
 }
 
 /** A processor, or a component to run on a streaming processor of its own name. */
@@ -36,12 +41,17 @@ export function streamingProcessor(
   options: ProcessorOptions = {},
 ): ProcessorDefinition {
   const { segments = 1, batchSize = 1, handlerTimeoutMs = 1, source } = options;
-  const most = source ? 1 : FINEST_MASK + 1;
+  const most = source && !source.hasMarks ? 1 : FINEST_MASK + 1;
   if (!Number.isInteger(segments) || segments < 1 || segments > most) {
     throw new FrameworkError('invalid-definition', `${name} can have 1 to ${most} segments.`);
   }
   checkWhole(name, { batchSize, handlerTimeoutMs });
   const all = components.map(componentOf);
+  const derived = all.find(({ storage }) => storage?.derived);
+  if (derived && (all.length > 1 || (options.startAt ?? 'tail') !== 'tail')) {
+    const message = `${derived.name} has a derived table, which a new shape builds from the whole log. So it needs a processor to itself, with no startAt.`;
+    throw new FrameworkError('invalid-definition', message);
+  }
   return { ...options, name: checkName(name), mode: 'streaming', components: all };
 }
 
@@ -56,4 +66,10 @@ export function subscribingProcessor(
 /** The processor that a feature's entry stands for. */
 export function processorOf(given: ProcessorLike): ProcessorDefinition {
   return 'mode' in given ? given : streamingProcessor(componentOf(given).name, [given]);
+}
+
+/** The derived table that a processor fills, if it does. */
+export function derivedOf({ name, components }: ProcessorDefinition): Derived | undefined {
+  const derived = components[0]?.storage?.derived;
+  return derived && { ...derived, processor: name };
 }

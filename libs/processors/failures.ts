@@ -1,7 +1,6 @@
 import { isLockTimeout, isOutage } from '#database/internal';
 import { hasCode } from '#messaging';
 import { needsAnotherRelease } from '#releases/internal';
-import type { Delivery } from './components/component.ts';
 
 /** Tells a worker to run its batch again, carefully, so that the failure can be pinned down. */
 export class NeedsCare extends Error {}
@@ -18,7 +17,10 @@ export class BatchTooLarge extends Error {
 }
 
 /** Whether a failure says nothing against the event, which must then never be parked for it. */
-export function isCircumstantial(error: unknown, deliveries: readonly Delivery[] = []): boolean {
+export function isCircumstantial(
+  error: unknown,
+  deliveries: readonly { readonly unreadable?: Error }[] = [],
+): boolean {
   // A segment stops before an event that another release can read, so none can read this one.
   if (deliveries.some(({ unreadable }) => unreadable === error)) return false;
   if (

@@ -1,16 +1,12 @@
 export type {
   Component,
   ComponentLike,
+  ReplayContext,
   ReplayStatusContext,
   ResetContext,
 } from './components/component.ts';
 export type { EventContext } from './components/context.ts';
 export { defineHandlers, type Handlers, type HandlersOptions } from './components/handlers.ts';
-export {
-  defineProjection,
-  type Projection,
-  type ProjectionOptions,
-} from './components/projection.ts';
 export { sequencing, type SequencingPolicy } from './components/sequencing.ts';
 export type { DeadLetters, RetryChoice, RetryReport } from './dead-letters/dead-letters.ts';
 export type { DeadLetter, DeadSequence } from './dead-letters/letter.ts';
@@ -23,11 +19,24 @@ export {
   type ProcessorLike,
   type ProcessorOptions,
 } from './definition.ts';
+export {
+  defineList,
+  type AnyList,
+  type ListOptions,
+  type ListPayload,
+  type Order,
+} from './lists/list.ts';
 export type { ProcessorControl } from './operations/processor-control.ts';
 export type { Reset } from './operations/reset.ts';
 export type { ProcessorStatus, SegmentStatus } from './operations/status.ts';
 export type { Processor } from './processor.ts';
 export type { Processors } from './processors.ts';
+export {
+  defineProjection,
+  type FoldTarget,
+  type Projection,
+  type ProjectionOptions,
+} from './projections/projection.ts';
 export { followSerialColumn } from './sources/serial-column.ts';
 export type { Place } from './sources/source.ts';
 export { followTimeColumn } from './sources/time-column.ts';

@@ -5,3 +5,4 @@ export type { EventPorts } from './components/context.ts';
 export { routesBy } from './components/sequencing.ts';
 export { processorOf } from './definition.ts';
 export { Processors } from './processors.ts';
+export { checkOwnTables, prepareTables, withStoredNames } from './tables/prepare.ts';

@@ -5,6 +5,7 @@ import type { ProcessorDefinition } from './definition.ts';
 
 /** What both kinds of processor have: a name, and components that can change while it runs. */
 export class Processor {
+  /** As it is stored. That is its definition's, except for a later shape of a derived table. */
   readonly name: string;
   readonly definition: ProcessorDefinition;
   readonly invoker: Invoker;
@@ -13,9 +14,9 @@ export class Processor {
   readonly #onChange = new Registry<() => void>();
 
   constructor(definition: ProcessorDefinition, parts: InvokerParts) {
-    this.name = definition.name;
+    this.name = definition.storedName ?? definition.name;
     this.definition = definition;
-    this.invoker = new Invoker(this.name, definition.handlerTimeoutMs ?? 60_000, parts);
+    this.invoker = new Invoker(definition, parts);
     for (const component of definition.components) this.add(component);
   }
 
@@ -36,6 +37,10 @@ export class Processor {
     }
     if (component.needsLog && (this.definition.source ?? this.definition.mode === 'subscribing')) {
       const message = `${component.name} needs a streaming processor that follows the event store.`;
+      throw new FrameworkError('invalid-definition', message);
+    }
+    if (component.storage?.derived && !this.definition.components.includes(component)) {
+      const message = `${component.name} has a derived table, which is made at start. List it in a feature.`;
       throw new FrameworkError('invalid-definition', message);
     }
     this.#removers.set(component.name, this.#components.add(component));

@@ -10,6 +10,8 @@ import { ProcessorControl } from './operations/processor-control.ts';
 import { batchReporter, type Monitor } from './operations/reporter.ts';
 import type { ProcessorStatus } from './operations/status.ts';
 import { Processor } from './processor.ts';
+import { ReadModelTables } from './read-models.ts';
+import { Rebuild } from './rebuilds/rebuild.ts';
 import { outdatedRows, undefinedProcessors, waitingProcessors } from './releases/orphans.ts';
 import { definitionOf } from './releases/outline.ts';
 import { verifyProcessor } from './releases/verify.ts';
@@ -45,6 +47,9 @@ export class Processors {
   readonly monitors = new Registry<Monitor>();
   readonly tokens: TokenStore;
   readonly progress: ProgressWatch;
+  /** @internal */
+  readonly readModels: ReadModelTables;
+  readonly #rebuilds = new Map<string, Rebuild>();
   readonly #all = new Map<string, Processor>();
   readonly #controls = new Map<string, ProcessorControl>();
   readonly #running: readonly StreamingProcessor[];
@@ -69,6 +74,7 @@ export class Processors {
         serve: (all) => tokens.storeAll(database.pool.write, all),
       }),
       windows: new WindowBudget(),
+      rebuilds: this.#rebuilds,
       report: batchReporter(database, telemetry, this.monitors),
     };
     for (const definition of definitions) {
@@ -83,8 +89,11 @@ export class Processors {
       this.#all.set(name, processor);
       if (processor instanceof StreamingProcessor) {
         this.#controls.set(name, new ProcessorControl(processor, { ...shared, progress }));
+        if (definition.components.some(({ storage }) => storage))
+          this.#rebuilds.set(processor.name, new Rebuild(processor, shared));
       } else units.subscribers.add(subscriberFor(processor));
     }
+    this.readModels = new ReadModelTables(this.#streaming(), progress, shared);
     this.#running = this.#choose(run);
     this.#coordinator = new Coordinator(shared, this.#running);
     // A loop for each, so that one processor's slow or many letters hold up no other's.
@@ -120,16 +129,23 @@ export class Processors {
   async start(): Promise<void> {
     for (const processor of this.#streaming()) await processor.initialise();
     this.#coordinator.start();
+    await this.readModels.start();
     for (const loop of this.#autoRetries) loop.start();
   }
 
   /** Lets batches finish, and hands every segment over. @internal */
   async stop(): Promise<void> {
-    const parts = [this.#coordinator, ...this.#autoRetries, this.progress];
+    const parts = [
+      this.#coordinator,
+      this.readModels,
+      this.progress,
+      ...this.#autoRetries,
+      ...this.#rebuilds.values(),
+    ];
     await Promise.all(parts.map((part) => part.stop()));
   }
 
-  /** The names of the processors that this node runs. @internal */
+  /** The stored names of the processors that this node runs. @internal */
   get running(): string[] {
     return this.#running.map(({ name }) => name);
   }
@@ -178,7 +194,12 @@ export class Processors {
   describe(): object {
     const { node, claimTimeoutMs } = this.tokens;
     const items = [...this.#all.values()].map((processor) => processor.describe());
-    return { node, claimTimeoutMs, runsHere: this.running, items };
+    return {
+      node,
+      claimTimeoutMs,
+      runsHere: this.#running.map(({ definition }) => definition.name),
+      items,
+    };
   }
 
   #streaming(): StreamingProcessor[] {
@@ -188,7 +209,8 @@ export class Processors {
   #choose(run: NodeOptions['run']): StreamingProcessor[] {
     if (run === 'all') return this.#streaming();
     const unknown = run.filter((name) => !this.#controls.has(name));
-    if (unknown.length === 0) return this.#streaming().filter(({ name }) => run.includes(name));
+    if (unknown.length === 0)
+      return this.#streaming().filter(({ definition }) => run.includes(definition.name));
     const known = [...this.#controls.keys()].join(', ');
     const message = `PROCESSORS names ${unknown.join(', ')}, but the processors are: ${known}.`;
     throw new FrameworkError('invalid-settings', message);
@@ -198,7 +220,10 @@ export class Processors {
   #resolve(names: readonly string[]): string[] {
     const isNamed = ({ name }: { name: string }) => names.includes(name);
     return this.#streaming()
-      .filter((one) => !one.definition.source && (isNamed(one) || one.components.some(isNamed)))
+      .filter(
+        (one) =>
+          !one.definition.source && (isNamed(one.definition) || one.components.some(isNamed)),
+      )
       .map(({ name }) => name);
   }
 
@@ -208,8 +233,8 @@ export class Processors {
     const help = 'Segments that this node works on.';
     const owned = metrics.gauge('myelin_processor_segments_owned', help, ['processor']);
     metrics.beforeScrape([], () => {
-      for (const { name, claims } of this.#streaming())
-        owned.set({ processor: name }, claims.length);
+      for (const { definition, claims } of this.#streaming())
+        owned.set({ processor: definition.name }, claims.length);
     });
   }
 
@@ -217,7 +242,7 @@ export class Processors {
   async #retryDue(processor: StreamingProcessor, signal: AbortSignal): Promise<number> {
     const isWorking = () => processor.claims.length > 0;
     if (isWorking() && processor.components.some((one) => one.deadLetters?.autoRetry)) {
-      const { deadLetters } = this.control(processor.name);
+      const { deadLetters } = this.control(processor.definition.name);
       await deadLetters.retryDue(() => signal.aborted || !isWorking());
     }
     return AUTO_RETRY_POLL_MS;

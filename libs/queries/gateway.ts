@@ -1,7 +1,7 @@
 import type { MessageStream, Query } from '#messaging';
 import type { Gathered } from './context.ts';
 import type { AskOptions, QueryOptions, ScatterOptions, SubscribeOptions } from './options.ts';
-import type { Paging, ResultPage } from './paging.ts';
+import type { AnyPaging, ResultPage } from './paging.ts';
 import type { Subscription } from './subscriptions/subscription.ts';
 
 /** What code that asks queries needs of the bus. */
@@ -10,11 +10,11 @@ export interface QueryGateway {
   query<Result>(query: Query<unknown, Result>, options?: QueryOptions): Promise<Result>;
   /** All results of one handler. A single result comes as a list of one. */
   queryMany<Result>(query: Query<unknown, Result>, options?: QueryOptions): Promise<Result[]>;
-  /** One page from a handler that was declared with `answerPaged`. */
-  queryPage<Result>(
-    query: Query<Paging, Result>,
+  /** One page of a list, or from a handler that was declared with `answerPaged`. */
+  queryPage<Result, Cursor = number>(
+    query: Query<AnyPaging<Cursor>, Result>,
     options?: QueryOptions,
-  ): Promise<ResultPage<Result>>;
+  ): Promise<ResultPage<Result, Cursor>>;
   /** The results of one handler, each fetched when it is wanted. It has no timeout unless given. */
   stream<Result>(query: Query<unknown, Result>, options?: AskOptions): MessageStream<Result>;
   /** The results of every handler, as they come. With no handler it is empty. */

@@ -3,7 +3,14 @@ export type { QueryKind } from './dispatcher.ts';
 export type { QueryGateway } from './gateway.ts';
 export { answer, answerAs, answerMany, type AnswerOptions, type QueryHandler } from './handler.ts';
 export type { AskOptions, QueryOptions, ScatterOptions, SubscribeOptions } from './options.ts';
-export { answerPaged, paging, type Paging, type ResultPage } from './paging.ts';
+export {
+  answerPaged,
+  paging,
+  type AnyPaging,
+  type PagedOptions,
+  type Paging,
+  type ResultPage,
+} from './paging.ts';
 export type { QueryBus } from './query-bus.ts';
 export type { QueryErrorHandler } from './runner.ts';
 export type { Updates } from './subscriptions/emitter.ts';

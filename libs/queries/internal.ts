@@ -6,3 +6,4 @@ export type { ReadModels } from './runner.ts';
 export { UpdateEmitter } from './subscriptions/emitter.ts';
 export { Subscribers } from './subscriptions/subscribers.ts';
 export { endAllSubscriptions } from './subscriptions/mailbox.ts';
+export { answerInStretches } from './paging.ts';

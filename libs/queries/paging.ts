@@ -1,18 +1,24 @@
 import { bounded, defineResource, FrameworkError, limits } from '#messaging/internal';
-import type { MessageStream, QueryType, Resource } from '#messaging/internal';
+import type { MessageStream, QueryType, Resource, UnitOfWork } from '#messaging/internal';
 import { z } from 'zod';
 import type { ReadContext } from './context.ts';
 import { answerMany, type AnswerOptions, type QueryHandler } from './handler.ts';
 
 /** One page of a list. `next` is the `after` of the following page, or null on the last. */
-export interface ResultPage<Result> {
+export interface ResultPage<Result, Cursor = number> {
   readonly items: Result[];
-  readonly next: number | null;
+  readonly next: Cursor | null;
 }
 
-/** A stretch of a list: at most `limit` results whose cursor is above `after`, in cursor order. */
+/** A stretch of a list: at most `limit` results that come after the one with the cursor `after`. */
 export interface Paging {
   readonly after: number;
+  readonly limit: number;
+}
+
+/** Like `Paging`, with a cursor of either type, which the first page may lack. */
+export interface AnyPaging<Cursor = number | string> {
+  readonly after?: Cursor;
   readonly limit: number;
 }
 
@@ -25,18 +31,41 @@ export const paging = {
 /** How long one stretch may take, in a stream that as a whole may take any time. */
 export const stepTimeout: Resource<number> = defineResource('step timeout', { inherited: false });
 
+/** How many results the first stretch had, if it was cut short for their size. */
+const fitting = defineResource<number>('results that fit a page', { inherited: false });
+
+/** What else a paged handler says of itself. */
+export interface PagedOptions<Payload extends AnyPaging, Result> extends AnswerOptions {
+  /** Where a result stands: the `after` of those that follow it. It may rise or fall. */
+  readonly cursor: (result: Result, payload: Payload) => NonNullable<Payload['after']>;
+  /** The most results on a page or in a stretch: 1,000, unless given. Lower it where they are large. */
+  readonly pageSize?: number;
+}
+
 /**
  * Declares a handler for a long list, by how to fetch one stretch of it. The list can then be asked
  * for a page at a time, or streamed whole with no connection held between stretches.
  */
-export function answerPaged<Payload extends Paging, Result>(
+export function answerPaged<Payload extends AnyPaging, Result>(
   query: QueryType<Payload, Result>,
   fetch: (payload: Payload, context: ReadContext) => Promise<readonly NoInfer<Result>[]>,
-  options: AnswerOptions & {
-    readonly cursor: (result: NoInfer<Result>) => number;
-    /** The most results on a page or in a stretch: 1,000, unless given. Lower it where they are large. */
-    readonly pageSize?: number;
-  },
+  options: PagedOptions<NoInfer<Payload>, NoInfer<Result>>,
+): QueryHandler {
+  return answerInStretches<Payload, Result>(
+    query,
+    async (payload, context) => ({ items: await fetch(payload, context), isCut: false }),
+    options,
+  );
+}
+
+/** Like `answerPaged`, but a stretch may be cut short, though the list goes on. Its page then ends there. */
+export function answerInStretches<Payload extends AnyPaging, Result>(
+  query: QueryType,
+  fetch: (
+    payload: Payload,
+    context: ReadContext,
+  ) => Promise<{ items: readonly Result[]; isCut: boolean }>,
+  options: PagedOptions<Payload, Result>,
 ): QueryHandler {
   const { cursor: cursorOf, pageSize = limits.pageSize } = options;
   if (!Number.isInteger(pageSize) || pageSize < 1 || pageSize > limits.pageSize) {
@@ -44,41 +73,49 @@ export function answerPaged<Payload extends Paging, Result>(
     throw new FrameworkError('invalid-definition', message);
   }
   async function* results(payload: Payload, context: ReadContext) {
+    const { unit } = context;
     // One more than a page, which tells whether there is a next.
-    let stretch: Paging = {
-      after: payload.after,
-      limit: Math.min(payload.limit, options.pageSize ?? Infinity) + 1,
-    };
-    const timeoutMs = context.unit.get(stepTimeout);
+    let stretch = { ...payload, limit: Math.min(payload.limit, options.pageSize ?? Infinity) + 1 };
+    const bounds = { timeoutMs: unit.get(stepTimeout) };
     for (;;) {
-      const found = await bounded(
-        async () => fetch({ ...payload, ...stretch }, context),
+      const { items, isCut } = await bounded(
+        async () => fetch(stretch, context),
         query.name,
-        { timeoutMs },
+        bounds,
       );
-      yield* found;
-      if (found.length < stretch.limit) return;
-      const after = cursorOf(found.at(-1) as Result);
-      if (!(after > stretch.after)) {
+      if (isCut && unit.get(fitting) === undefined) unit.set(fitting, items.length);
+      yield* items;
+      if (!isCut && items.length < stretch.limit) return;
+      const after = cursorOf(items.at(-1) as Result, payload);
+      if (after === stretch.after || !(typeof after === 'string' || Number.isFinite(after))) {
         const message = `The handler of ${query.name} gave results that do not lie after ${stretch.after}.`;
         throw new FrameworkError('invalid-definition', message);
       }
-      stretch = { after, limit: pageSize };
+      stretch = { ...payload, after, limit: pageSize };
     }
   }
-  return { ...answerMany(query, results, options), cursorOf, pageSize: options.pageSize };
+  const handler = answerMany(query as QueryType<Payload, Result>, results, options);
+  return {
+    ...handler,
+    cursorOf: cursorOf as unknown as QueryHandler['cursorOf'],
+    pageSize: options.pageSize,
+  };
 }
 
-/** The first page of a paged handler's results. */
-export async function pageOf<Result>(
+/** The first page of the results that a paged handler gives in this unit of work. */
+export async function pageOf<Result, Cursor>(
   results: MessageStream<Result>,
-  asked: number,
+  payload: AnyPaging<Cursor>,
   { cursorOf, pageSize = Infinity }: QueryHandler,
-): Promise<ResultPage<Result>> {
-  const limit = Math.min(asked, pageSize);
+  unit: UnitOfWork,
+): Promise<ResultPage<Result, Cursor>> {
   const items: Result[] = [];
   for await (const item of results) {
-    if (items.length === limit) return { items, next: cursorOf?.(items.at(-1) as never) ?? null };
+    if (items.length >= Math.min(payload.limit, pageSize, unit.get(fitting) ?? Infinity)) {
+      // The public type of `cursorOf` is that of the usual cursor: a number, from the result alone.
+      const cursorAt = cursorOf as unknown as (result: unknown, payload: unknown) => Cursor;
+      return { items, next: cursorAt(items.at(-1), payload) };
+    }
     items.push(item);
   }
   return { items, next: null };

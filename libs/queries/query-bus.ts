@@ -7,7 +7,7 @@ import type { QueryGateway } from './gateway.ts';
 import type { QueryHandler } from './handler.ts';
 import { HandlerTable } from './handler-table.ts';
 import type { AskOptions, QueryOptions, ScatterOptions, SubscribeOptions } from './options.ts';
-import { pageOf, type Paging, type ResultPage } from './paging.ts';
+import { pageOf, type AnyPaging, type ResultPage } from './paging.ts';
 import { relay } from './relay.ts';
 import { QueryRunner, type QueryErrorHandler, type Run, type RunnerParts } from './runner.ts';
 import { askAll } from './scatter.ts';
@@ -77,14 +77,16 @@ export class QueryBus implements QueryGateway {
     });
   }
 
-  queryPage<Result>(
-    query: Query<Paging, Result>,
+  queryPage<Result, Cursor = number>(
+    query: Query<AnyPaging<Cursor>, Result>,
     options: QueryOptions = {},
-  ): Promise<ResultPage<Result>> {
+  ): Promise<ResultPage<Result, Cursor>> {
     return this.#dispatch('query', query, options, (sent) => {
       const handler = this.#handlers.pick(sent, 'paged');
-      const consume = (all: MessageStream<Result>) => pageOf(all, sent.payload.limit, handler);
-      return this.#run(handler, sent, { ...options, consume });
+      return this.#run(handler, sent, {
+        ...options,
+        consume: (all, _, unit) => pageOf(all, sent.payload, handler, unit),
+      });
     });
   }
 

@@ -1,4 +1,5 @@
 import type { Converter } from '#conversion';
+import type { Execute } from '#database/internal';
 import type { Units } from '#event-store';
 import {
   bounded,
@@ -22,6 +23,12 @@ export interface ReadModels {
   /** Resolves once they have all passed the position. Throws `read-model-behind`. */
   waitFor(names: readonly string[], position: number, signal?: AbortSignal): Promise<void>;
   isReplaying(names: readonly string[], unit: UnitOfWork): Promise<boolean>;
+  /** Gives a promise if their tables may be behind those that another release has answered from. */
+  whenCurrent(names: readonly string[], signal?: AbortSignal): Promise<unknown> | undefined;
+  /** Keeps a rebuild from replacing their tables until this transaction ends. It takes no snapshot. */
+  keepTables(names: readonly string[], execute: Execute): Promise<void>;
+  /** Tells a query's updates from those that another release emits from a table of another shape. */
+  scopeOf(query: string): string;
 }
 
 /** Hears of every failure of a handler. It cannot change the outcome. */
@@ -46,7 +53,11 @@ export interface Run<Result, Outcome> extends QueryOptions {
   readonly stepTimeoutMs?: number;
   readonly before?: (unit: UnitOfWork) => Promise<void>;
   /** Consumes the results, inside the handler's unit. `leave` lets another query run meanwhile. */
-  readonly consume: (results: MessageStream<Result>, leave: () => void) => Promise<Outcome>;
+  readonly consume: (
+    results: MessageStream<Result>,
+    leave: () => void,
+    unit: UnitOfWork,
+  ) => Promise<Outcome>;
 }
 
 /** What a run must give back. */
@@ -77,6 +88,8 @@ export class QueryRunner {
     const work = (unit: UnitOfWork) => this.#work(handler, traced, run, unit, held);
     try {
       return await span.around(async () => {
+        const catchingUp = readModels.whenCurrent(handler.reads, run.signal);
+        if (catchingUp) await catchingUp;
         if (run.minPosition) await readModels.waitFor(handler.reads, run.minPosition, run.signal);
         return run.unit ? run.unit.nest(traced, work, run) : units.run(traced, work, run);
       });
@@ -123,7 +136,7 @@ export class QueryRunner {
       };
       const results = await bounded(call, query.name, { timeoutMs });
       unit.assertOpen();
-      return await run.consume(results, leave);
+      return await run.consume(results, leave, unit);
     } finally {
       leave();
       held.results?.close();

@@ -86,6 +86,20 @@ export class Deployment {
     return this.runnersOf(name).length > 0 || this.live('processor', name).length > 0;
   }
 
+  isOnEveryNode(processor: string): boolean {
+    return this.nodes.every((node) => this.live('processor', processor, [node]).length > 0);
+  }
+
+  /** The processors of live nodes that have a component of this name. */
+  processorsWith(component: string): string[] {
+    const live = this.nodes
+      .flatMap(({ definitions }) => definitions ?? [])
+      .map((one) => this.get(one));
+    return live.flatMap((one) =>
+      one?.kind === 'processor' && one.takes.includes(component) ? one.name : [],
+    );
+  }
+
   /**
    * The definition that should run a processor: of those that nodes would run, the latest that no
    * other outdoes by taking all that it takes and more. Every node works out the same one.

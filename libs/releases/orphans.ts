@@ -31,7 +31,7 @@ export interface Orphan {
 /** One lib's part of an orphan, with the ways to settle that part. */
 export interface OrphanPart extends Omit<Orphan, 'movable'> {
   readonly retire: () => Promise<unknown>;
-  readonly move?: (to: string) => Promise<unknown>;
+  readonly move?: ((to: string) => Promise<unknown>) | undefined;
 }
 
 /** Finds the orphans in one lib's tables. Their actions run through the same `execute`. */
@@ -109,11 +109,15 @@ export class Orphans {
 
   async #settle(kind: Orphan['kind'], name: string, act: (part: OrphanPart) => Promise<unknown>) {
     await this.#releases.exclusively(async (execute, deployment) => {
-      if (kind === 'processor' && deployment.hasProcessor(name)) {
-        throw cannot(`A live node defines ${name}. Deploy a release without it first.`);
-      }
       const all = await this.#find(deployment, execute);
       const parts = all.filter((part) => part.kind === kind && part.name === name);
+      // The processor of a derived table may be stored under a longer name than its projection's.
+      const isDefined =
+        deployment.hasProcessor(name) ||
+        (parts.length === 0 && deployment.processorsWith(name).some((one) => one.includes('@')));
+      if (kind === 'processor' && isDefined) {
+        throw cannot(`A live node defines ${name}. Deploy a release without it first.`);
+      }
       if (parts.length === 0)
         throw new FrameworkError('not-found', `No ${kind} ${name} is orphaned.`);
       const unrecorded = deployment.nodes.find(({ definitions }) => !definitions);

@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { hostname } from 'node:os';
 import type { Database, Execute } from '#database/internal';
-import { Batcher } from '#messaging/internal';
+import { Batcher, FrameworkError } from '#messaging/internal';
 import { fingerprintOf, type Definition, type RecordedDefinition } from './definition.ts';
 import { Deployment, releaseOf, type Duties, type LiveNode } from './deployment.ts';
 
@@ -128,6 +128,14 @@ export class Releases {
   /** The deployment as it is at some time after this call. A caller with a connection passes it. */
   refresh(execute?: Execute): Promise<Deployment> {
     return execute ? this.#survey(execute) : this.#refreshes.submit();
+  }
+
+  /** Refuses what a live node of format version 1 would not understand. `what` starts the message. */
+  async checkAllRecord(what: string): Promise<void> {
+    const old = (await this.refresh()).nodes.find(({ definitions }) => !definitions);
+    if (!old) return;
+    const message = `${what} while the node ${old.id}, which is of the first release, is live.`;
+    throw new FrameworkError('operation-refused', message);
   }
 
   /** Runs `work` in a transaction during which no node can join. */

@@ -4,8 +4,9 @@ import type { Runtime } from './runtime.ts';
 const INTERVAL_MS = 60_000;
 const ROWS_AT_ONCE = 5000;
 
-/** Deletes expired idempotency keys and what dead nodes have left, and warns of new orphans. */
-export function housekeeping({ store, subscribers, releases, orphans, telemetry }: Runtime): Loop {
+/** Deletes expired idempotency keys, and what dead nodes and old releases have left, and warns of new orphans. */
+export function housekeeping(runtime: Runtime): Loop {
+  const { store, subscribers, releases, processors, orphans, telemetry } = runtime;
   let first = true;
   let purged = 0;
   let tidyAt = 0;
@@ -14,6 +15,11 @@ export function housekeeping({ store, subscribers, releases, orphans, telemetry 
     if (purged < ROWS_AT_ONCE || performance.now() >= tidyAt) {
       await subscribers.sweep();
       await releases.sweep();
+      await processors.readModels
+        .sweep()
+        .catch((err: unknown) =>
+          telemetry.log.warn({ err }, 'An unused table could not be dropped.'),
+        );
       await orphans.warn();
       tidyAt = performance.now() + INTERVAL_MS;
     }

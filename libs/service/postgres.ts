@@ -2,6 +2,7 @@ import { checkGrants, checkServer, Database, migrate, sqlStateOf } from '#databa
 import { findEmbeddedPostgres, startEmbeddedPostgres } from '#database/internal';
 import type { MigrationReport, MigrationSet, Need } from '#database/internal';
 import { bounded, FrameworkError, messageOf } from '#messaging/internal';
+import { prepareTables } from '#processors/internal';
 import type { Settings } from '#settings';
 import type { Telemetry } from '#telemetry';
 import pg from 'pg';
@@ -68,9 +69,10 @@ export async function connectPostgres(
   return { database, close };
 }
 
-/** Applies the missing migrations or, with `apply` false, refuses a database that lacks any. */
+/** Applies the missing migrations and makes the derived tables. With `apply` false, it refuses a database that lacks any. */
 export async function migrateService(
   definition: Pick<ServiceDefinition, 'migrations'>,
+  { processors }: Pick<Catalogue, 'processors'>,
   database: Database,
   apply: boolean,
 ): Promise<MigrationReport> {
@@ -78,7 +80,8 @@ export async function migrateService(
   if (report.newer.length > 0) {
     database.log.warn({ migrations: report.newer }, 'A newer release has migrated the database.');
   }
-  return report;
+  const tables = await prepareTables(database, processors, apply).catch(failToStart);
+  return { ...report, applied: [...report.applied, ...tables] };
 }
 
 /** Refuses a role that could start, and would then fail at its work. */
@@ -98,10 +101,10 @@ export function checkPrivileges(
       ({ name }) => PROCESSORS === 'all' || PROCESSORS.includes(name),
     );
     for (const name of sequences) needs.push({ on: 'sequence', name, privileges: ['USAGE'] });
-    for (const { table } of running.flatMap(({ components }) => components)) {
-      if (!table) continue;
-      const name = table.name.replace(/[^.]+/g, (part) => pg.escapeIdentifier(part));
-      const privileges = ['SELECT', 'INSERT', 'UPDATE', ...(table.deletesRows ? ['DELETE'] : [])];
+    for (const { storage } of running.flatMap(({ components }) => components)) {
+      if (!storage) continue;
+      const name = storage.live.name.replace(/[^.]+/g, (part) => pg.escapeIdentifier(part));
+      const privileges = ['SELECT', 'INSERT', 'UPDATE', ...(storage.deletesRows ? ['DELETE'] : [])];
       needs.push({ on: 'table', name, privileges });
     }
   }

@@ -1,5 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { unavailable } from '#messaging/internal';
+import { checkOwnTables, withStoredNames } from '#processors/internal';
 import {
   parseSettings,
   type Environment,
@@ -65,15 +66,22 @@ export async function startService<Extra extends ExtraSettings>(
     const postgres = await connectPostgres(name, settings, telemetry);
     stops.push(() => postgres.close());
     const { database } = postgres;
-    await migrateService(definition, database, settings.MIGRATE_ON_START);
+    await migrateService(definition, catalogue, database, settings.MIGRATE_ON_START);
     await checkPrivileges(database, catalogue, settings);
-    const runtime = wire(definition, catalogue, { database, converter, telemetry, settings });
+    const processors = await withStoredNames(database, catalogue.processors);
+    const runtime = wire(
+      definition,
+      { ...catalogue, processors },
+      { database, converter, telemetry, settings },
+    );
     await definition.setUp?.(runtime);
+    await checkOwnTables(database, processors);
     declareDefinitions(runtime, catalogue, settings);
 
     const adminToken = settings.ADMIN_TOKEN ?? randomBytes(18).toString('base64url');
     const checkReady = async () => {
       if (state !== 'ready') throw unavailable('shutdown', `The service is ${state}.`);
+      runtime.processors.readModels.checkReady();
       await reach(database);
     };
     const describe = () => describeService(name, runtime, catalogue, settings, tracing);

@@ -1,6 +1,7 @@
 import { compareMigrations } from '#database/internal';
 import { verifySnapshots, verifyStates } from '#entities/internal';
 import { verifyEvents } from '#event-store/internal';
+import { withStoredNames } from '#processors/internal';
 import type { Finding, Verifier } from '#releases/internal';
 import { parseSettings, type Environment, type ExtraSettings } from '#settings/internal';
 import { createLogger, withoutSpans } from '#telemetry/internal';
@@ -42,7 +43,11 @@ export async function verifyService<Extra extends ExtraSettings>(
       const message = `The schema ${database.options.schema} holds no store. Correct DATABASE_URL or DATABASE_SCHEMA.`;
       throw new FrameworkError('startup-failed', message);
     }
-    const runtime = wire(definition, catalogue, { database, converter, telemetry, settings });
+    const named = {
+      ...catalogue,
+      processors: await withStoredNames(database, catalogue.processors),
+    };
+    const runtime = wire(definition, named, { database, converter, telemetry, settings });
     const { store, history, sagas, scheduler, processors, releases } = runtime;
     declareDefinitions(runtime, catalogue, settings);
     if (!missing.has('core/008-definition-columns')) await releases.refresh();

@@ -55,10 +55,15 @@ export function wire(
   const repository = new EntityRepository(history, new TableRows(database, converter, releases));
 
   const readModels: ReadModels = {
-    waitFor: (...given) => processors.progress.waitFor(...given),
-    isReplaying: (...given) => processors.progress.isReplaying(...given),
+    waitFor: (...given) => processors.readModels.waitFor(...given),
+    isReplaying: (...given) => processors.readModels.isReplaying(...given),
+    whenCurrent: (...given) => processors.readModels.whenCurrent(...given),
+    keepTables: (...given) => processors.readModels.keepTables(...given),
+    scopeOf: (query) => processors.readModels.scopeOf(query),
   };
-  const updates = new UpdateEmitter(database, converter, telemetry);
+  const updates = new UpdateEmitter(database, converter, telemetry, (query) =>
+    readModels.scopeOf(query),
+  );
   const subscribers = new Subscribers({ ...base, readModels }, settings.MAX_SUBSCRIBERS);
   const queries: QueryBus = new QueryBus(
     { ...base, readModels, subscribers, contextFor: (unit) => new Reading(readPorts, unit) },
@@ -96,7 +101,7 @@ export function wire(
   );
 
   const sagas = new Sagas(catalogue.sagas, { ...base, timetable });
-  const processors = new Processors(
+  const processors: Processors = new Processors(
     [...catalogue.processors, ...sagas.processors],
     { ...base, ports: { ...readPorts, commands, updates } },
     { run: settings.PROCESSORS, claimTimeoutMs },

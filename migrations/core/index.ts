@@ -11,6 +11,7 @@ import { tagTypes } from './009-tag-types.ts';
 import { boundedReads } from './010-bounded-reads.ts';
 import { searchIndexes } from './011-search-indexes.ts';
 import { backlogIndexes } from './012-backlog-indexes.ts';
+import { readModels } from './013-read-models.ts';
 
 /** The tables and functions of the libs. A service's own migrations run after these. */
 export const coreMigrations: MigrationSet = {
@@ -28,5 +29,6 @@ export const coreMigrations: MigrationSet = {
     boundedReads,
     searchIndexes,
     backlogIndexes,
+    readModels,
   ],
 };

@@ -19,6 +19,30 @@ function isWithin(lines, others) {
   return lines[0] === others[0] && lines.every((line) => (at = others.indexOf(line, at) + 1) > 0);
 }
 
+// Released lines that now take more, with what stands in their place. Every call that compiled with
+// the first compiles with the second, and has the same type.
+const WIDENED = [
+  [/access\?: Access<(?=NoInfer)/g, 'options?: ListRouteOptions<'],
+  ['pages<Payload extends Paging>', 'pages<Payload extends AnyPaging>'],
+  [
+    /queryPage<Result>\(query: Query<Paging,(.*)<Result>>;/g,
+    'queryPage<Result, Cursor = number>(query: Query<AnyPaging<Cursor>,$1<Result, Cursor>>;',
+  ],
+  [/(ResultPage<Result)(> \{\n.*\n.*next:) number/, '$1, Cursor = number$2 Cursor'],
+  [
+    /(answerPaged<Payload extends) Paging(.*)AnswerOptions & \{[^}]*\}/,
+    '$1 AnyPaging$2PagedOptions<NoInfer<Payload>, NoInfer<Result>>',
+  ],
+  ['interface ProcessorStatus {', 'interface ProcessorStatus extends RebuildStatus {'],
+  [/(interface ProjectionOptions.*\n)(.*table):((?:.*\n){4}.*tag):/, '$1$2?:$3?:'],
+  [/(StoredEvent\) => Given)\)/, '$1, target?: FoldTarget<PayloadOf<Selector>>)'],
+  [/(StoredEvent\) => Row)\)/, '$1 | null, target?: FoldTarget<PayloadOf<Selector>>)'],
+  [
+    'deletedBy(selector: EventSelector): Projection',
+    'deletedBy<Selector extends EventSelector>(selector: Selector, target?: FoldTarget<PayloadOf<Selector>>): Projection',
+  ],
+];
+
 function lostFrom(released, today) {
   const declarations = declarationsIn(today);
   return declarationsIn(released)
@@ -30,7 +54,11 @@ function lostFrom(released, today) {
 }
 
 it('has every line of the released API', () => {
-  expect(lostFrom(read('released-api.txt'), read('public-api.txt'))).toEqual([]);
+  const released = WIDENED.reduce(
+    (text, [old, now]) => text.replace(old, now),
+    read('released-api.txt'),
+  );
+  expect(lostFrom(released, read('public-api.txt'))).toEqual([]);
 });
 
 it('would notice a member that changes, and an export that goes', () => {

@@ -31,9 +31,15 @@ export async function migrate(
 ): Promise<MigrationReport> {
   const { missing, newer } = await compareMigrations(database, sets);
   const applied: string[] = [];
-  for (const [name, migration] of missing) {
+  for (const [name, { up, transaction, breaking = false }] of missing) {
     if (!apply) throw refusal(`The database lacks the migration ${name}. Run migrate first.`);
-    if (await applyOnce(database, name, migration)) applied.push(name);
+    const isApplied = await applyOnce(database, name, {
+      transaction,
+      isDone: async (execute) => (await readHistory(execute, database.options.schema)).has(name),
+      up: (execute) => up(kyselyOver(execute)),
+      record: (execute) => addToHistory(execute, name, breaking),
+    });
+    if (isApplied) applied.push(name);
   }
   return { applied, newer };
 }
@@ -53,26 +59,48 @@ export async function compareMigrations(
   return { missing: new Map([...known].filter(([name]) => !history.has(name))), newer };
 }
 
-/** False if another node has applied it meanwhile. */
-async function applyOnce(database: Database, name: string, migration: Migration): Promise<boolean> {
+/** A change to the schema that can tell by itself whether it has been made. */
+export interface SchemaChange {
+  readonly isDone: (execute: Execute) => Promise<boolean>;
+  readonly up: (execute: Execute) => Promise<unknown>;
+  /** As a migration's. */
+  readonly transaction?: boolean | undefined;
+  /** Commits with the end of its turn. */
+  readonly record?: (execute: Execute) => Promise<void>;
+}
+
+/** Makes a change as it would a migration, and says whether it has. With `apply` false it throws instead. */
+export async function changeSchema(
+  database: Database,
+  name: string,
+  apply: boolean,
+  change: SchemaChange,
+): Promise<boolean> {
+  if (await change.isDone(database.pool.read)) return false;
+  if (!apply) throw refusal(`The database lacks the ${name}. Run migrate first.`);
+  return applyOnce(database, `of the ${name}`, change);
+}
+
+/** False if another node has made the change meanwhile. */
+async function applyOnce(database: Database, name: string, change: SchemaChange): Promise<boolean> {
   const { options } = database;
-  const { up, breaking = false, transaction = true } = migration;
+  const { isDone, up, record, transaction = true } = change;
   const session = `myelin migration ${randomUUID()}`;
 
   async function attempt(execute: Execute): Promise<boolean> {
-    if ((await readHistory(execute, options.schema)).has(name)) return false;
+    if (await isDone(execute)) return false;
     // A statement without parameters also ends the snapshot of the one before it, for which a
     // concurrent index build on another connection would wait.
     await execute(`set local lock_timeout = ${LOCK_TIMEOUT_MS}`);
     if (transaction) {
       await createHistory(execute, options.schema);
       await execute(`set local application_name = '${session}'`);
-      await up(kyselyOver(execute));
+      await up(execute);
     } else {
-      await withAutocommit(options, session, (each) => up(kyselyOver(each)));
+      await withAutocommit(options, session, up);
       await forgetBegunIndexes(execute);
     }
-    await addToHistory(execute, name, breaking);
+    await record?.(execute);
     return true;
   }
 

@@ -7,12 +7,13 @@ import type {
   Interest,
   StoredEvent,
 } from '#event-store/internal';
-import type { UnitOfWork } from '#messaging';
+import type { QueryType, UnitOfWork } from '#messaging';
 import type { QueryHandler, UpdateEmitter } from '#queries/internal';
 import type { Verifier } from '#releases/internal';
 import type { Telemetry } from '#telemetry';
 import type { DeadLetter } from '../dead-letters/letter.ts';
 import type { DeadLetterOptions } from '../dead-letters/policy.ts';
+import type { Storage } from '../tables/storage.ts';
 import type { Segment } from '../tokens/segment.ts';
 import type { EventContext } from './context.ts';
 
@@ -47,6 +48,8 @@ export interface Batch {
   readonly segment: Segment;
   /** Each delivery is to be handled in a nested unit, so that a failure can be pinned on it. */
   readonly careful: boolean;
+  /** Projections write their second tables. @internal */
+  readonly rebuilding?: boolean;
   readonly database: Database;
   readonly converter: Converter;
   readonly updates: UpdateEmitter;
@@ -84,6 +87,9 @@ export interface ReplayStatusContext {
   readonly db: Db;
 }
 
+/** What a handler of a whole processor's replay is given. */
+export type ReplayContext = Omit<ReplayStatusContext, 'segment'>;
+
 /** What a component tells other releases of itself, besides its name and its events. */
 export interface Outline {
   readonly version?: number;
@@ -105,6 +111,10 @@ export interface Audit extends Verifier {
   readonly store: EventStore;
   /** The position after which the processor began. */
   readonly startedAfter: number;
+  /** Its rows are still in a migration's table, which a derived one will take over. @internal */
+  readonly isUnadopted: boolean;
+  /** The highest position of a segment, in `execute`'s snapshot. @internal */
+  furthest(execute: Execute): Promise<number>;
   /** How far each sequence has come, in `execute`'s snapshot. Nothing if it is parked or replaying. */
   positionsOf(sequences: readonly string[], execute: Execute): Promise<(number | undefined)[]>;
 }
@@ -131,8 +141,10 @@ export interface Component {
   readonly deadLetters?: DeadLetterOptions;
   /** The sequence of an event that cannot be read is only a guess. @internal */
   readonly sequencesByPayload?: boolean;
-  /** The table that it writes, if it is a projection. @internal */
-  readonly table?: { readonly name: string; readonly deletesRows: boolean };
+  /** An event that cannot be read may concern any of its sequences, so it is never parked. @internal */
+  readonly stopsAtUnreadable?: boolean;
+  /** Its tables, and the query whose subscribers it updates, if it is a projection. @internal */
+  readonly storage?: Storage & { readonly deletesRows: boolean; readonly answers?: QueryType };
   /** @internal */
   readonly outline?: Outline;
   /** Checks that what it has stored is what the log gives. @internal */
@@ -146,6 +158,8 @@ export interface Component {
   handle(deliveries: readonly Delivery[], batch: Batch): Promise<void>;
   reset?(context: ResetContext): Promise<void>;
   replayStatus?(context: ReplayStatusContext): Promise<void>;
+  /** Hears once that the processor's replay starts, and once that all its segments have finished. */
+  wholeReplayStatus?(context: ReplayContext): Promise<void>;
   describe(): object;
 }
 

@@ -1,7 +1,8 @@
 import type { Db } from '#database';
 import type { StoredEvent } from '#event-store';
 import { checkName, EventTable, type EventSelector, type PayloadOf } from '#messaging/internal';
-import type { Batch, Component, Delivery, ReplayStatusContext, ResetContext } from './component.ts';
+import type { Batch, Component, Delivery, ResetContext } from './component.ts';
+import type { ReplayContext, ReplayStatusContext } from './component.ts';
 import type { EventContext } from './context.ts';
 import {
   labelOf,
@@ -37,6 +38,7 @@ interface Parts {
   readonly together: EventTable<Entry<BatchHandler>>;
   readonly resets: readonly ((context: ResetContext) => unknown)[];
   readonly statuses: readonly ((context: ReplayStatusContext) => unknown)[];
+  readonly replays: readonly ((context: ReplayContext) => unknown)[];
 }
 
 const mayShareEvents = () => false;
@@ -94,6 +96,11 @@ export class Handlers {
     return this.#with({ statuses: [...this.#parts.statuses, handler] });
   }
 
+  /** Runs once for the whole processor: with the reset that starts a replay, and after its last event. */
+  onReplay(handler: (context: ReplayContext) => unknown): Handlers {
+    return this.#with({ replays: [...this.#parts.replays, handler] });
+  }
+
   #with(changes: Partial<Parts>): Handlers {
     return new Handlers(this.name, this.#options, { ...this.#parts, ...changes });
   }
@@ -106,13 +113,14 @@ export function defineHandlers(name: string, options: HandlersOptions = {}): Han
     together: new EventTable(),
     resets: [],
     statuses: [],
+    replays: [],
   };
   return new Handlers(checkName(name), options, parts);
 }
 
 function componentFrom(name: string, options: HandlersOptions, parts: Parts): Component {
   const { sequencing: policy = sequencing.perEntity, replay = 'handle' } = options;
-  const { each, together, resets, statuses } = parts;
+  const { each, together, resets, statuses, replays } = parts;
   const types = new Map([...each.types, ...together.types]);
   // No event has an empty name, so that finds the handlers for any event.
   const entries = [...types.keys(), ''].flatMap((type) => [
@@ -135,6 +143,11 @@ function componentFrom(name: string, options: HandlersOptions, parts: Parts): Co
     async replayStatus(context) {
       for (const handler of statuses) await handler(context);
     },
+    ...(replays.length > 0 && {
+      async wholeReplayStatus(context) {
+        for (const handler of replays) await handler(context);
+      },
+    }),
     describe: () => ({ name, kind: 'handlers', replay, events: [...types.keys()] }),
   };
 }

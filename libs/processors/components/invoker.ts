@@ -9,6 +9,7 @@ import {
   type Observe,
   type Telemetry,
 } from '#telemetry/internal';
+import type { ProcessorDefinition } from '../definition.ts';
 import type { Segment } from '../tokens/segment.ts';
 import type { Batch, Delivery } from './component.ts';
 import { EventContext, type EventPorts } from './context.ts';
@@ -23,14 +24,14 @@ export interface InvokerParts {
 
 /** Runs one processor's handlers, whether for a segment, a publisher or a dead letter. */
 export class Invoker {
-  readonly #processor: string;
+  readonly #definition: ProcessorDefinition;
   readonly #timeoutMs: number;
   readonly #parts: InvokerParts;
   readonly #duration: Observe<'processor' | 'event' | 'outcome'>;
 
-  constructor(processor: string, timeoutMs: number, parts: InvokerParts) {
-    this.#processor = processor;
-    this.#timeoutMs = timeoutMs;
+  constructor(definition: ProcessorDefinition, parts: InvokerParts) {
+    this.#definition = definition;
+    this.#timeoutMs = definition.handlerTimeoutMs ?? 60_000;
     this.#parts = parts;
     this.#duration = parts.telemetry.metrics.histogram(
       'myelin_event_duration_seconds',
@@ -41,13 +42,15 @@ export class Invoker {
 
   batchIn(unit: UnitOfWork, segment: Segment, careful = false): Batch {
     const { ports, converter, telemetry } = this.#parts;
+    const { name, storedName = name, rebuilds } = this.#definition;
     // The listeners that write what a batch has gathered may wait for a statement's whole time.
     unit.root.listenerTimeoutMs ??= this.#timeoutMs + ports.database.options.statementTimeoutMs;
     return {
       unit,
       segment,
       careful,
-      processor: this.#processor,
+      processor: storedName,
+      rebuilding: rebuilds !== undefined,
       database: ports.database,
       updates: ports.updates,
       converter,
@@ -73,7 +76,11 @@ export class Invoker {
     const context = new EventContext(ports, unit, event, delivery);
     const start = performance.now();
     const finish = (error?: unknown) => {
-      const labels = { processor: this.#processor, event: event.name, outcome: outcomeOf(error) };
+      const labels = {
+        processor: this.#definition.name,
+        event: event.name,
+        outcome: outcomeOf(error),
+      };
       this.#duration(labels, secondsSince(start), span);
       span.end(error);
     };
@@ -99,7 +106,7 @@ export class Invoker {
     return spans.handler(letter ? 'DeadLetters.retry' : 'EventProcessor.handle', event, {
       linked: spans !== noSpans && (replaying || letter !== undefined || !isFresh(event)),
       attributes: () => ({
-        'messaging.consumer.group.name': this.#processor,
+        'messaging.consumer.group.name': this.#definition.name,
         'myelin.position': event.position,
         'myelin.replaying': replaying,
       }),

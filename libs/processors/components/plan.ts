@@ -10,6 +10,8 @@ export type Decode = (record: EventRecord, interest: Interest) => readonly Store
 export interface Plan {
   readonly component: Component;
   readonly events: readonly StoredEvent[];
+  /** Why the record cannot be read, or has no sequence. */
+  readonly unreadable?: Error | undefined;
   readonly routes: readonly (Route & { readonly hash: number })[];
 }
 
@@ -44,10 +46,10 @@ export function planFor(component: Component, record: EventRecord, decode: Decod
     routes = component.route(record, events, unreadable);
   } catch (cause) {
     // One event that a sequencing policy cannot place must not stop the reader of all segments.
-    const failure = new Error(`No sequence was found for ${record.name}.`, { cause });
-    routes = [{ sequence: entityOf(record), events: (events = []), unreadable: failure }];
+    unreadable = new Error(`No sequence was found for ${record.name}.`, { cause });
+    routes = [{ sequence: entityOf(record), events: (events = []), unreadable }];
   }
-  return { component, events, routes: routes.map(withHash) };
+  return { component, events, unreadable, routes: routes.map(withHash) };
 }
 
 function withHash({ sequence, events, unreadable }: Route): Plan['routes'][number] {

@@ -2,7 +2,7 @@ import type { EventRecord } from '#event-store';
 import type { Component } from '../components/component.ts';
 import type { Stretch } from '../sources/source.ts';
 import type { Planner } from '../streaming/batch-run.ts';
-import { needOf, type Token } from '../tokens/token.ts';
+import { needOf, positionOf, replayOf, type Token } from '../tokens/token.ts';
 
 // Where sequences come from payloads, an event that cannot be read is parked under a guess. Later
 // events of its true sequence would overtake it, perhaps in another segment. Its tags are intact,
@@ -55,4 +55,32 @@ export async function limitForUnreadable(
 
 export function guessesSequences({ deadLetters, sequencesByPayload }: Component): boolean {
   return deadLetters !== undefined && sequencesByPayload === true;
+}
+
+/**
+ * The part of a stretch before the first record that cannot be read, where its sequence is unknown and
+ * it will not be parked. Any segment may be the one that needs it, so none may pass it. Throws its
+ * error if the token has come up to it. `isTagged` says whether records carry their events' tags.
+ */
+export function beforeUnplaceable(
+  planner: Planner,
+  stretch: Stretch,
+  token: Token,
+  isTagged: boolean,
+): Stretch {
+  const stopping = planner.components.filter(
+    (one) =>
+      one.stopsAtUnreadable === true || (!one.deadLetters && (!isTagged || one.sequencesByPayload)),
+  );
+  const replayedUntil = replayOf(token)?.until ?? -Infinity;
+  for (const [at, record] of stopping.length > 0 ? stretch.records.entries() : []) {
+    const error = stopping
+      .filter(({ replay }) => replay !== 'skip' || record.position > replayedUntil)
+      .map((component) => planner.planOf(component, record).unreadable)
+      .find((one) => one !== undefined);
+    if (!error) continue;
+    if (at === 0 && positionOf(stretch.tokenAfter(0)) <= positionOf(token)) throw error;
+    return { ...stretch, records: stretch.records.slice(0, at) };
+  }
+  return stretch;
 }

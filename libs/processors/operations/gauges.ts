@@ -15,6 +15,18 @@ const readings: readonly Reading[] = [
   ['myelin_processor_paused', '1 if paused.', ({ state }) => Number(state === 'paused')],
   ['myelin_processor_failing', '1 if a segment fails.', ({ state }) => Number(state === 'error')],
   ['myelin_processor_replaying', '1 in a replay.', ({ replaying }) => Number(replaying)],
+  ['myelin_processor_rebuilding', '1 in a rebuild.', ({ rebuilding }) => Number(rebuilding)],
+  ['myelin_processor_rebuild_progress', 'From 0 to 1.', (status) => status.rebuildProgress ?? 0],
+  [
+    'myelin_processor_rebuild_seconds_left',
+    'An estimate.',
+    (status) => status.rebuildSecondsLeft ?? 0,
+  ],
+  [
+    'myelin_processor_rebuild_failed',
+    '1 if the last rebuild has failed.',
+    ({ rebuildError }) => Number(rebuildError !== null),
+  ],
   ['myelin_processor_segments', 'Segments.', ({ segments }) => segments.length],
   [
     'myelin_processor_segments_unowned',

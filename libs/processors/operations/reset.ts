@@ -1,13 +1,14 @@
 import { kyselyOver, type Execute } from '#database/internal';
 import { allEvents, type Criteria } from '#event-store';
-import { causeOf, FrameworkError } from '#messaging/internal';
+import { causeOf } from '#messaging/internal';
 import { endAllSubscriptions } from '#queries/internal';
-import type { Component, ResetContext } from '../components/component.ts';
+import type { Component, ReplayContext } from '../components/component.ts';
 import { LetterQueue } from '../dead-letters/queue.ts';
 import { isCircumstantial } from '../failures.ts';
 import type { Processor } from '../processor.ts';
 import { mergeTerms } from '../releases/terms.ts';
 import type { Place } from '../sources/source.ts';
+import { refused } from './refused.ts';
 
 /** How a processor is reset. */
 export interface Reset {
@@ -21,11 +22,6 @@ export interface Reset {
   readonly batchSize?: number | 'all';
   /** Also removes the dead letters that the replay will not deliver again. */
   readonly clearDeadLetters?: boolean;
-}
-
-/** The error of an operation that cannot be done. */
-export function refused(reason: string, cause?: unknown): FrameworkError {
-  return new FrameworkError('operation-refused', reason, { cause });
 }
 
 /** Readies a processor's dead letters and components for a replay from a position. */
@@ -53,23 +49,33 @@ export async function prepareReplay(
     await execute('update processors set started_after = 0 where name = $1', [name]);
   }
   for (const component of components) {
-    await runHandlers(component, {
-      db: kyselyOver(execute),
-      position,
-      criteria,
-      complete,
-      context,
-    });
+    const db = kyselyOver(execute);
+    await runHandlers(component, 'reset', () =>
+      component.reset?.({ db, position, criteria, complete, context }),
+    );
   }
   // The replay is the first to apply those letters, and a replay emits no updates.
   if (unannounced > 0) await endAllSubscriptions(execute);
 }
 
-async function runHandlers(component: Component, context: ResetContext): Promise<void> {
+/** Tells the components that a reset has started the processor's replay, or has cut it short. */
+export async function announceReplay(
+  { components }: Processor,
+  status: ReplayContext['status'],
+  execute: Execute,
+): Promise<void> {
+  for (const component of components) {
+    await runHandlers(component, 'replay', () =>
+      component.wholeReplayStatus?.({ status, db: kyselyOver(execute) }),
+    );
+  }
+}
+
+async function runHandlers(component: Component, kind: string, run: () => unknown): Promise<void> {
   try {
-    await component.reset?.(context);
+    await run();
   } catch (error) {
     if (isCircumstantial(error)) throw error;
-    throw refused(`A reset handler of ${component.name} failed: ${causeOf(error)}`, error);
+    throw refused(`A ${kind} handler of ${component.name} failed: ${causeOf(error)}`, error);
   }
 }

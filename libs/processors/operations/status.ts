@@ -1,5 +1,6 @@
 import { isOutage, type Database } from '#database/internal';
 import { LetterQueue } from '../dead-letters/queue.ts';
+import { rebuildStatusOf, type RebuildStatus } from '../rebuilds/status.ts';
 import type { StreamingProcessor } from '../streaming/streaming-processor.ts';
 import { positionOf, replayOf } from '../tokens/token.ts';
 import type { TokenStore } from '../tokens/token-store.ts';
@@ -16,7 +17,7 @@ export interface SegmentStatus {
 }
 
 /** A streaming processor across the whole cluster. */
-export interface ProcessorStatus {
+export interface ProcessorStatus extends RebuildStatus {
   readonly name: string;
   readonly state: 'running' | 'paused' | 'error';
   /** The head of the log, less the lowest position of a segment. */
@@ -28,11 +29,13 @@ export interface ProcessorStatus {
   readonly deadLetters: number;
   /** The age of the oldest in the 100 sequences that were parked first, or 0. */
   readonly deadLetterSeconds: number;
+  /** Those that its projections serve from. */
+  readonly tables: readonly string[];
   readonly segments: readonly SegmentStatus[];
 }
 
 export async function statusOf(
-  { name, source }: StreamingProcessor,
+  { name, source, definition, components }: StreamingProcessor,
   database: Database,
   tokens: TokenStore,
 ): Promise<ProcessorStatus> {
@@ -50,19 +53,23 @@ export async function statusOf(
     [name],
   );
   const positions = segments.map(({ position }) => position);
+  const lowest = positions.length > 0 ? Math.min(...positions) : 0;
   // One processor's missing table must not hide the state of all.
   const lag = await source
-    .lagOf(positions.length > 0 ? Math.min(...positions) : 0)
+    .lagOf(lowest)
     .catch((error: Error) => (isOutage(error) ? Promise.reject(error) : undefined));
   const failing = !lag || segments.length === 0 || segments.some(({ error }) => error !== null);
+  const head = lowest + (lag?.events ?? 0);
   return {
-    name,
+    name: definition.name,
     state: paused ? 'paused' : failing ? 'error' : 'running',
     lag: lag?.events ?? 0,
     lagSeconds: lag?.seconds ?? 0,
     replaying: segments.some(({ replayUntil }) => replayUntil !== null),
+    ...(await rebuildStatusOf(database.pool.read, { name, declared: definition.name, head })),
     deadLetters: letters,
     deadLetterSeconds: seconds,
+    tables: components.flatMap(({ storage }) => storage?.live.name ?? []),
     segments,
   };
 }

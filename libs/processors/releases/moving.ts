@@ -1,5 +1,6 @@
 import type { Execute } from '#database/internal';
 import { cannot, type Deployment, type Releases } from '#releases/internal';
+import { deleteProcessor, NEXT } from '../rebuilds/stored-processor.ts';
 import { revokeClaims, type TokenStore } from '../tokens/token-store.ts';
 import { renamedDefinition } from './outline.ts';
 import { awaitedAfter, canSucceed, definitionsInCharge } from './succession.ts';
@@ -21,6 +22,13 @@ export async function renameProcessor(
 ): Promise<void> {
   const [target] = deployment.live('processor', to);
   if (!target) throw cannot(`No live node defines a processor ${to}.`);
+  const derived = await execute(
+    'select from processors where name = $1 and projection is not null',
+    [to],
+  );
+  if (derived.rowCount)
+    throw cannot(`${to} fills a derived table, which needs the whole log. Retire ${name}.`);
+  await deleteProcessor(execute, name + NEXT);
   const { rows } = await execute<{ position: number; started_after: number | null }>(
     `select position, started_after from segments join processors on name = processor
      where name = $1 for update`,

@@ -3,6 +3,7 @@ import type { EventStore } from '#event-store';
 import { cannot, counted, groupsIn, sizeOf } from '#releases/internal';
 import type { Deployment, OrphanPart, Releases } from '#releases/internal';
 import { firstLetter, oldestSequences } from '../dead-letters/queue.ts';
+import { deleteProcessor, KEPT_FOR, NEXT } from '../rebuilds/stored-processor.ts';
 import { renameComponent, renameProcessor, type MovingParts } from './moving.ts';
 import {
   eventWork,
@@ -12,11 +13,20 @@ import {
   type EventWork,
 } from './outline.ts';
 import { WAITS_FOR_RELEASE } from './succession.ts';
-import { deleteTerms, mergeTerms, termsOfAll } from './terms.ts';
+import { mergeTerms, termsOfAll } from './terms.ts';
 
 const QUEUES = { processor: 'processor', component: 'component' };
 /** So many of a processor's parked sequences are checked for a letter that has lost its handler. */
 const SEQUENCES_CHECKED = 1000;
+
+interface StoredProcessor {
+  readonly name: string;
+  readonly position: number | null;
+  /** These three are null unless it fills a derived table. */
+  readonly projection: string | null;
+  readonly table: string | null;
+  readonly isRecent: boolean | null;
+}
 
 /** Tokens and dead letters of processors and components that no live node defines. */
 export async function undefinedProcessors(
@@ -26,19 +36,29 @@ export async function undefinedProcessors(
 ): Promise<OrphanPart[]> {
   const parts: OrphanPart[] = [];
   // By way of JSON, because verify also reads databases that have no such column yet.
-  const { rows } = await execute<{ name: string; position: number | null }>(
-    `select name, (select min(position) from segments where processor = name) as position
-     from processors p
-     where to_json(p) ->> 'moved_to' is null or exists (select from segments where processor = name)
+  const { rows } = await execute<StoredProcessor>(
+    `select name, (select min(position) from segments where processor = name) as position,
+       columns ->> 'projection' as projection, columns -> 'tables' ->> 0 as "table",
+       (columns ->> 'used_at')::timestamptz > now() - 2 * ${KEPT_FOR} as "isRecent"
+     from processors p, to_json(p) columns
+     where columns ->> 'moved_to' is null or exists (select from segments where processor = name)
      order by name`,
   );
-  for (const { name, position } of rows.filter(({ name }) => !deployment.hasProcessor(name))) {
+  // A table of another shape is dropped by itself in time, and a rebuild goes with its processor.
+  const isLookedAfter = ({ name, position, projection, isRecent }: StoredProcessor) =>
+    name.endsWith(NEXT) ||
+    (isRecent === true &&
+      (position === null || deployment.processorsWith(projection ?? '').length > 0));
+  const lookedAfter = rows.filter(isLookedAfter).map(({ name }) => name);
+  for (const { name, position, table } of rows) {
+    if (deployment.hasProcessor(name) || lookedAfter.includes(name)) continue;
+    const dropping = table ? ` Retiring it drops the table ${table}.` : '';
     parts.push({
       kind: 'processor',
       name,
-      description: `The processor stands at position ${position ?? 0}.`,
+      description: `The processor stands at position ${position ?? 0}.${dropping}`,
       retire: () => deleteProcessor(execute, name),
-      move: (to) => renameProcessor(execute, deployment, moving, name, to),
+      move: table ? undefined : (to) => renameProcessor(execute, deployment, moving, name, to),
     });
   }
   for (const queue of await groupsIn<typeof QUEUES>(execute, 'dead_sequences', QUEUES)) {
@@ -47,7 +67,7 @@ export async function undefinedProcessors(
       deployment.live('processor', processor).some(({ takes }) => takes.includes(name)) ||
       deployment.live('component', `${processor}:${name}`).length > 0;
     const mayHaveIt = deployment.runnersOf(processor).some(({ definitions }) => !definitions);
-    if (has(component) || mayHaveIt) continue;
+    if (has(component) || mayHaveIt || lookedAfter.includes(processor)) continue;
     const sequences = counted(await sizeOf(execute, 'dead_sequences', QUEUES, queue), 'sequence');
     const description = `The component ${component} has dead letters in ${sequences}.`;
     if (!deployment.hasProcessor(processor)) {
@@ -152,15 +172,9 @@ export async function outdatedRows(
     parts.set(name, {
       kind: 'rows',
       name,
-      description: `Its rows are from other code than today’s, which folds ${event.name} differently, as at position ${event.position}. Reset it to rebuild them; retiring accepts them as they are.`,
+      description: `Its rows are from other code than today’s, which folds ${event.name} differently, as at position ${event.position}. Rebuild or reset it; retiring accepts them as they are.`,
       retire: () => mergeTerms(execute, name),
     });
   }
   return [...parts.values()];
-}
-
-// Its segments and dead letters go with it.
-async function deleteProcessor(execute: Execute, name: string): Promise<void> {
-  await deleteTerms(execute, name);
-  await execute('delete from processors where name = $1', [name]);
 }

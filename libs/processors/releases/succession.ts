@@ -1,5 +1,6 @@
 import type { Database, Execute } from '#database/internal';
 import type { Deployment, LiveNode, RecordedDefinition } from '#releases/internal';
+import { areLevel, sharesOf } from '../tokens/token.ts';
 import { revokeClaims, type SegmentState, type TokenStore } from '../tokens/token-store.ts';
 import { isResequenced } from './outline.ts';
 import { beginTerm } from './terms.ts';
@@ -153,7 +154,7 @@ export function canSucceed(
   segments: readonly SegmentState[],
 ): boolean {
   if (!outgoing || outgoing.retired || !isResequenced(outgoing, incoming)) return true;
-  return new Set(positionsOf(segments)).size === 1;
+  return areLevel(segments.flatMap(({ token }) => sharesOf(token)));
 }
 
 // A node that records no definitions knows nothing of this, and is not waited for.

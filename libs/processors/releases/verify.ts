@@ -42,8 +42,9 @@ export async function verifyProcessor(
     await report('fault', `processor ${name}`, 'Its segments do not hold each sequence once.');
   }
   // As JSON, because a database of format version 1 has no such column.
-  const { rows } = await database.pool.read<{ position: number | null }>(
-    `select (to_json(p) ->> 'started_after')::bigint as position from processors p where name = $1`,
+  const { rows } = await database.pool.read<{ position: number | null; isOwn: boolean }>(
+    `select (to_json(p) ->> 'started_after')::bigint as position, to_json(p) ->> 'projection' is null as "isOwn"
+     from processors p where name = $1`,
     [name],
   );
   const startedAfter = rows[0]?.position ?? ((definition.startAt ?? 'tail') === 'tail' ? 0 : null);
@@ -68,7 +69,11 @@ export async function verifyProcessor(
       });
     }
     try {
-      await component.verify?.({ ...verifier, database, store, startedAfter, positionsOf });
+      await component.verify?.({
+        ...{ ...verifier, database, store, startedAfter, positionsOf },
+        isUnadopted: rows[0]?.isOwn === true,
+        furthest: (execute) => furthestOf(tokens, name, execute),
+      });
     } catch (error) {
       if (!NO_TABLE_OR_COLUMN.test(sqlStateOf(error) ?? '')) throw error;
       if (pending.length === 0)
@@ -81,4 +86,8 @@ export async function verifyProcessor(
         );
     }
   }
+}
+
+async function furthestOf(tokens: TokenStore, name: string, execute: Execute): Promise<number> {
+  return Math.max(...positionsOf(await tokens.segments([name], execute)));
 }

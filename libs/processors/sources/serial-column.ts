@@ -1,5 +1,6 @@
 import { sql } from 'kysely';
 import { checkWhole } from '../check-whole.ts';
+import type { GapMark } from '../tokens/reach.ts';
 import type { SourceFactory } from './source.ts';
 import { tableSource, type TableOptions } from './table-source.ts';
 
@@ -11,13 +12,6 @@ export interface GapOptions {
   readonly maxGapOffset?: number;
   /** Cleaning happens when there are at least this many holes. 250, unless given. */
   readonly gapCleaningThreshold?: number;
-}
-
-/** Progress through a serial column: its highest value seen, and the lower ones not yet seen. */
-export interface GapMark {
-  readonly highest: number;
-  /** Each a value, and when it was first missed. */
-  readonly gaps: readonly (readonly [value: number, sinceMs: number])[];
 }
 
 /** Follows a table by a serial column, and goes back for values that commit late. */

@@ -2,7 +2,7 @@ import type { Database } from '#database';
 import type { EventRecord } from '#event-store';
 import type { UnitOfWork } from '#messaging';
 import type { Decode } from '../components/plan.ts';
-import { advance, positionOf, type Token } from '../tokens/token.ts';
+import { advance, positionOf, type Replay, type Token } from '../tokens/token.ts';
 
 /** A place in a source: its first event, its end, after a position, or at an instant. */
 export type Place = 'tail' | 'head' | { readonly position: number } | { readonly time: Date };
@@ -36,6 +36,8 @@ export interface Source {
   lagOf(position: number): Promise<{ events: number; seconds: number }>;
   /** Undefined when the token has caught up. A unit that holds a connection reads on that. */
   next(token: Token, limit: number, unit?: UnitOfWork): Promise<Stretch | undefined>;
+  /** The token that replays from `to`, if the source has marks. @internal */
+  rewind?(token: Token, to: Token, batchSize?: Replay['batchSize']): Token;
   /** Hears that `next` may have more. Without it, it is only polled. */
   onNews?(listener: () => void): void;
   /** Forgets what has been read ahead. */
@@ -47,5 +49,7 @@ export interface SourceFactory {
   open(database: Database): Source;
   /** `holder` is the processor, whose share of the pool the source reads with. @internal */
   open(database: Database, holder: string): Source;
+  /** Its tokens say exactly what has been handled, so they can be split and reset. @internal */
+  readonly hasMarks?: boolean;
   describe(): object;
 }

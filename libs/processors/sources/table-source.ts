@@ -2,7 +2,14 @@ import type { Database } from '#database';
 import type { EventRecord, StoredEvent } from '#event-store';
 import { FrameworkError, messageOf, type NewEvent } from '#messaging/internal';
 import { sql, type RawBuilder } from 'kysely';
-import { tokenAt, type Token } from '../tokens/token.ts';
+import {
+  alsoHandled,
+  handledByAll,
+  replayEnded,
+  rewoundTo,
+  withMarks,
+} from '../tokens/marked-token.ts';
+import { replayOf, tokenAt, type Token } from '../tokens/token.ts';
 import type { Place, Source, SourceFactory } from './source.ts';
 
 /** A table that something else writes, and how its rows become events. */
@@ -56,6 +63,7 @@ export function tableSource<Mark>(options: TableOptions, tracking: Tracking<Mark
   const { toEvent: _, ...settings } = options;
   return {
     open: (database: Database, holder?: string) => open(database, holder, options, tracking),
+    hasMarks: true,
     describe: () => settings,
   };
 }
@@ -70,6 +78,9 @@ function open<Mark>(
   const table = sql`${sql.table(options.table)} t`;
   const column = sql.id('t', options.column);
   const tokenOf = (mark: Mark): Token => ({ ...tokenAt(tracking.positionOf(mark)), mark });
+  // A mark of format version 1 lacks what comparing it takes, and gets that here.
+  const completed = (token: Token) =>
+    withMarks(token, (mark) => tracking.markAfter(mark as Mark, []));
   // As many as would fill a page, going by the last. The server encodes every row that it measures.
   let mostRows = Infinity;
 
@@ -100,21 +111,27 @@ function open<Mark>(
           select from ${table} where ${tracking.isAfter(after)} order by ${column} limit ${MOST_LAG}) ahead`),
       seconds: 0,
     }),
-    async next(token, limit) {
-      const mark = token.mark as Mark;
+    rewind: (token, to, batchSize) => rewoundTo(completed(token), handledByAll(to), batchSize),
+    async next(stored, limit) {
+      const token = completed(stored);
+      const mark = handledByAll(token).mark as Mark;
+      const replay = replayOf(token);
+      // A batch ends where the replay does, so that status handlers run at that very point.
+      const inRange = replay ? sql`not ${tracking.isAfter(replay.until)}` : sql`true`;
       const rows = await select<Found & { bytes: number }>(sql`
         select position, id::text, json, bytes, (extract(epoch from now()) * 1000)::bigint as "nowMs"
         from (select *, sum(octet_length(json)) over (order by key, id rows unbounded preceding) as bytes
               from (select ${column} as key, ${id} as id, ${position}::bigint as position, to_json(t.*)::text as json
-                    from ${table} where ${tracking.isUnseen(mark)}
+                    from ${table} where ${tracking.isUnseen(mark)} and ${inRange}
                     order by ${column}, ${id} limit ${Math.min(limit, mostRows)}) unseen) measured
         where bytes - octet_length(json) < ${PAGE_BYTES} order by key, measured.id`);
       const bytes = rows.at(-1)?.bytes;
       if (bytes) mostRows = Math.ceil((rows.length * PAGE_BYTES) / bytes);
-      if (rows.length === 0) return undefined;
+      if (rows.length === 0) return replay && { records: [], tokenAfter: () => replayEnded(token) };
       return {
         records: rows.map((row) => recordOf(row, options.table)),
-        tokenAfter: (count) => tokenOf(tracking.markAfter(mark, rows.slice(0, count))),
+        tokenAfter: (count) =>
+          alsoHandled(token, handledByAll(tokenOf(tracking.markAfter(mark, rows.slice(0, count))))),
       };
     },
   };

@@ -1,5 +1,6 @@
 import { sql } from 'kysely';
 import { checkWhole } from '../check-whole.ts';
+import type { LookBackMark } from '../tokens/reach.ts';
 import type { SourceFactory } from './source.ts';
 import { tableSource, type Found, type TableOptions } from './table-source.ts';
 
@@ -9,13 +10,6 @@ export interface LookBackOptions {
   readonly idColumn: string;
   /** How much earlier than the latest row a late row may be, and still arrive. */
   readonly windowMs: number;
-}
-
-/** Progress through a timestamp column: its latest time seen, and the rows seen shortly before. */
-interface LookBackMark {
-  readonly latestMs: number;
-  /** Each a row's id and time, for as long as the time is within the window. */
-  readonly seen: readonly (readonly [id: string, timeMs: number])[];
 }
 
 type Seen = Pick<Found, 'id' | 'position'>;
@@ -29,10 +23,12 @@ export function followTimeColumn(options: TableOptions & LookBackOptions): Sourc
   const position = sql`floor(extract(epoch from ${column}::timestamptz) * 1000)`;
   const isFrom = (ms: number) => sql`${column} >= ${new Date(ms).toISOString()}::timestamptz`;
 
-  function markAfter({ latestMs, seen }: LookBackMark, rows: readonly Seen[]): LookBackMark {
-    const latest = rows.reduce((most, row) => Math.max(most, row.position), latestMs);
-    const all = [...seen, ...rows.map((row) => [row.id, row.position] as const)];
-    return { latestMs: latest, seen: all.filter(([, timeMs]) => timeMs >= latest - windowMs) };
+  function markAfter(mark: LookBackMark, rows: readonly Seen[]): LookBackMark {
+    const latestMs = rows.reduce((most, row) => Math.max(most, row.position), mark.latestMs);
+    // The window never moves back: what was seen before it has been forgotten.
+    const fromMs = Math.max(mark.fromMs ?? -Infinity, latestMs - windowMs);
+    const all = [...mark.seen, ...rows.map((row) => [row.id, row.position] as const)];
+    return { latestMs, fromMs, seen: all.filter(([, timeMs]) => timeMs >= fromMs) };
   }
 
   return tableSource<LookBackMark>(options, {
@@ -40,8 +36,8 @@ export function followTimeColumn(options: TableOptions & LookBackOptions): Sourc
     position,
     isAfter: (ms) => isFrom(ms + 1),
     // A row without an id is let through, to be reported rather than skipped.
-    isUnseen: ({ latestMs, seen }) => sql`
-      ${isFrom(latestMs - windowMs)}
+    isUnseen: ({ latestMs, fromMs = latestMs - windowMs, seen }) => sql`
+      ${isFrom(fromMs)}
       and coalesce(${id}::text <> all (${seen.map(([one]) => one)}::text[]), true)`,
     async markAt(latestMs, select) {
       const inWindow = await select<Seen>(sql`

@@ -3,6 +3,7 @@ import type { Batch, Component, Delivery, ReplayStatusContext } from '../compone
 import { completePlans, type Plan } from '../components/plan.ts';
 import type { Stretch } from '../sources/source.ts';
 import { needOf, type Token } from '../tokens/token.ts';
+import { pace } from './pace.ts';
 
 /** After this long a batch commits what it has, so that slow handlers show progress and can stop. */
 const TIME_BOX_MS = 200;
@@ -41,7 +42,11 @@ export async function deliver(
   while (done < records.length && (done === 0 || performance.now() < deadline)) {
     const slice = records.slice(done, (done += step));
     for (const component of components) {
-      const known = slice.map((record) => planner.planOf(component, record));
+      const known: Plan[] = [];
+      for (const record of slice) {
+        const turn = pace(batch, known.push(planner.planOf(component, record)));
+        if (turn) await turn;
+      }
       const plans = component.discover ? await completePlans(component, known, batch) : known;
       const deliveries: Delivery[] = [];
       slice.forEach((record, index) => {
@@ -68,6 +73,28 @@ export async function announce(
   for (const component of components) {
     await batch.bounded(`A replay handler of ${component.name}`, () =>
       component.replayStatus?.(context),
+    );
+  }
+}
+
+/** Tells the components that the processor's replay has ended, if this segment is the last to end it. */
+export async function announceIfLast({ components }: Planner, batch: Batch): Promise<void> {
+  const { database, unit, processor, segment } = batch;
+  const hearing = components.filter((component) => 'wholeReplayStatus' in component);
+  if (hearing.length === 0) return;
+  const execute = database.executeIn(unit);
+  // Of segments that end together, each would otherwise find the other still replaying.
+  await execute(
+    `select pg_advisory_xact_lock(hashtext('replay ' || $1), hashtext(current_schema))`,
+    [processor],
+  );
+  const { rowCount: others } = await execute(
+    'select from segments where processor = $1 and id <> $2 and replaying',
+    [processor, segment.id],
+  );
+  for (const component of others === 0 ? hearing : []) {
+    await batch.bounded(`A replay handler of ${component.name}`, () =>
+      component.wholeReplayStatus?.({ status: 'finished', db: database.dbIn(unit) }),
     );
   }
 }

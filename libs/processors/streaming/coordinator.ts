@@ -15,6 +15,13 @@ import { CLAIMS, HANDOVER_MS, type StreamingProcessor } from './streaming-proces
 
 const LEVEL_CHECK_MS = 50;
 
+/** The part of a processor that rebuilds its projections. */
+export interface Rebuilder {
+  readonly next: StreamingProcessor;
+  /** Hears that a rebuild is under way, and that this node works on the live processor. */
+  tend(): void;
+}
+
 /** What a coordinator works with. */
 export interface CoordinatorParts {
   readonly database: Database;
@@ -22,6 +29,8 @@ export interface CoordinatorParts {
   readonly tokens: TokenStore;
   readonly releases: Releases;
   readonly telemetry: Telemetry;
+  /** By the stored name of their processor. */
+  readonly rebuilds: ReadonlyMap<string, Rebuilder>;
 }
 
 /**
@@ -64,7 +73,7 @@ export class Coordinator {
     const { releases, database } = this.#parts;
     await this.#levelForSuccessors();
     this.#leaving = true;
-    const stopAll = () => Promise.all(this.#processors.map((processor) => processor.stop()));
+    const stopAll = () => Promise.all(this.#withRebuilders().map((processor) => processor.stop()));
     await stopAll();
     await this.#loop.stop();
     // A last beat may have been claiming meanwhile.
@@ -96,10 +105,16 @@ export class Coordinator {
     }
   }
 
+  #withRebuilders(): StreamingProcessor[] {
+    return this.#processors
+      .flatMap((one) => [one, this.#parts.rebuilds.get(one.name)?.next ?? []])
+      .flat();
+  }
+
   async #beat(): Promise<void> {
     const { database, store, tokens, releases } = this.#parts;
-    const names = this.#processors.map(({ name }) => name);
-    const claims = this.#processors.flatMap((processor) => processor.claims);
+    const names = this.#withRebuilders().map(({ name }) => name);
+    const claims = this.#withRebuilders().flatMap((processor) => processor.claims);
     const [, , all, inCharge, deployment] = await database.control.transaction((execute) =>
       Promise.all([
         releases.beat(execute, this.#working),
@@ -126,6 +141,11 @@ export class Coordinator {
         ? quotaOf(tokens.node, peersOf(situation, tokens.node), name, segments.length)
         : 0;
       await processor.balance(segments, quota, claims);
+      // A rebuild has the same segments, so the same nodes share it in the same way.
+      const rebuild = this.#parts.rebuilds.get(name);
+      const rebuilt = all.filter((state) => state.processor === rebuild?.next.name);
+      await rebuild?.next.balance(rebuilt, quota, claims);
+      if (works && rebuilt.length > 0) rebuild?.tend();
     }
     const isNews = !this.#joined || working.join() !== this.#working.join();
     this.#working = working;

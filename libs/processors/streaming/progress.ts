@@ -7,7 +7,6 @@ import {
   type Bounds,
   type UnitOfWork,
 } from '#messaging/internal';
-import type { ReadModels } from '#queries/internal';
 
 /** The signal that a segment has stored a token. */
 export const PROGRESS = 'progress';
@@ -30,7 +29,7 @@ interface Waiter {
 }
 
 /** Lets callers wait for processors, on whichever nodes they run. One query serves all who wait. */
-export class ProgressWatch implements ReadModels {
+export class ProgressWatch {
   readonly #database: Database;
   readonly #resolve: (names: readonly string[]) => readonly string[];
   readonly #waiters = new Set<Waiter>();
@@ -53,7 +52,7 @@ export class ProgressWatch implements ReadModels {
   async waitFor(names: readonly string[], position: number, signal?: AbortSignal): Promise<void> {
     try {
       const isDone = (reached: Reached) => reached.position >= position;
-      await this.#wait(names, isDone, { timeoutMs: WAIT_MS, signal });
+      await this.#wait(this.#resolve(names), isDone, { timeoutMs: WAIT_MS, signal });
     } catch (error) {
       if (!hasCode(error, 'unavailable') || error.details?.reason !== 'timeout') throw error;
       const message = `${names.join(' and ')} did not reach position ${position} in ${WAIT_MS} ms.`;
@@ -61,7 +60,7 @@ export class ProgressWatch implements ReadModels {
     }
   }
 
-  /** Resolves when no segment of the processor is replaying. */
+  /** Resolves when no segment of the processor with this stored name is replaying. */
   waitForReplay(name: string, bounds: Bounds = {}): Promise<void> {
     return this.#wait([name], ({ replaying }) => !replaying, bounds);
   }
@@ -80,8 +79,11 @@ export class ProgressWatch implements ReadModels {
     return this.#loop.stop();
   }
 
-  async #wait(names: readonly string[], isDone: Waiter['isDone'], bounds: Bounds): Promise<void> {
-    const processors = this.#resolve(names);
+  async #wait(
+    processors: readonly string[],
+    isDone: Waiter['isDone'],
+    bounds: Bounds,
+  ): Promise<void> {
     if (processors.length === 0) return;
     let waiter: Waiter | undefined;
     const join = () =>

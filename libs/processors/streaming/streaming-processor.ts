@@ -1,10 +1,10 @@
-import type { Database } from '#database';
+import type { Database, Execute } from '#database/internal';
 import type { EventStore, Units } from '#event-store';
 import { bounded, hasCode, type Batcher, type UnitOfWork } from '#messaging/internal';
 import type { Releases } from '#releases/internal';
 import type { InvokerParts } from '../components/invoker.ts';
 import { sharedPlan } from '../components/plan.ts';
-import { limitForUnreadable } from '../dead-letters/unreadable.ts';
+import { beforeUnplaceable, limitForUnreadable } from '../dead-letters/unreadable.ts';
 import type { ProcessorDefinition } from '../definition.ts';
 import { Processor } from '../processor.ts';
 import { ForeignEvents } from '../releases/foreign-events.ts';
@@ -80,7 +80,7 @@ export class StreamingProcessor extends Processor {
         planOf: (component, record) => sharedPlan(component, record, this.source.decode),
       }),
       pass: (progress) => passes.submit(progress),
-      report: (batch) => parts.report(batch),
+      report: (batch) => parts.report({ ...batch, processor: definition.name }),
       lost: () => database.signals.send(CLAIMS),
     };
   }
@@ -141,12 +141,22 @@ export class StreamingProcessor extends Processor {
 
   async #next(token: Token, limit: number, unit?: UnitOfWork): Promise<Stretch | undefined> {
     const stretch = await this.source.next(token, limit, unit);
-    if (!stretch || this.definition.source) return stretch;
+    const isLog = !this.definition.source;
+    const allowed = stretch && isLog ? await this.#allowedOf(stretch, token, unit) : stretch;
+    return allowed && beforeUnplaceable(this.#shop.planner(), allowed, token, isLog);
+  }
+
+  async #allowedOf(
+    stretch: Stretch,
+    token: Token,
+    unit?: UnitOfWork,
+  ): Promise<Stretch | undefined> {
     const { database, tokens } = this.#parts;
     const execute = unit ? database.readIn(unit) : database.pool.readFor(this.name);
     const allTokens = async () =>
       (await tokens.segments([this.name], execute)).map((one) => one.token);
     const upTo = Math.min(
+      await this.#limitOfRebuild(token, execute),
       await this.#foreign.limitOf(stretch, token, this.#bearings.awaited, execute),
       await limitForUnreadable(this.#shop.planner(), stretch, token, allTokens),
     );
@@ -155,10 +165,25 @@ export class StreamingProcessor extends Processor {
     return allowed;
   }
 
+  // A rebuild tells subscribers nothing, so it must not get ahead of the processor that does.
+  async #limitOfRebuild({ shares: [share] }: Token, execute: Execute): Promise<number> {
+    const { rebuilds } = this.definition;
+    if (rebuilds === undefined) return Infinity;
+    const { rows } = await execute<{ position: number }>(
+      `select position from segments
+       where processor = $1 and id = $2 and exists (select from processors where name = $3)`,
+      [rebuilds, share?.id, this.name],
+    );
+    return rows[0]?.position ?? 0;
+  }
+
   async #take({ segment }: SegmentState): Promise<boolean> {
     const { tokens, releases } = this.#parts;
     try {
-      const definition = releases.deployment.own('processor', this.name)?.fingerprint;
+      const definition = releases.deployment.own(
+        'processor',
+        this.definition.rebuilds ?? this.name,
+      )?.fingerprint;
       const { claim, ...bearings } = await tokens.claimAs(definition, this.name, segment);
       this.#bearings = bearings;
       // The claim before may have ended because the log moved back.

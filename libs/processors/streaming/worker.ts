@@ -16,7 +16,7 @@ import { WAITS_FOR_RELEASE } from '../releases/succession.ts';
 import type { Source, Stretch } from '../sources/source.ts';
 import { positionOf, replayOf, type Token } from '../tokens/token.ts';
 import type { Claim, Progress, TokenStore } from '../tokens/token-store.ts';
-import { announce, deliver, hasWork, type Planner } from './batch-run.ts';
+import { announce, announceIfLast, deliver, hasWork, type Planner } from './batch-run.ts';
 
 const POLL_MS = 250;
 /** After this many lost races in a row, a batch locks other writers out. */
@@ -155,7 +155,9 @@ export class SegmentWorker {
       const goesOn = replay?.batchSize === 'all' && replayOf(token);
       stretch = goesOn ? await this.#next(token, batchSize, unit) : undefined;
     }
-    if (replay && !replayOf(token)) await announce(planner, 'finished', batch);
+    const endsReplay = replay && !replayOf(token);
+    if (endsReplay) await announce(planner, 'finished', batch);
+    if (endsReplay) await announceIfLast(planner, batch);
     await tokens.store(database.executeIn(unit), { claim, token, era: first.era });
     return token;
   }

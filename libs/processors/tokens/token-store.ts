@@ -95,12 +95,13 @@ export class TokenStore {
       if ((await this.segments([processor], execute)).length > 0) return false;
       await execute(
         `update processors
-         set started_after = $2, history_until = $3, paused = paused or moved_to is not null
+         set started_after = $2, history_until = $3, began_at = now(),
+           paused = paused or moved_to is not null
          where name = $1`,
         [processor, positionOf(token), head],
       );
       for (const segment of segments) {
-        await putSegment(execute, processor, segment, { ...token, ...narrow(token, segment) });
+        await putSegment(execute, processor, segment, narrow(token, segment));
       }
       return true;
     });

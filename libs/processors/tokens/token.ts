@@ -1,10 +1,13 @@
 import { matches, type Criteria } from '#event-store/internal';
+import { contains, hasHandled, intersection, union } from './reach.ts';
 import { halvesOf, overlapOf, owns, parentOf, wholeSegment, type Segment } from './segment.ts';
 
 /** A replay in progress. */
 export interface Replay {
   /** Events up to here have been handled before. */
   readonly until: number;
+  /** Which of them, exactly, if the source has marks. */
+  readonly mark?: unknown;
   /** The first whose `until` is not below an event's position says whether it is delivered. */
   readonly filters: readonly { readonly until: number; readonly criteria: Criteria }[];
   /** Events in one transaction. */
@@ -16,6 +19,8 @@ export interface Replay {
 /** How far the sequences of one part of a segment have come. */
 export interface Share extends Segment {
   readonly position: number;
+  /** What a source other than the log needs to remember besides a position. */
+  readonly mark?: unknown;
   readonly replay?: Replay;
 }
 
@@ -25,7 +30,7 @@ export interface Share extends Segment {
  */
 export interface Token {
   readonly shares: readonly Share[];
-  /** What a source other than the log needs to remember besides a position. */
+  /** The mark of every share that has none of its own. */
   readonly mark?: unknown;
 }
 
@@ -46,21 +51,21 @@ export function replayOf({ shares }: Token): Replay | undefined {
 
 /** Whether an event of this sequence is still to be handled, and if so whether not for the first time. */
 export function needOf(
-  { shares, mark }: Token,
+  token: Token,
   hash: number,
-  event: { position: number; name: string; tags: readonly string[] },
+  event: { position: number; id?: string; name: string; tags: readonly string[] },
 ): 'new' | 'replayed' | undefined {
-  if (mark !== undefined) return 'new';
-  const share = shares.find((one) => owns(one, hash));
-  if (!share || event.position <= share.position) return undefined;
-  if (!share.replay || event.position > share.replay.until) return 'new';
-  const filter = share.replay.filters.find(({ until }) => event.position <= until);
+  const share = sharesOf(token).find((one) => owns(one, hash));
+  if (!share || hasHandled(share, event)) return undefined;
+  const { replay } = share;
+  if (!replay || !hasHandled({ position: replay.until, mark: replay.mark }, event)) return 'new';
+  const filter = replay.filters.find(({ until }) => event.position <= until);
   return !filter || matches(filter.criteria, event) ? 'replayed' : undefined;
 }
 
 /** The token after every event up to `to` has been handled. */
 export function advance({ shares }: Token, to: number): Token {
-  return tidy(
+  return tokenOf(
     shares.map(({ id, mask, position, replay }) =>
       shareAt({ id, mask }, Math.max(position, to), replay && { ...replay, started: true }),
     ),
@@ -73,7 +78,7 @@ export function rewind(
   to: number,
   { criteria, batchSize }: { criteria?: Criteria; batchSize?: Replay['batchSize'] } = {},
 ): Token {
-  return tidy(
+  return tokenOf(
     shares.map(({ id, mask, position, replay }) => {
       // What an unfinished replay still owes is delivered too, whatever the new criteria.
       const owed = (replay?.filters ?? []).map((filter) => ({
@@ -87,9 +92,9 @@ export function rewind(
 }
 
 /** The part of a token that concerns a segment. */
-export function narrow({ shares }: Token, segment: Segment): Token {
-  return tidy(
-    shares.flatMap((share) => {
+export function narrow(token: Token, segment: Segment): Token {
+  return tokenOf(
+    sharesOf(token).flatMap((share) => {
       const overlap = overlapOf(share, segment);
       return overlap ? { ...share, ...overlap } : [];
     }),
@@ -98,27 +103,39 @@ export function narrow({ shares }: Token, segment: Segment): Token {
 
 /** The token of the segment that two halves make. Each half goes on from where it was. */
 export function join(a: Token, b: Token): Token {
-  return tidy([...a.shares, ...b.shares]);
+  return tokenOf([...sharesOf(a), ...sharesOf(b)]);
 }
 
-/** Whether `a` has come at least as far as `b`, for every sequence. */
+/** Whether `a` has handled all that `b` has, for every sequence that both are for. */
 export function covers(a: Token, b: Token): boolean {
-  return pairs(a, b).every(([ours, theirs]) => ours.position >= theirs.position);
+  return pairs(a, b).every(([ours, theirs]) => contains(ours, theirs));
 }
 
-/** The furthest token that both cover. */
+/** The token of just what both have handled. */
 export function lowerBound(a: Token, b: Token): Token {
-  return tidy(pairs(a, b).map(([x, y]) => (y.position < x.position ? y : x)));
+  return tokenOf(pairs(a, b).map(([x, y]) => intersection(x, y)));
 }
 
-/** The nearest token that covers both. */
+/** The token of all that either has handled. */
 export function upperBound(a: Token, b: Token): Token {
-  return tidy(pairs(a, b).map(([x, y]) => (y.position > x.position ? y : x)));
+  return tokenOf(pairs(a, b).map(([x, y]) => union(x, y)));
+}
+
+/** A token's shares, each with its mark. */
+export function sharesOf({ shares, mark }: Token): readonly Share[] {
+  return mark === undefined ? shares : shares.map((share) => ({ mark, ...share }));
+}
+
+/** Whether every share has handled the same. */
+export function areLevel(shares: readonly Share[]): boolean {
+  return shares.every(
+    (one) => contains(one, shares[0] as Share) && contains(shares[0] as Share, one),
+  );
 }
 
 function pairs(a: Token, b: Token): [Share, Share][] {
-  return a.shares.flatMap((x) =>
-    b.shares.flatMap((y): [Share, Share][] => {
+  return sharesOf(a).flatMap((x) =>
+    sharesOf(b).flatMap((y): [Share, Share][] => {
       const overlap = overlapOf(x, y);
       return overlap
         ? [
@@ -138,16 +155,22 @@ function shareAt(segment: Segment, position: number, replay: Replay | undefined)
   return { ...segment, position, replay: { ...replay, filters } };
 }
 
-// Halves that have come equally far become one share again.
-function tidy(shares: readonly Share[]): Token {
-  const progress = ({ position, replay }: Share) => JSON.stringify([position, replay]);
+/** The token of some shares. Halves that have come equally far become one share again. */
+export function tokenOf(shares: readonly Share[]): Token {
+  const isAlike = (a: Share, b: Share) =>
+    areLevel([a, b]) && JSON.stringify(a.replay) === JSON.stringify(b.replay);
   for (const share of shares.length > 1 ? shares : []) {
     const parent = parentOf(share);
     const [, upper] = halvesOf(parent);
     const twin = shares.find(({ id, mask }) => id === upper.id && mask === upper.mask);
-    if (!twin || twin === share || progress(twin) !== progress(share)) continue;
+    if (!twin || twin === share || !isAlike(twin, share)) continue;
     const others = shares.filter((other) => other !== share && other !== twin);
-    return tidy([...others, { ...share, ...parent }]);
+    return tokenOf([...others, { ...share, ...parent }]);
   }
+  const whole = shares.find(({ mask }) => mask === 0);
+  // Format version 1 looks for the mark here, and takes every row that it finds with it for its own and
+  // for new. It fails on any other token, rather than handle rows twice.
+  if (whole?.mark !== undefined && !whole.replay)
+    return { ...tokenAt(whole.position), mark: whole.mark };
   return { shares: shares.toSorted((a, b) => a.id - b.id) };
 }

@@ -37,10 +37,17 @@ export class UpdateEmitter {
   readonly #database: Database;
   readonly #converter: Converter;
   readonly #telemetry: Telemetry;
+  readonly #scopeOf: (query: string) => string;
   readonly #warnedOf = new Set<QueryType>();
   readonly #outbox = new Outbox<Emission>((emissions, root) => this.#send(emissions, root));
 
-  constructor(database: Database, converter: Converter, telemetry: Telemetry) {
+  constructor(
+    database: Database,
+    converter: Converter,
+    telemetry: Telemetry,
+    scopeOf: (query: string) => string = () => '',
+  ) {
+    this.#scopeOf = scopeOf;
     this.#database = database;
     this.#converter = converter;
     this.#telemetry = telemetry;
@@ -53,11 +60,30 @@ export class UpdateEmitter {
     return { emit: add('update'), complete: add('complete'), fail: add('error') };
   }
 
+  /** @internal */
+  async hasSubscribers(execute: Execute, { name }: QueryType): Promise<boolean> {
+    return (
+      (await execute('select from query_interests where query = $1 limit 1', [name])).rowCount === 1
+    );
+  }
+
+  /** Ends every subscription to a query with `updates-lost`, once the transaction has committed. @internal */
+  async endAll(execute: Execute, query: QueryType, why: string): Promise<void> {
+    await execute(
+      `insert into query_updates (mailbox, topic, kind, body)
+       select mailbox, topic, 'error', $2 from query_interests where query = $1`,
+      [query.name, this.#bodyOf(query, 'error', lost(why))],
+    );
+  }
+
   async #send(emissions: readonly Emission[], root: UnitOfWork): Promise<void> {
     const execute = this.#database.executeIn(root);
     if (!(await hasSubscribers(execute, emissions))) return;
     for (const emission of emissions) this.#checkMatch(emission);
-    const addressed = emissions.map((one) => ({ ...one, topic: topicOf(one.query, one.match) }));
+    const addressed = emissions.map((one) => ({
+      ...one,
+      topic: topicOf(one.query, one.match, this.#scopeOf(one.query.name)),
+    }));
     const { rows } = await execute<{ topic: string }>(
       'select distinct topic from query_interests where topic = any ($1)',
       [addressed.map(({ topic }) => topic)],

@@ -53,6 +53,8 @@ export class Subscribers {
     const initial = async () => {
       let pinned = inInitial;
       const result = await ask(async (unit) => {
+        // A table that is switched in after the snapshot would be seen as it was while it was being built.
+        await readModels.keepTables(reads, database.executeIn(unit));
         pinned = await pinSnapshot(database.executeIn(unit));
         if (!(await readModels.isReplaying(reads, unit))) return;
         // A replay emits nothing, so a result from the middle of one would never be corrected.
@@ -98,7 +100,8 @@ export class Subscribers {
       envelope.kind === 'update' ? buffer.add(envelope) : buffer.end(this.#errorIn(envelope, type));
     signal?.addEventListener('abort', abort);
     try {
-      const interest = { query: type.name, topic: topicOf(type, payload) };
+      const topic = topicOf(type, payload, this.#parts.readModels.scopeOf(type.name));
+      const interest = { query: type.name, topic };
       unfollow = await this.#post.follow(interest, { receive, end: (error) => buffer.end(error) });
     } catch (error) {
       buffer.end(error);

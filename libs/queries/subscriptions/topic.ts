@@ -3,9 +3,12 @@ import { canonical, FrameworkError, type QueryType } from '#messaging/internal';
 import type { z } from 'zod';
 
 /** What an update and its subscribers have in common: the query, and the fields that it matches by. */
-export function topicOf({ name, matchBy }: QueryType, payload: unknown): string {
+export function topicOf({ name, matchBy }: QueryType, payload: unknown, scope = ''): string {
   const fields = matchBy?.map((field) => (payload as Record<string, unknown>)[field]) ?? payload;
-  return createHash('sha256').update(name).update(canonical(fields)).digest('base64url');
+  return createHash('sha256')
+    .update(scope + name)
+    .update(canonical(fields))
+    .digest('base64url');
 }
 
 /** The fields that every subscriber's topic has a value for, and that `match` leaves out. */

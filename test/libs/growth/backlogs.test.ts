@@ -126,7 +126,10 @@ async function withTable(rows, text = `''`) {
 
 it('follows a long table from its middle, with a gap open, and caps its lag', async () => {
   const { source, costOf } = await withTable(150_000);
-  const token = { mark: { highest: 75_000, gaps: [[74_990, 0]] } };
+  const token = {
+    shares: [{ id: 0, mask: 0, position: 75_000 }],
+    mark: { highest: 75_000, gaps: [[74_990, 0]] },
+  };
   expect.soft(await costOf((measured) => measured.next(token, 100))).toBeLessThan(30);
   const { records } = await source.next(token, 3);
   expect(records.map(({ position }) => position)).toEqual([74_990, 75_001, 75_002]);

@@ -142,10 +142,6 @@ describe('a definition', () => {
   const table = { table: 'outbox', column: 'id', toEvent: () => undefined };
   it.each([
     ['1 to 256 segments', () => streamingProcessor('p', [], { segments: 257 })],
-    [
-      '1 to 1 segments',
-      () => streamingProcessor('p', [], { segments: 2, source: followSerialColumn(table) }),
-    ],
     ['batchSize of p', () => streamingProcessor('p', [], { batchSize: 0 })],
     ['tries of ledger-journal', () => withDeadLetters(journalOf(), { tries: 0 })],
     ['maxGapOffset of outbox', () => followSerialColumn({ ...table, maxGapOffset: NaN })],

@@ -94,7 +94,6 @@ describe.each([
     );
     await node.sql('alter table public.elsewhere rename to outbox');
     await until(async () => (await node.status()).state === 'running');
-    await expect(node.control().reset()).rejects.toThrow('follows a table');
   });
 });
 
