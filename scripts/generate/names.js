@@ -34,7 +34,7 @@ const singular = (name) =>
  * `PurchaseOrder`.
  * @param {string} service
  * @param {string} feature
- * @returns {Record<'service' | 'serviceCamel' | 'feature' | 'featureCamel' | 'one' | 'thing' | 'Thing' | 'column', string>}
+ * @returns {Record<'service' | 'serviceCamel' | 'feature' | 'featureCamel' | 'one' | 'thing' | 'Thing', string>}
  */
 export function wordsFor(service, feature) {
   const one = singular(feature);
@@ -47,6 +47,5 @@ export function wordsFor(service, feature) {
     one,
     thing,
     Thing: thing.charAt(0).toUpperCase() + thing.slice(1),
-    column: thing.replace(/[A-Z]/g, (letter) => `_${letter.toLowerCase()}`),
   };
 }

@@ -99,9 +99,9 @@ it('finds a column that is missing, and prints stored text as text', async () =>
   const { code, stdout } = await runVerify(entry, env);
   expect(code).toBe(1);
   expect(stdout).toContain('fault: saga x\\x0a\\x1b[2J ');
-  expect(stdout).toContain(
-    'fault: projection account-summaries: Its table does not fit: column "closed" does not exist.',
-  );
+  // A table with other columns is not taken over, so its processor would be left behind.
+  expect(stdout).toContain('fault: processor account-summaries: This build does not define it.');
+  expect(stdout).toMatch(/note: processor account-summaries@\w+: It has yet to start/);
 });
 
 it('fails, in either form, on a database that holds no store', async () => {

@@ -29,18 +29,18 @@ async function expectRefusal(cwd, line, reason) {
 
 describe('the generators', () => {
   it.each([
-    ['orders', 'Order', 'order'],
-    ['purchase-orders', 'PurchaseOrder', 'purchase_order'],
-    ['deliveries', 'Delivery', 'delivery'],
-    ['addresses', 'Address', 'address'],
-    ['status', 'Status', 'status'],
-    ['billing', 'Billing', 'billing'],
-    ['tier-2', 'Tier2', 'tier2'],
-  ])('take %s to be about a %s', (name, Thing, column) => {
-    expect(wordsFor('shop', name)).toMatchObject({ Thing, column });
+    ['orders', 'Order'],
+    ['purchase-orders', 'PurchaseOrder'],
+    ['deliveries', 'Delivery'],
+    ['addresses', 'Address'],
+    ['status', 'Status'],
+    ['billing', 'Billing'],
+    ['tier-2', 'Tier2'],
+  ])('take %s to be about a %s', (name, Thing) => {
+    expect(wordsFor('shop', name)).toMatchObject({ Thing });
   });
 
-  it('point bin at a new service, and list each feature and migration in order', async () => {
+  it('point bin at a new service, and list each feature in order', async () => {
     const cwd = await project();
 
     await succeed('node scripts/new.js shop && node scripts/new-feature.js shop carts', { cwd });
@@ -49,8 +49,6 @@ describe('the generators', () => {
     expect(Object.values(bin)).toEqual(['dist/apps/shop/main.js']);
     expect(JSON.parse(read(cwd, 'package-lock.json')).packages[''].bin).toEqual(bin);
     expect(read(cwd, 'apps/shop/service.ts')).toContain('features: [shopFeature, cartsFeature]');
-    expect(read(cwd, 'migrations/shop/index.ts')).toContain('[shopTables, cartsTables]');
-    expect(read(cwd, 'migrations/shop/002-carts.ts')).toContain("name: '002-carts'");
   });
 
   it('refuse a bad name, and change nothing', async () => {

@@ -11,7 +11,7 @@ import { setOverdraftLimit, SetOverdraftLimit } from './overdraft.ts';
 import { accountsSection } from './overview.ts';
 import { ownsAccount as policy } from './ownership.ts';
 import { getStatement, GetStatement, statements } from './statement.ts';
-import { accountSummaries, GetAccount } from './summary.ts';
+import { accountSummaries, GetAccount, ListAccounts } from './summary.ts';
 
 const account = '/accounts/:accountId';
 const card = `${account}/cards/:cardId`;
@@ -41,5 +41,6 @@ export const accounts = {
     route.query(`GET ${account}`, GetAccount, { policy, live: true, version: (it) => it.version }),
     route.query(`GET ${card}`, GetCard, { policy }),
     route.pages(`GET ${account}/statement`, GetStatement, { policy }),
+    route.pages('GET /customers/:customerId/accounts', ListAccounts, { policy: isCustomer }),
   ],
 } satisfies Feature;

@@ -1,5 +1,5 @@
 import { defineQuery } from '#messaging';
-import { defineProjection } from '#processors';
+import { defineList, defineProjection } from '#processors';
 import { z } from 'zod';
 import { Balance, Id } from '../values.ts';
 import { AccountClosed, AccountKind, AccountOpened, MoneyIn, MoneyOut } from './events.ts';
@@ -13,18 +13,29 @@ export const AccountSummary = z.object({
   version: z.int(),
 });
 
+const AccountRow = AccountSummary.extend({ closed: z.boolean() });
+
 export const GetAccount = defineQuery('GetAccount', {
   schema: z.object({ accountId: Id }),
   result: AccountSummary,
 });
 
+export const ListAccounts = defineList('ListAccounts', {
+  row: AccountRow,
+  by: ['customerId'],
+  filters: ['kind'],
+  sorts: ['accountId', 'balance'],
+  where: { closed: false },
+  result: AccountSummary,
+});
+
 export const accountSummaries = defineProjection('account-summaries', {
-  table: 'account_summaries',
-  row: AccountSummary.extend({ closed: z.boolean() }),
+  row: AccountRow,
   tag: 'account',
   key: 'accountId',
   version: 'version',
   answers: GetAccount,
+  lists: [ListAccounts],
   present(account) {
     if (account.closed) throw accountClosed(account.accountId);
     return account;

@@ -20,10 +20,10 @@ export const GetTransfer = defineQuery('GetTransfer', {
 });
 
 export const transferSummaries = defineProjection('transfer-summaries', {
-  table: 'transfer_summaries',
   row: TransferSummary.extend({ sender: Id, recipient: Id }),
   tag: 'transfer',
   key: 'transferId',
+  indexes: ['sender', 'recipient'],
   answers: GetTransfer,
 })
   .createdBy(TransferRequested, (request) => ({ ...request, status: 'pending' }))
