@@ -64,6 +64,28 @@ export const processors: Dashboard = dashboard('Processors', {
       ),
     ],
   ],
+  Rebuilds: [
+    [
+      graph(
+        'Rebuild progress',
+        'percentunit',
+        { [NAME]: each('myelin_processor_rebuild_progress') },
+        'Of a second table, by positions in the log.',
+      ),
+      graph(
+        'Rebuild time left',
+        's',
+        { [NAME]: each('myelin_processor_rebuild_seconds_left') },
+        'Going by its pace so far.',
+      ),
+      graph(
+        'Failed rebuilds',
+        'none',
+        { [NAME]: each('myelin_processor_rebuild_failed') },
+        'The console shows the cause.',
+      ),
+    ],
+  ],
   'Dead letters': [
     [
       graph(

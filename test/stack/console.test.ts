@@ -1,6 +1,8 @@
 import { defineHandlers } from '#processors';
 import type { Browser } from 'playwright-core';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
+import { shelves, startNode } from '../libs/read-models/fixtures/shelves.ts';
+import { session } from '../libs/service/fixtures/checks.ts';
 import { builtEntry } from '../support/built.ts';
 import { startTestService } from '../support/service.ts';
 import { until } from '../support/until.ts';
@@ -63,6 +65,25 @@ test('an orphan is shown, and can be moved or retired', async () => {
   await tells(page, 'Moved mail to post.');
   await confirm(page, rowWith(page, 'audit'), 'Retire');
   await heading(page, 'Nothing is orphaned');
+});
+
+test('a rebuild shows how far it is, can be cancelled, and says why it has failed', async () => {
+  let broken = false;
+  const node = await startNode(shelves({ worthOf: (n) => (broken ? n.no.such : n) }));
+  await node.read('a', await node.stock('a'));
+  const reader = await session(node.databaseUrl, 'begin; table test.shelves');
+  const page = await openConsole(node, 'processors');
+  const row = rowWith(page, 'shelves');
+  await button(row, 'Rebuild').click();
+  await shows(row, 'rebuild 100%');
+  await button(row, 'Cancel rebuild').click();
+  await tells(page, 'Cancelled the rebuild of shelves.');
+  await reader.query('commit');
+  broken = true;
+  await button(row, 'Rebuild').click();
+  await shows(row, 'rebuild failed');
+  await titles(page).first().click();
+  await shows(page, 'Stocked at position 1 cannot be handled.');
 });
 
 describe('the token', () => {

@@ -27,6 +27,11 @@ export interface Processor {
   readonly lag: number;
   readonly lagSeconds: number;
   readonly deadLetters: number;
+  readonly rebuilding: boolean;
+  readonly rebuildProgress: number | null;
+  readonly rebuildSecondsLeft: number | null;
+  readonly rebuildError: string | null;
+  readonly tables: readonly string[];
   readonly segments: readonly Segment[];
 }
 

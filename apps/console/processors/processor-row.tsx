@@ -7,6 +7,7 @@ import { formatCount, formatDuration, plural } from '../ui/format.ts';
 import { hrefOf } from '../ui/route.ts';
 import { ExpandingRow } from '../ui/table.tsx';
 import { ReplayBar, SegmentBar } from './bars.tsx';
+import { RebuildBar, RebuildButton } from './rebuild.tsx';
 import { ResetButton } from './reset-button.tsx';
 import { SegmentTable } from './segment-table.tsx';
 
@@ -35,12 +36,19 @@ export function ProcessorRow({ processor, colour }: Props): VNode {
       {name}
     </>
   );
+  const details = (
+    <>
+      {processor.rebuildError !== null && <p class="callout warn">{processor.rebuildError}</p>}
+      <SegmentTable {...processor} />
+    </>
+  );
   return (
-    <ExpandingRow title={title} details={<SegmentTable {...processor} />}>
+    <ExpandingRow title={title} details={details}>
       <td class="state">
         <div class="row tight">
           <span class={`badge ${TONES[state]}`}>{state}</span>
           <ReplayBar segments={segments} />
+          <RebuildBar {...processor} />
         </div>
       </td>
       <td class="behind">
@@ -59,6 +67,7 @@ export function ProcessorRow({ processor, colour }: Props): VNode {
         )}
       </td>
       <td class="actions">
+        <RebuildButton {...processor} />
         <ActionButton action={toggle}>{paused ? 'Resume' : 'Pause'}</ActionButton>
         <ResetButton processor={name} />
       </td>
