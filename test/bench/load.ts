@@ -28,6 +28,27 @@ export function median(values: readonly number[]): number {
   return (sorted[Math.floor(middle)] + sorted[Math.ceil(middle)]) / 2;
 }
 
+export function p99Of(values: readonly number[]): number {
+  return values.toSorted((a, b) => a - b)[Math.floor(values.length * 0.99)];
+}
+
+/** Starts `send` so many times a second, however long each takes, and gives what each gave. */
+export async function atRate<T>(
+  perSecond: number,
+  seconds: number,
+  send: (index: number) => Promise<T>,
+): Promise<T[]> {
+  const start = performance.now();
+  const sent: Promise<T>[] = [];
+  while (sent.length < perSecond * seconds) {
+    await pause(Math.max(0, start + (sent.length * 1000) / perSecond - performance.now()));
+    const sending = send(sent.length);
+    sending.catch(() => undefined);
+    sent.push(sending);
+  }
+  return Promise.all(sent);
+}
+
 export async function runLoad(
   { urls, accounts, connections }: Load,
   duration: number,

@@ -3,6 +3,7 @@ import { catchUp } from './measurements/catch-up.ts';
 import { deposits, soak, tracedDeposits, type Figures } from './measurements/deposits.ts';
 import { coldLoadsIn, deadlinesIn, entityOf, storeOf } from './measurements/growth.ts';
 import { besideTrouble, coldCommand } from './measurements/isolation.ts';
+import { deepPage, rebuild } from './measurements/read-models.ts';
 import { idle, transfers, updateDelay } from './measurements/service.ts';
 import { emmettHistory } from './seed.ts';
 import type { Stage } from './stage.ts';
@@ -45,6 +46,9 @@ export const programme: Record<string, (stage: Stage) => Promise<Figures>> = {
   'deadlines-small': (stage) => deadlinesIn(stage, history.events),
   'big-account': coldCommand,
   trouble: besideTrouble,
+  rebuild,
+  'rebuild-apart': (stage) => rebuild(stage, { apart: true }),
+  'deep-page': deepPage,
   'update-one-node': (stage) => updateDelay(stage, 1),
   'update-two-nodes': (stage) => updateDelay(stage, 2),
   transfers,

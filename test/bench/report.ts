@@ -97,6 +97,20 @@ export function rowsOf(medians: Record<string, Figures>): Row[] {
   add('Others’ p99 beside trouble', ['trouble'], ({ busyMs, quietMs }) =>
     atMost(2, 'ms', 'ms', 'quiet:')({ ms: busyMs }, { ms: quietMs }),
   );
+  add('Rebuild', ['rebuild'], (ours) =>
+    faster('catching up', 0.8)(ours, { perSecond: ours.catchUpPerSecond }),
+  );
+  for (const [where, name] of [
+    ['on its node', 'rebuild'],
+    ['on another node', 'rebuild-apart'],
+  ]) {
+    add(`Reads’ p99 in a rebuild, ${where}`, [name], ({ busyMs, quietMs }) =>
+      atMost(2, 'ms', 'ms', 'quiet:')({ ms: busyMs }, { ms: quietMs }),
+    );
+  }
+  add('Page at row 990,000 of a list', ['deep-page'], ({ deepMs, firstMs }) =>
+    atMost(1.5, 'ms', 'ms', 'first page:')({ ms: deepMs }, { ms: firstMs }),
+  );
   add(
     'Entity of 100,000 events',
     ['entity-long', 'entity-short'],

@@ -1,9 +1,8 @@
-import { setTimeout as pause } from 'node:timers/promises';
 import { clientOf } from '../../support/http.ts';
 import { startIssuer, type Issuer } from '../../support/issuer.ts';
 import { runSql } from '../../support/postgres.ts';
 import { myelin, openAccounts, troubled, withNodes } from '../contestants.ts';
-import { median } from '../load.ts';
+import { atRate, median, p99Of } from '../load.ts';
 import { BIG_ACCOUNT, bigAccountHistory } from '../seed.ts';
 import type { Stage } from '../stage.ts';
 import type { Figures } from './deposits.ts';
@@ -61,19 +60,6 @@ export function coldCommand(stage: Stage): Promise<Figures> {
   });
 }
 
-/** Starts `send` so many times a second, however long each takes, and gives what each gave. */
-async function atRate<T>(perSecond: number, seconds: number, send: (index: number) => Promise<T>) {
-  const start = performance.now();
-  const sent: Promise<T>[] = [];
-  while (sent.length < perSecond * seconds) {
-    await pause(Math.max(0, start + (sent.length * 1000) / perSecond - performance.now()));
-    const sending = send(sent.length);
-    sending.catch(() => undefined);
-    sent.push(sending);
-  }
-  return Promise.all(sent);
-}
-
 /** The p99 of deposits to other accounts: in a quiet service, and then beside three kinds of trouble. */
 export function besideTrouble(stage: Stage): Promise<Figures> {
   // Longer than a handler's timeout, so that the time includes hung handlers being given up.
@@ -88,10 +74,8 @@ export function besideTrouble(stage: Stage): Promise<Figures> {
         const [big, ...others] = await Promise.all(
           [BIG_ACCOUNT, ...accounts].map((account) => depositor(node.url, issuer, account)),
         );
-        const p99 = async () => {
-          const times = await atRate(200, seconds, (index) => others[index % ACCOUNTS]());
-          return times.sort((a, b) => a - b)[Math.floor(times.length * 0.99)];
-        };
+        const p99 = async () =>
+          p99Of(await atRate(200, seconds, (index) => others[index % ACCOUNTS]()));
         await p99();
         const quietMs = await p99();
 
