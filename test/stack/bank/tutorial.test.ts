@@ -16,7 +16,7 @@ function treeOf(spans, span, indent = '') {
   return [indent + span.name, ...children.flatMap((child) => treeOf(spans, child, `${indent}  `))];
 }
 
-it('works as written, from the generator to the trace', async () => {
+it('works as written, from the generator to the trace and a new field', async () => {
   const cwd = await scratchCopy();
   await succeed('rm -rf apps/orders migrations/orders && npm run new -- orders', { cwd });
   for (const [, path, code] of page.matchAll(/<!-- write: (\S+) -->\s+```ts\n([\s\S]*?)```/g)) {
@@ -43,7 +43,8 @@ it('works as written, from the generator to the trace', async () => {
   const service = await startProcess(join(cwd, 'scripts/start.js'), { cwd, env });
   onTestFinished(async () => void (await service.stop()));
 
-  const session = transcriptOf(page);
+  const [before, after] = page.split('## 8.');
+  const session = transcriptOf(before);
   expect(session).toHaveLength(4);
   expect(await replay(session, service.url)).toEqual(session);
 
@@ -54,4 +55,16 @@ it('works as written, from the generator to the trace', async () => {
       shown.toSorted(),
     );
   });
+
+  const [, path, diff] = /<!-- edit: (\S+) -->\s+```diff\n([\s\S]*?)```/.exec(after);
+  let code = readFileSync(join(cwd, path), 'utf8');
+  for (const [, old, added] of diff.matchAll(/^-(.*\n)((?:\+.*\n)+)/gm))
+    code = code.replace(old, added.replace(/^\+/gm, ''));
+  writeFileSync(join(cwd, path), code);
+  await succeed('npx tsc', { cwd });
+  await service.stop();
+  const changed = await startProcess(join(cwd, 'scripts/start.js'), { cwd });
+  onTestFinished(async () => void (await changed.stop()));
+  expect(transcriptOf(after)).toHaveLength(1);
+  expect(await replay(transcriptOf(after), changed.url)).toEqual(transcriptOf(after));
 });
