@@ -1,6 +1,5 @@
 import type { EventRecord, StoredEvent } from '#event-store';
 import { FrameworkError, tagOf, type EventTable } from '#messaging/internal';
-import { sourceOf } from '#releases/internal';
 import type { Route } from '../components/component.ts';
 
 /** A row of any projection. */
@@ -75,11 +74,11 @@ export class Folding {
     const all = this.rules.lookUp(event.name);
     const rules = this.isKeyed ? all.filter((rule) => this.#concerns(rule, id, event)) : all;
     const creation = before ? undefined : rules.find(({ creates }) => creates);
-    let row: Row | null = creation ? { ...apply(creation, null), [key]: id } : before;
-    // An event that makes a row does not also change it, except through a key of another of its fields.
-    let hasFoldedByTag = creation !== undefined;
+    if (creation) return { ...apply(creation, null), [key]: id };
+    let row = before;
+    let hasFoldedByTag = false;
     for (const rule of rules) {
-      if (rule.creates || (rule.key ? isSameKey(rule, creation) : hasFoldedByTag)) continue;
+      if (rule.creates || (!rule.key && hasFoldedByTag)) continue;
       hasFoldedByTag ||= !rule.key;
       row ??= initial ? { ...initial, [key]: id, ...(version && { [version]: 0 }) } : null;
       row &&= apply(rule, row);
@@ -115,8 +114,4 @@ function keysOf({ key }: FoldRule, event: StoredEvent): string[] {
   const keys: unknown[] = [key?.(event.payload as never, event) ?? []].flat();
   if (keys.every((one) => typeof one === 'string')) return keys;
   throw new FrameworkError('invalid-definition', `A key for ${event.name} is not text.`);
-}
-
-function isSameKey({ key }: FoldRule, other: FoldRule | undefined): boolean {
-  return key !== undefined && other?.key !== undefined && sourceOf(key) === sourceOf(other.key);
 }

@@ -57,6 +57,6 @@ async function obstacleOf(execute: Execute, own: Row, declared: string): Promise
     [own.projection, declared],
   );
   const others = rows.map(({ name }) => name);
-  const letter = others.length > 0 ? await newDeadLetter(execute, own.name, others) : undefined;
+  const letter = await newDeadLetter(execute, own.name, others);
   return own.segmentError ?? letter ?? null;
 }

@@ -16,7 +16,7 @@ export async function isRebuilding(execute: Execute, processor: string): Promise
   );
 }
 
-/** The cause of a dead letter before which none of the other processors has parked its sequence, if there is one. */
+/** Why a processor has parked an event that the others have handled, if it has. */
 export async function newDeadLetter(
   execute: Execute,
   processor: string,
@@ -25,7 +25,8 @@ export async function newDeadLetter(
   const { rows } = await execute<{ type: string; position: number; cause: string | null }>(
     `select type, position, cause from dead_sequences s,
        lateral (select * from dead_letters where sequence_id = s.id order by position, id limit 1) l
-     where processor = $1 and not exists (
+     where processor = $1 and l.position <= (select max(position) from segments where processor = any ($2))
+       and not exists (
        select from dead_sequences other join dead_letters on sequence_id = other.id
        where processor = any ($2) and component = s.component and sequence = s.sequence
          and position <= l.position)

@@ -87,12 +87,12 @@ export class SucceedingTable {
     }
   }
 
-  /** Lets a new table serve, if it holds the log's history and has parked nothing that the others have not. */
+  /** Lets a new table serve, if it holds the log's history and has parked nothing that the others have handled. */
   async #admit({ name, token, historyUntil }: Filler, rivals: readonly Filler[]): Promise<boolean> {
     const { pool } = this.#parts.database;
     if (!token || positionOf(token) < historyUntil) return false;
     const others = rivals.map((one) => one.name);
-    if (others.length > 0 && (await newDeadLetter(pool.read, name, others))) return false;
+    if (await newDeadLetter(pool.read, name, others)) return false;
     await pool.write('update processors set serves = true where name = $1', [name]);
     return true;
   }

@@ -55,7 +55,7 @@ describe('the fixture', () => {
     ]);
   });
 
-  it('changes a row that an event has just made only by a fold with another key', () => {
+  it('does not change a row with the event that makes it', () => {
     const counts = defineProjection('counts', {
       row: z.object({ person: z.string(), n: z.int() }),
       key: 'person',
@@ -63,7 +63,9 @@ describe('the fixture', () => {
       .createdBy(Paid, () => ({ n: 1 }), { key: ({ from }) => from })
       .on(Paid, (row) => ({ ...row, n: row.n + 1 }), { key: ({ from }) => from })
       .on(Paid, (row) => ({ ...row, n: row.n + 10 }), { key: ({ to }) => to });
-    projectionFixture(counts)(paid('ann', 'ann', 1)).expect([{ person: 'ann', n: 11 }]);
+    projectionFixture(counts)(paid('ann', 'bob', 1), paid('ann', 'ann', 1)).expect([
+      { person: 'ann', n: 12 },
+    ]);
   });
 
   it('fails with the difference, by key', () => {

@@ -91,6 +91,17 @@ describe('a new shape', () => {
     await until(async () => (await node.read('a')).body.total === 7);
   });
 
+  it('takes over though it parks an event that the old shape never came to', async () => {
+    const old = await startNode(shelves());
+    await old.read('a', await old.stock('a'));
+    await old.stop();
+    const next = () => shelves({ counts: true, worthOf: (n) => (n === 7 ? n.no.such : n) });
+    await (await startNode(next(), old, { PROCESSORS: 'none' })).stock('b', 7);
+    const node = await startNode(next(), old);
+    await node.reaches({ rebuilding: false, deadLetters: 1 });
+    expect((await node.read('a')).body.total).toBe(1);
+  });
+
   it('drops the old table an hour after its last use, and a later rollback builds that again', async () => {
     const old = await startNode(shelves());
     await old.read('a', await old.stock('a'));
