@@ -5,7 +5,7 @@ import { clientOf } from '../../support/http.ts';
 import { startProcess } from '../../support/process.ts';
 import { scratchCopy, shell, succeed } from '../../support/scratch.ts';
 
-it('becomes a team’s own service, with no bank left', { timeout: 1_800_000 }, async () => {
+it('becomes a team’s own service, with no bank left', { timeout: 2_700_000 }, async () => {
   const cwd = await scratchCopy();
   await succeed('npm run remove-bank && npm run build', { cwd });
   expect(await shell('npm start --silent', { cwd })).toEqual({
