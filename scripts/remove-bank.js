@@ -1,23 +1,47 @@
-// `npm run remove-bank`: deletes the example, with its tests, demo, chaos run and benchmark.
-import { existsSync, rmSync } from 'node:fs';
+// `npm run remove-bank`: deletes the example, with its tests, demo, chaos run and benchmark, and
+// takes it out of the docs.
+import { existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { changeManifest, listServices, pointAt } from './support/apps.js';
 import { appEntry, refuse, ROOT } from './support/project.js';
 
 const FOLDERS = ['apps/bank', 'migrations/bank', 'test/bank', 'test/stack/bank', 'test/bench'];
+const FILES = ['docs/chaos.md', 'docs/performance.md', 'scripts/remove-bank.js'];
 const SCRIPTS = ['demo', 'chaos', 'bench', 'remove-bank'];
 
 if (process.argv.length > 2) refuse('npm run remove-bank takes no arguments.');
 
-for (const path of [...FOLDERS, 'scripts/remove-bank.js']) {
+for (const path of [...FOLDERS, ...FILES]) {
   rmSync(join(ROOT, path), { recursive: true, force: true });
   console.log(`  removed  ${path}`);
 }
 changeManifest(({ scripts }) => SCRIPTS.forEach((name) => delete scripts[name]));
+
+const docs = existsSync(join(ROOT, 'docs'))
+  ? readdirSync(join(ROOT, 'docs'), { recursive: true })
+  : [];
+for (const page of ['README.md', ...docs.map((name) => join('docs', String(name)))]) {
+  const file = join(ROOT, page);
+  if (page.endsWith('.md') && existsSync(file))
+    writeFileSync(file, withoutBank(readFileSync(file, 'utf8')));
+}
 
 const entry = appEntry();
 if (!entry || !existsSync(entry.source)) {
   const [other] = listServices();
   pointAt(other);
   console.log(other ? `\nnpm start now runs ${other}.` : '\nNext: npm run new -- <name>');
+}
+
+/**
+ * A page without what stands between `<!-- bank -->` and `<!-- /bank -->`, and with what stands in
+ * `<!-- without the bank: … -->`. Code from the bank stays, as an illustration.
+ * @param {string} text
+ */
+function withoutBank(text) {
+  return text
+    .replace(/\s*<!-- bank -->[^]*?<!-- \/bank -->/g, '')
+    .replace(/<!-- without the bank:\s*([^]*?)\s*-->/g, '$1')
+    .replace(/<!-- from: (\w+\/)+bank\/\S+ -->/g, '<!-- illustration -->')
+    .replace(/\[([^\]]+)\]\((docs\/|\.\.\/)?(chaos|performance)\.md[^)]*\)/g, '$1');
 }

@@ -25,6 +25,8 @@ jobs:
         with:
           # The stack tests build the first release from its commit.
           fetch-depth: 0
+      # The container's root does not own the checkout.
+      - run: git config --global --add safe.directory "$GITHUB_WORKSPACE"
       # Jaeger is built with Go, unless the cache has it.
       - uses: actions/setup-go@v6
         with:

@@ -8,17 +8,19 @@ import {
   Interceptors,
   isRefusal,
   unavailable,
+  undeclaredRejection,
   withMetadata,
   type Command,
   type CommandType,
   type UnitOfWork,
   type Unregister,
 } from '#messaging/internal';
-import { outcomeOf, secondsSince, type Observe, type Telemetry } from '#telemetry/internal';
+import { outcomeOf, secondsSince, warnOnce } from '#telemetry/internal';
+import type { Observe, Telemetry } from '#telemetry';
 import { execute, type ExecutionParts } from './commit/execution.ts';
 import { Mailboxes } from './commit/mailbox.ts';
 import { CommandContext, type CommandPorts } from './context.ts';
-import type { CommandGateway, SendOptions } from './gateway.ts';
+import { checkSendOptions, type CommandGateway, type SendOptions } from './gateway.ts';
 import { runHandler, type CommandHandler } from './handler.ts';
 import { Handling } from './handling.ts';
 import { Idempotency } from './idempotency.ts';
@@ -112,6 +114,7 @@ export class CommandBus implements CommandGateway {
     given: Command<unknown, Result>,
     options: SendOptions = {},
   ): Promise<Reply<Result>> {
+    checkSendOptions(options);
     const { unit, principal } = options;
     const { timeoutMs } = this.#options;
     let command = correlate(given, unit?.message);
@@ -136,6 +139,7 @@ export class CommandBus implements CommandGateway {
       if (isRefusal(error)) return { refusal: error, position: 0, version: undefined };
       throw error;
     } finally {
+      warnOnce(this.#telemetry.log, undeclaredRejection(given.type, failure));
       span.end(failure);
       const labels = { command: command.name, outcome: outcomeOf(failure) };
       this.#duration(labels, secondsSince(start), span);
@@ -150,14 +154,14 @@ export class CommandBus implements CommandGateway {
 
   async #handle(sent: Command, options: SendOptions): Promise<Reply> {
     const handler = this.#handlerOf(sent);
-    const { principal, expectedVersion, target } = options;
+    const { principal, expectedVersion, anyOfVersions, target } = options;
     const idempotency = this.#idempotencyOf(sent, options);
     const leave = this.#room.tryEnter(sent.name);
     if (!leave) throw unavailable('overload', `This node has no room for another ${sent.name}.`);
     const span = this.#telemetry.spans.handler('CommandBus.handle', sent);
     const command = span.propagate(sent);
     const handle = (unit: UnitOfWork, handling: Handling) => this.#run(handler, unit, handling);
-    const job = { command, principal, idempotency, expectedVersion, target, handle };
+    const job = { command, principal, idempotency, expectedVersion, anyOfVersions, target, handle };
     try {
       const reply = await span.within(() => execute(this.#parts, job));
       span.end(reply.refusal);
@@ -201,13 +205,15 @@ export class CommandBus implements CommandGateway {
   }
 
   #idempotencyOf(command: Command, options: SendOptions): Idempotency | undefined {
-    const { idempotencyKey: key, keptFor, principal, expectedVersion } = options;
+    const { idempotencyKey: key, keyAlias: alias, keptFor, principal, anyOfVersions } = options;
+    const expected = Array.isArray(anyOfVersions) ? anyOfVersions : options.expectedVersion;
     if (key === undefined) return undefined;
     return new Idempotency(this.#parts.store, command, {
       key,
+      alias,
       scope: keptFor ?? `caller ${principal?.subject ?? ''}`,
       ttlMs: keptFor ? undefined : this.#options.idempotencyTtlMs,
-      request: keptFor ? null : [command.name, command.input, expectedVersion],
+      request: keptFor ? null : [command.name, command.input, expected],
     });
   }
 }

@@ -2,12 +2,15 @@ import type { Db } from '#database';
 import type { Model, Repository, RowModel } from '#event-store/internal';
 import {
   caller,
+  type Client,
+  type Clock,
   type Command,
   type Event,
   type MessageType,
   type NewEvent,
   type Principal,
   type Query,
+  type QueryPage,
   type UnitOfWork,
 } from '#messaging/internal';
 import { logFor, type Logger } from '#telemetry/internal';
@@ -39,6 +42,7 @@ export interface CommandPorts {
   send<Result>(command: Command<unknown, Result>, unit: UnitOfWork): Promise<Result>;
   query<Result>(query: Query<unknown, Result>, unit: UnitOfWork): Promise<Result>;
   queryMany<Result>(query: Query<unknown, Result>, unit: UnitOfWork): Promise<Result[]>;
+  queryPageIn(unit: UnitOfWork): QueryPage;
 }
 
 /** What a command handler can do. All of it takes effect together, or not at all. */
@@ -100,6 +104,10 @@ export class CommandContext {
     return (query) => this.#ports.queryMany(query, this.unit);
   }
 
+  get queryPage(): QueryPage {
+    return this.#ports.queryPageIn(this.unit);
+  }
+
   /** Schedules a command, an event, or a deadline of this entity. Gives an id for `cancel`. */
   get schedule(): (message: Command | NewEvent, due: Due) => string {
     return (message, due) => this.#ports.timetable.schedule(this.unit, message, due, this.#scope);
@@ -122,6 +130,15 @@ export class CommandContext {
 
   get command(): Command {
     return this.unit.message as Command;
+  }
+
+  get clock(): Clock {
+    return this.unit.clock;
+  }
+
+  /** A client that a feature provides. What it does is not undone with the command, and may be repeated. */
+  get client(): <Value>(client: Client<Value>) => Value {
+    return (client) => this.unit.client(client);
   }
 
   get principal(): Principal | undefined {

@@ -1,4 +1,4 @@
-import type { Command, Principal, UnitOfWork } from '#messaging';
+import { checkOptions, type Command, type Principal, type UnitOfWork } from '#messaging/internal';
 import type { Addressing } from './handling.ts';
 import type { Reply } from './reply.ts';
 
@@ -6,11 +6,22 @@ import type { Reply } from './reply.ts';
 export interface SendOptions extends Addressing {
   /** A repeat with this key, by the same principal, gets the first outcome and changes nothing. */
   readonly idempotencyKey?: string;
+  /** The same key as nodes of format version 1 spell it. The outcome is kept under both. @internal */
+  readonly keyAlias?: string;
   /** Names a part of the service that owns the key, and keeps its outcome until it releases it. @internal */
   readonly keptFor?: string;
   readonly principal?: Principal;
   /** Handles the command in a unit nested in this one. */
   readonly unit?: UnitOfWork;
+}
+
+const OPTIONS = ['expectedVersion', 'idempotencyKey', 'principal', 'target', 'unit'] as const;
+const INTERNAL_OPTIONS = ['anyOfVersions', 'keptFor', 'keyAlias'] as const;
+
+export function checkSendOptions(
+  options: Omit<SendOptions, (typeof INTERNAL_OPTIONS)[number]>,
+): void {
+  checkOptions('Sending a command', options, OPTIONS, INTERNAL_OPTIONS);
 }
 
 /** What code that sends commands needs of the bus. */

@@ -7,6 +7,8 @@ const resource = defineResource<Handling>('command handling', { inherited: false
 export interface Addressing {
   /** The version of the entity that the sender has seen. */
   readonly expectedVersion?: number;
+  /** In its place: one of these versions, or with `*` any of an entity that exists. @internal */
+  readonly anyOfVersions?: readonly number[] | '*';
   /** The id of the entity that a deadline is for. */
   readonly target?: string;
 }
@@ -16,12 +18,12 @@ export class Handling {
   readonly target: string | undefined;
   /** Set by the load that has claimed it. */
   subject: Subject | undefined;
-  readonly #expected: number | undefined;
+  readonly #versions: readonly number[] | '*' | undefined;
   #claimed = false;
   #resolved = false;
 
-  constructor(unit: UnitOfWork, { expectedVersion, target }: Addressing) {
-    this.#expected = expectedVersion;
+  constructor(unit: UnitOfWork, { expectedVersion, anyOfVersions, target }: Addressing) {
+    this.#versions = expectedVersion === undefined ? anyOfVersions : [expectedVersion];
     this.target = target;
     unit.set(resource, this);
   }
@@ -42,7 +44,7 @@ export class Handling {
   async resolveConflicts(conflicts: (unseen: Event) => boolean, given?: number): Promise<void> {
     const { subject } = this;
     if (!subject) throw new Error('Load the entity before asking about its conflicts.');
-    const expected = given ?? this.#expected;
+    const expected = given ?? this.#expectedOf(subject);
     if (expected === undefined || expected === subject.version) return;
     const isPast = Number.isInteger(expected) && expected >= 0 && expected < subject.version;
     if (!isPast || !subject.eventsSince) throw mismatch(subject, expected);
@@ -63,23 +65,32 @@ export class Handling {
 
   /** Throws `version-mismatch` if the sender's version is not the entity's, and was not let through. */
   checkVersion(): void {
-    const expected = this.#expected;
-    if (expected === undefined || this.#resolved || !this.subject) return;
-    if (expected !== this.subject.version) throw mismatch(this.subject, expected);
+    const { subject } = this;
+    if (this.#versions === undefined || this.#resolved || !subject) return;
+    const expected = this.#expectedOf(subject);
+    const holds = this.#versions === '*' ? subject.version > 0 : expected === subject.version;
+    if (!holds) throw mismatch(subject, expected);
   }
 
   /** Throws if a version was expected, yet there was nothing to compare it with. */
   checkSubject(command: string): void {
-    if (this.#expected === undefined || this.subject) return;
+    if (this.#versions === undefined || this.#versions === '*' || this.subject) return;
     const message = `${command} is not about one entity, so it takes no expected version.`;
     throw new FrameworkError('invalid-request', message);
   }
+
+  /** Of the sender's versions, the latest that the entity has had, or else the first. */
+  #expectedOf({ version }: Subject): number | undefined {
+    if (typeof this.#versions !== 'object') return undefined;
+    const reached = this.#versions.filter((one) => one <= version);
+    return reached.length > 0 ? Math.max(...reached) : this.#versions[0];
+  }
 }
 
-function mismatch({ name, id, version }: Subject, expected: number): FrameworkError {
+function mismatch({ name, id, version }: Subject, expected: number | undefined): FrameworkError {
   return new FrameworkError(
     'version-mismatch',
-    `${name} ${id} is at version ${version}, not ${expected}.`,
+    `${name} ${id} is at version ${version}, not ${expected ?? 'one that was asked for'}.`,
     { details: { expected, actual: version } },
   );
 }

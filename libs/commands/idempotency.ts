@@ -22,13 +22,20 @@ export class Idempotency {
   readonly #store: EventStore;
   readonly #command: Command;
   readonly #key: string;
+  readonly #alias: string | undefined;
   readonly #fingerprint: string;
   readonly #ttlMs: number | undefined;
 
   constructor(
     store: EventStore,
     command: Command,
-    given: { key: string; scope: string; ttlMs: number | undefined; request: unknown },
+    given: {
+      key: string;
+      alias?: string;
+      scope: string;
+      ttlMs: number | undefined;
+      request: unknown;
+    },
   ) {
     const most = limits.idempotencyKeyLength;
     if (given.key.length === 0 || given.key.length > most) {
@@ -40,13 +47,19 @@ export class Idempotency {
     this.#store = store;
     this.#command = command;
     this.#key = outcomeKey(given.scope, given.key);
+    this.#alias = given.alias && outcomeKey(given.scope, given.alias);
     this.#fingerprint = digest(canonical(given.request));
     this.#ttlMs = given.ttlMs;
   }
 
   /** The reply that was recorded, if there is one. */
   async recall(): Promise<Reply | undefined> {
-    const found = await this.#store.outcomes.find(this.#key);
+    const { outcomes } = this.#store;
+    const found = this.#alias
+      ? (await Promise.all([outcomes.find(this.#key), outcomes.find(this.#alias)])).findLast(
+          Boolean,
+        )
+      : await outcomes.find(this.#key);
     if (!found) return undefined;
     if (found.fingerprint !== this.#fingerprint) {
       const message = 'This idempotency key has been used for another request.';
@@ -71,6 +84,7 @@ export class Idempotency {
     const outcome = JSON.stringify(recorded);
     return {
       key: this.#key,
+      alias: this.#alias,
       fingerprint: this.#fingerprint,
       outcome,
       position,

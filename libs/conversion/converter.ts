@@ -37,6 +37,12 @@ export class Converter {
     return this.#routesFrom(from).has(to);
   }
 
+  /** Whether payloads become this type by way of the standard step to JSON, and so have its limits. @internal */
+  isStandard(to: string): boolean {
+    const route = this.#routesFrom('payload').get(to) ?? [];
+    return route[0] !== undefined && standardSteps.includes(route[0]);
+  }
+
   convert<T>(content: unknown, from: string, to: 'payload', schema: z.ZodType<T>): T;
   convert(content: unknown, from: string, to: 'text', schema?: z.ZodType): string;
   convert(content: unknown, from: string, to: string, schema?: z.ZodType): unknown;

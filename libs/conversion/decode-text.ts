@@ -10,13 +10,18 @@ const UTF_8 = new TextDecoder('utf-8', { fatal: true });
  * not fit the encoding are an error, never replacement characters.
  */
 export function decodeText(bytes: Uint8Array, charset?: string): string {
-  const encoding = markedEncoding(bytes) ?? unmarkedEncoding(bytes, charset);
+  const encoding = encodingOf(bytes, charset);
   const text = decode(bytes, encoding);
   if (text !== undefined) return text;
   throw new FrameworkError(
     'invalid-request',
     `The text is not valid ${encoding.toUpperCase()}. Save it as UTF-8, or declare its real charset.`,
   );
+}
+
+/** The encoding that `decodeText` would choose. It goes by the first four bytes. */
+export function encodingOf(bytes: Uint8Array, charset?: string): string {
+  return markedEncoding(bytes) ?? unmarkedEncoding(bytes, charset);
 }
 
 function markedEncoding(bytes: Uint8Array): string | undefined {
@@ -47,7 +52,7 @@ function wideEncoding(bytes: Uint8Array): string | undefined {
 }
 
 /** Returns nothing if the bytes are not valid in the encoding. */
-function decode(bytes: Uint8Array, encoding: string): string | undefined {
+export function decode(bytes: Uint8Array, encoding: string): string | undefined {
   if (encoding === 'utf-32le' || encoding === 'utf-32be') {
     return decodeUtf32(bytes, encoding === 'utf-32le');
   }

@@ -1,4 +1,10 @@
-import { encode, FrameworkError, inputErrorsOf, invalidInput } from '#messaging/internal';
+import {
+  coercedAsText,
+  encode,
+  FrameworkError,
+  inputErrorsOf,
+  invalidInput,
+} from '#messaging/internal';
 import type { z } from 'zod';
 import type { ConversionStep } from './step.ts';
 
@@ -27,7 +33,7 @@ function findNonJson(value: unknown): string | undefined {
 }
 
 function toJson(payload: unknown, schema: z.ZodType): unknown {
-  const json = valid(encode(schema, payload));
+  const json = valid(encode(coercedAsText(schema), payload));
   const found = json === undefined ? undefined : findNonJson(json);
   if (!found) return json;
   throw new FrameworkError(

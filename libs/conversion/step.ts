@@ -1,3 +1,4 @@
+import { checkOptions } from '#messaging/internal';
 import type { z } from 'zod';
 
 /** One conversion between two content types. `schema` describes the payload being converted. */
@@ -23,6 +24,7 @@ export function defineFormat<Inner>(
     readonly decode: (content: Uint8Array, schema: z.ZodType) => Inner;
   },
 ): ConversionStep[] {
+  checkOptions(name, options, ['wraps', 'encode', 'decode']);
   return [
     { from: options.wraps, to: name, convert: options.encode },
     { from: name, to: options.wraps, convert: options.decode },

@@ -1,4 +1,5 @@
-import { FrameworkError, type EventType } from '#messaging';
+import { eitherSide, FrameworkError, type EventType } from '#messaging/internal';
+import type { z } from 'zod';
 import type { Converter } from './converter.ts';
 import type { EventVersion, Upcaster, VersionedPayload } from './upcaster.ts';
 
@@ -51,7 +52,10 @@ export class UpcasterChain {
       const payload =
         'kind' in part && 'schema' in target
           ? this.#converter.convert(part.payload, 'payload', 'json', target.schema)
-          : part.payload;
+          : this.#encoded(
+              part.payload,
+              'schema' in target ? target.schema : this.#find(target)?.from.schema,
+            );
       return this.upcast({ name: part.name, version: part.version, payload });
     });
   }
@@ -74,6 +78,14 @@ export class UpcasterChain {
 
   describe(): object[] {
     return this.#all.map(({ from, to }) => ({ from: label(from), to: to.map(label) }));
+  }
+
+  // An upcaster is given decoded values, such as a Date, and may pass them on.
+  #encoded(payload: unknown, schema: z.ZodType | undefined): unknown {
+    if (!schema || eitherSide(schema) === schema || schema.safeParse(payload).success)
+      return payload;
+    const parsed = this.#converter.convert(payload, 'json', 'payload', eitherSide(schema));
+    return this.#converter.convert(parsed, 'payload', 'json', schema);
   }
 
   #find({ name, version }: EventVersion): Upcaster | undefined {

@@ -1,4 +1,4 @@
-import type { EventType } from '#messaging';
+import { checkOptions, type EventType } from '#messaging/internal';
 import type { z } from 'zod';
 
 /** One version of an event. A current event's definition is one too. */
@@ -43,6 +43,8 @@ export function defineUpcaster(options: {
   upcast: (payload: unknown) => unknown;
 }): Upcaster {
   const { from, to, upcast } = options;
+  const subject = `The upcaster of ${from.name}`;
+  checkOptions(subject, options, ['from', 'to', 'upcast']);
   if (!('version' in to)) return { from, to, upcast: upcast as Upcaster['upcast'] };
   const { name, version } = to;
   const wrapped: Upcaster['upcast'] = (old) => [{ name, version, payload: upcast(old) }];

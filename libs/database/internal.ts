@@ -25,3 +25,4 @@ export {
 } from './migrations/migrate.ts';
 export type { DatabaseOptions } from './options.ts';
 export type { Execute } from './transaction.ts';
+export { openSession } from './session.ts';

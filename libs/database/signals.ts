@@ -141,7 +141,7 @@ export class Signals {
 }
 
 // A pooler makes up the process id that it announces to a client, having no one backend to name.
-async function isPooled(client: pg.Client): Promise<boolean> {
+export async function isPooled(client: pg.Client): Promise<boolean> {
   const { rows } = await client.query<{ pid: number }>('select pg_backend_pid() as pid');
   return rows[0]?.pid !== (client as pg.Client & { processID: number }).processID;
 }

@@ -1,4 +1,10 @@
-import { checkName, type Event, type EventSelector, type PayloadOf } from '#messaging/internal';
+import {
+  checkName,
+  checkOptions,
+  type Event,
+  type EventSelector,
+  type PayloadOf,
+} from '#messaging/internal';
 import type { z } from 'zod';
 import { Evolution, type Evolver } from './evolution.ts';
 
@@ -42,5 +48,6 @@ export function defineChild<State, const Key extends keyof State & string = neve
   name: string,
   options: { state: z.ZodType<State>; key?: Key },
 ): Child<State, Key> {
+  checkOptions(name, options, ['state', 'key']);
   return new Child(checkName(name), options.key, new Evolution());
 }

@@ -1,13 +1,13 @@
 import type { Criteria, Interest } from '#event-store/internal';
-import { checkName, FrameworkError, tagOf } from '#messaging/internal';
-import type { Event, EventSelector, PayloadOf } from '#messaging';
+import { checkName, checkOptions, FrameworkError, tagOf } from '#messaging/internal';
+import type { Event, EventSelector, EventWithTag, PayloadOf } from '#messaging/internal';
 import type { z } from 'zod';
 import type { Child } from './child.ts';
 import { Commandable } from './commandable.ts';
 import { Evolution, type Evolver, type Variant } from './evolution.ts';
 import { evolveMember, type Member } from './members.ts';
 import { DELETED, type Hooks, type Life, type SourcedModel } from './model.ts';
-import type { SnapshotPolicy } from './snapshot-policy.ts';
+import { checkSnapshotPolicy, type SnapshotPolicy } from './snapshot-policy.ts';
 
 /** What an event-sourced entity is declared with. */
 export interface EntityOptions<State, Tag extends string, Field extends string> extends Hooks<
@@ -27,7 +27,7 @@ type FieldsOf<State, Value> = {
   string;
 
 /** An entity whose state is a fold of its events. Each addition gives a new definition. */
-export class Entity<State, Field extends string>
+export class Entity<State, Field extends string, Tag extends string = string>
   extends Commandable<State, Field>
   implements SourcedModel<string>
 {
@@ -65,7 +65,7 @@ export class Entity<State, Field extends string>
   }
 
   /** The event that brings it into being. For a polymorphic state, it picks the concrete type. */
-  createdBy<Selector extends EventSelector>(
+  createdBy<Selector extends EventWithTag<Tag>>(
     selector: Selector,
     create: (payload: PayloadOf<Selector>, event: Event) => State,
   ): Entity<State, Field> {
@@ -157,6 +157,11 @@ export function defineEntity<
   State,
   const Tag extends string,
   const Field extends string = `${Tag}Id`,
->(name: string, options: EntityOptions<State, Tag, Field>): Entity<State, NoInfer<Field>> {
+>(
+  name: string,
+  options: EntityOptions<State, Tag, Field>,
+): Entity<State, NoInfer<Field>, NoInfer<Tag>> {
+  checkOptions(name, options, ['tag', 'state', 'idField', 'snapshots', 'afterSave', 'afterDelete']);
+  checkSnapshotPolicy(name, options.snapshots);
   return new Entity(checkName(name), options, new Evolution(), []);
 }

@@ -5,7 +5,7 @@ import {
   type EventStore,
   type Purpose,
 } from '#event-store/internal';
-import { deepFreeze, type Event, type UnitOfWork } from '#messaging/internal';
+import { checkTagKeys, deepFreeze, type Event, type UnitOfWork } from '#messaging/internal';
 import type { Folded, Life, SourcedModel } from './model.ts';
 import type { StoredEntity } from './stored-entity.ts';
 
@@ -18,8 +18,18 @@ export interface Instance {
   readonly key: string;
 }
 
+const checked = new WeakSet<SourcedModel>();
+
+/** Throws if a model looks for a tag that none of its events has. */
+export function checkTagsOf(model: SourcedModel, criteria: Criteria): void {
+  const keys = criteria.map(({ tags }) => tags.map((tag) => tag.slice(0, tag.indexOf(':'))));
+  checkTagKeys(model.name, keys, [...model.interest.types.values()]);
+  checked.add(model);
+}
+
 export function instanceOf(model: SourcedModel, id: unknown): Instance {
   const criteria = model.criteriaFor(id);
+  if (!checked.has(model)) checkTagsOf(model, criteria);
   const key = `${model.name}\n${criteria.map(({ tags }) => `${tags.join('\t')}\n`).join('')}`;
   return { model, id, criteria, key };
 }

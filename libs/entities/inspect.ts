@@ -1,5 +1,6 @@
 import type { CommandHandler } from '#commands';
 import type { CommandType, EventType } from '#messaging';
+import { checkTagsOf } from './history.ts';
 import type { SourcedModel } from './model.ts';
 import { routesOf, type Addressee, type Route } from './routing.ts';
 
@@ -14,6 +15,14 @@ export interface EntityModel {
 /** The entities that these handlers belong to. */
 export function entitiesOf(handlers: readonly CommandHandler[]): Addressee[] {
   return [...new Set(handlers.flatMap(routesOf).map(({ entity }) => entity))];
+}
+
+/** Throws if one of these entities looks for a tag that none of its events has. */
+export function checkEntityTags(entities: readonly Addressee[]): void {
+  for (const entity of entities) {
+    const model = entity as Addressee & SourcedModel;
+    if ('criteriaFor' in entity) checkTagsOf(model, model.criteriaFor('id'));
+  }
 }
 
 /** The model of each entity that these handlers belong to. */

@@ -2,10 +2,11 @@
 export * from './index.ts';
 export { definitionOf, orphanedStates } from './definitions.ts';
 export type { History, Rows } from './history.ts';
-export { entitiesOf } from './inspect.ts';
+export { checkEntityTags, entitiesOf } from './inspect.ts';
 export { DELETED, type Folded } from './model.ts';
 export { EntityRepository } from './repository.ts';
 export { joinHandlers } from './routing.ts';
 export { StoreHistory } from './store-history.ts';
 export { TableRows } from './table-rows.ts';
 export { verifySnapshots, verifyStates } from './verify.ts';
+export { StoredEntity } from './stored-entity.ts';

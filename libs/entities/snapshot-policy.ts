@@ -1,3 +1,5 @@
+import { checkOptions } from '#messaging/internal';
+
 /** When an entity's state is saved, so that loading need not start from its first event. */
 export interface SnapshotPolicy<State> {
   /** Once this many events have followed the last snapshot. */
@@ -10,4 +12,12 @@ export interface SnapshotPolicy<State> {
   readonly revision?: string | number;
   /** Which stored snapshots may be used. */
   filter?(snapshot: { state: State; version: number; takenAt: Date }): boolean;
+}
+
+export function checkSnapshotPolicy<State>(
+  model: string,
+  policy: SnapshotPolicy<State> | undefined,
+): void {
+  const keys = ['everyEvents', 'whenLoadReads', 'whenLoadExceedsMs', 'revision', 'filter'] as const;
+  checkOptions(`The snapshot policy of ${model}`, policy, keys, ['schema']);
 }

@@ -1,5 +1,5 @@
 import type { RowModel } from '#event-store';
-import { checkName } from '#messaging/internal';
+import { checkName, checkOptions } from '#messaging/internal';
 import type { z } from 'zod';
 import { Commandable } from './commandable.ts';
 import type { Hooks } from './model.ts';
@@ -37,5 +37,6 @@ export function defineStoredEntity<State, const Field extends string>(
   name: string,
   options: StoredEntityOptions<State, Field>,
 ): StoredEntity<State, Field> {
+  checkOptions(name, options, ['state', 'idField', 'afterSave', 'afterDelete']);
   return new StoredEntity(checkName(name), options);
 }

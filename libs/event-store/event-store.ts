@@ -89,13 +89,15 @@ export class EventStore {
     outcome?: NewOutcome,
   ): Append {
     const { rows, bytes } = encodeEvents(events, this.converter);
+    const outcomes = outcome ? [outcome] : [];
+    if (outcome?.alias) outcomes.push({ ...outcome, key: outcome.alias });
     return {
       rows,
-      bytes: bytes + (outcome?.outcome.length ?? 0),
+      bytes: bytes + (outcome?.outcome.length ?? 0) * outcomes.length,
       conditions: conditions
         .filter(({ marker }) => marker.position !== Infinity)
         .map(({ criteria, marker }) => ({ criteria: this.asStored(criteria), marker })),
-      outcomes: outcome ? [outcome] : [],
+      outcomes,
     };
   }
 

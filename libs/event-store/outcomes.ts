@@ -17,6 +17,8 @@ export interface Outcome {
 export interface NewOutcome extends Outcome {
   /** How long it is kept. Without this, until it is released. */
   readonly ttlMs: number | undefined;
+  /** A second key to keep it under. @internal */
+  readonly alias?: string | undefined;
 }
 
 /** Thrown by an append whose key has an outcome already. Nothing was stored. */

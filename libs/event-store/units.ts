@@ -1,5 +1,6 @@
 import type { Database } from '#database';
 import {
+  Clients,
   defineResource,
   hasCode,
   Registry,
@@ -8,6 +9,7 @@ import {
   type Message,
   type NewEvent,
   type Storage,
+  type Surroundings,
 } from '#messaging/internal';
 import { logFor, secondsSince, type Observe, type Telemetry } from '#telemetry/internal';
 import { Decision } from './decision.ts';
@@ -24,14 +26,22 @@ const delivered = defineResource<number>('events delivered to subscribers');
 export class Units implements Storage {
   /** @internal */
   readonly subscribers = new Registry<EventSubscriber>();
+  /** @internal */
+  readonly surroundings: Surroundings;
   readonly #database: Database;
   readonly #store: EventStore;
   readonly #telemetry: Telemetry;
   readonly #appendTime: Observe<never>;
   readonly #countEvent: (event: NewEvent) => void;
 
-  constructor(database: Database, store: EventStore, telemetry: Telemetry) {
+  constructor(
+    database: Database,
+    store: EventStore,
+    telemetry: Telemetry,
+    surroundings: Surroundings = { clients: new Clients() },
+  ) {
     const { metrics } = telemetry;
+    this.surroundings = surroundings;
     this.#database = database;
     this.#store = store;
     this.#telemetry = telemetry;

@@ -52,7 +52,8 @@ export async function verifyEvents(
   }
 }
 
-function problemWith(
+/** Why this build could not read a record, or would not find it by its tags. */
+export function problemWith(
   record: EventRecord,
   store: EventStore,
   types: ReadonlyMap<string, EventType>,

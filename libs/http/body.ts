@@ -1,9 +1,8 @@
 import { finished, Readable } from 'node:stream';
-import { decodeText } from '#conversion/internal';
+import { decodeText, parseJson } from '#conversion/internal';
 import { Bulkhead, FrameworkError, unavailable } from '#messaging/internal';
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify';
 import { BLOCK_BYTES, shareOf, type Grow } from './byte-room.ts';
-import { parseJson } from './json.ts';
 import { httpLimits } from './limits.ts';
 
 const JSON_TYPE = /^\s*application\/([\w.-]+\+)?json\s*(;|$)/i;
@@ -19,18 +18,36 @@ export function roomForBodies(limit: number): Bulkhead {
   return Bulkhead.giving(Math.ceil(limit / BLOCK_BYTES) * httpLimits.largestBodiesAtOnce);
 }
 
+declare module 'fastify' {
+  interface FastifyContextConfig {
+    /** The route's body is a `Buffer` of the bytes as they were sent, whatever their type. */
+    rawBody?: boolean;
+  }
+  interface FastifyInstance {
+    /** Makes this scope take JSON alone, whatever parsers it has inherited. @internal */
+    acceptOnlyJson(): void;
+  }
+}
+
 /** Reads JSON bodies however they were saved, and nothing else. */
-export function readJsonBodies(app: FastifyInstance, limit: number, room: Bulkhead): void {
+export function readJsonBodies(app: FastifyInstance, room: Bulkhead): void {
   const admit = budgetOf(room);
   app.addHook('onRequest', (request, _, done) => {
     // With no body, its type does not matter, even if it is nonsense.
     if (!hasBody(request) || request.is404) delete request.headers['content-type'];
     done();
   });
-  app.removeAllContentTypeParsers();
-  app.addContentTypeParser('*', async (request: FastifyRequest) =>
-    request.is404 ? undefined : parse(request, await receive(request, limit, admit)),
-  );
+  async function read(request: FastifyRequest): Promise<unknown> {
+    if (request.is404) return undefined;
+    const { bodyLimit, config } = request.routeOptions;
+    const bytes = await receive(request, bodyLimit, admit);
+    return config.rawBody ? bytes : parse(request, bytes);
+  }
+  app.decorate('acceptOnlyJson', function (this: FastifyInstance) {
+    this.removeAllContentTypeParsers();
+    this.addContentTypeParser('*', read);
+  });
+  app.acceptOnlyJson();
 }
 
 function receive(request: FastifyRequest, limit: number, admit: Admit): Promise<Buffer> {

@@ -1,8 +1,8 @@
 import { FrameworkError, unavailable } from '#messaging/internal';
 import type { Bulkhead, Message, Principal } from '#messaging/internal';
 import type { ReadContext } from '#queries';
-import type { FastifyRequest } from 'fastify';
-import type { Authenticate } from './authentication.ts';
+import type { FastifyInstance, FastifyRequest } from 'fastify';
+import type { Authenticate } from './tokens/authentication.ts';
 import type { Access, Policy } from './route.ts';
 
 /** Runs `work` in a unit of work of its own that only reads. */
@@ -24,18 +24,29 @@ export type Guard = <M extends Message>(
   parse: () => M,
 ) => Admitted<M> | Promise<Admitted<M>>;
 
-/** The hook that lets in only callers with a valid token and the route's scope. */
-export function identifyCallers(
-  authenticate: Authenticate,
-  { scope }: Access<never>,
-): (request: FastifyRequest) => Promise<void> {
-  return async ({ headers, exchange }) => {
+declare module 'fastify' {
+  interface FastifyContextConfig {
+    /** The route needs no token. */
+    public?: boolean;
+    /** The scope that a token must have. */
+    scope?: string;
+  }
+}
+
+/** Lets only callers with a valid token, and the route's scope, into the routes that are added later. */
+export function identifyCallers(app: FastifyInstance, authenticate: Authenticate): void {
+  async function identify({ headers, exchange, routeOptions: { config } }: FastifyRequest) {
+    if (config.public === true) return;
     const principal = await authenticate(headers.authorization);
-    if (scope && !principal.scopes.includes(scope)) {
-      throw new FrameworkError('forbidden', `This needs the scope ${scope}.`);
+    if (config.scope && !principal.scopes.includes(config.scope)) {
+      throw new FrameworkError('forbidden', `This needs the scope ${config.scope}.`);
     }
     exchange.principal = principal;
-  };
+  }
+  // After the rate limit, and before the body is read.
+  app.addHook('onRoute', (route) => {
+    route.preParsing = [identify, route.preParsing ?? []].flat();
+  });
 }
 
 /** The guard that applies a route's policy to the caller whom `identifyCallers` has found. */

@@ -1,3 +1,4 @@
+export type { HttpPlugin, HttpTools, RequestContext } from './plugins.ts';
 export {
   route,
   type Access,

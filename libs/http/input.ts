@@ -1,7 +1,7 @@
+import { isMisread } from '#conversion/internal';
 import { FrameworkError, invalidInput } from '#messaging/internal';
 import type { FastifyRequest } from 'fastify';
-import { z } from 'zod';
-import { isMisread } from './json.ts';
+import { WireSchema, type JsonSchema } from './wire-schema.ts';
 import { parametersOf, type Route } from './route.ts';
 
 type Fields = Record<string, unknown>;
@@ -12,9 +12,9 @@ const isNumber = (text: unknown) =>
 
 /** Makes the way to gather a route's payload: from the path, and the body or the query string. */
 export function inputReader({ kind, type, path }: Route): (request: FastifyRequest) => Fields {
-  const { properties = {} } = z.toJSONSchema(type.schema, { io: 'input', unrepresentable: 'any' });
+  const wire = new WireSchema(type.schema, 'request');
   const coercions = new Map(
-    Object.entries(properties).map(([name, of]) => [name, coercionFor(of)]),
+    wire.fields().map(({ name, schema }) => [name, coercionFor(wire, schema)]),
   );
   const parameters = parametersOf(path);
   const stray = parameters.find((name) => !coercions.has(name));
@@ -52,36 +52,18 @@ function fieldsOfBody(body: unknown, query: readonly [string, unknown][]): Field
 }
 
 // A URL holds only text. What does not look like its type stays text, for the schema to refuse.
-function coercionFor(schema: unknown): Coerce {
-  const { type, items, anyOf } = schema as { type?: string; items?: unknown; anyOf?: unknown[] };
-  if (anyOf) return coercionFor(anyOf[0]);
-  switch (type) {
+function coercionFor(wire: WireSchema, schema: JsonSchema): Coerce {
+  const { type, items = {}, anyOf } = wire.resolve(schema);
+  if (anyOf?.[0]) return coercionFor(wire, anyOf[0]);
+  switch ([type].flat()[0]) {
     case 'integer':
     case 'number':
       return (text) => (isNumber(text) ? Number(text) : text);
     case 'boolean':
       return (text) => (text === 'true' || text === 'false' ? text === 'true' : text);
     case 'array':
-      return (text) => [text].flat().map(coercionFor(items ?? {}));
+      return (text) => [text].flat().map(coercionFor(wire, items));
     default:
       return (text) => text;
   }
-}
-
-/** The version in `If-Match`. `*` asks for none. */
-export function expectedVersionOf({ headers }: FastifyRequest): number | undefined {
-  const given = headers['if-match'];
-  if (given === undefined || given === '*') return undefined;
-  // A shell may have taken the quotes off, and a proxy may have made the tag weak.
-  const version = /^(?:W\/)?("?)(\d{1,15})\1$/.exec(given)?.[2];
-  if (version !== undefined) return Number(version);
-  throw invalidInput([{ path: 'If-Match', message: 'Expected one version, such as "3"' }]);
-}
-
-/** The position in `Min-Event-Position`. */
-export function minPositionOf({ headers }: FastifyRequest): number | undefined {
-  const given = headers['min-event-position'];
-  if (given === undefined) return undefined;
-  if (/^\d{1,15}$/.test(String(given))) return Number(given);
-  throw invalidInput([{ path: 'Min-Event-Position', message: 'Expected a position, such as 42' }]);
 }

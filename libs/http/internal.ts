@@ -1,6 +1,6 @@
 // For the other libs only. What this adds to the public exports may change in any release.
 export * from './index.ts';
-export { bearerToken } from './authentication.ts';
-export { serveOpenApi } from './openapi.ts';
+export { bearerToken } from './tokens/authentication.ts';
+export { serveOpenApi } from './openapi/serve.ts';
 export { createPublicApi } from './public-api.ts';
 export { createServer, type ServerOptions } from './server.ts';

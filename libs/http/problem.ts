@@ -1,6 +1,6 @@
 import { STATUS_CODES } from 'node:http';
-import { FrameworkError, Rejection, type ErrorCode } from '#messaging';
-import type { FastifyReply } from 'fastify';
+import { FrameworkError, Rejection, unavailable, type ErrorCode } from '#messaging/internal';
+import type { FastifyError, FastifyReply } from 'fastify';
 import { z } from 'zod';
 import { lingering } from './body.ts';
 
@@ -81,11 +81,27 @@ export function textOf(problem: Problem): string {
   return JSON.stringify(problem);
 }
 
-// Only Fastify's own: an error from a handler's HTTP client may have a status code too.
+/** The code for each status that Fastify or a plugin may refuse with. Others count as `invalid-request`. */
+const codeOfStatus: Partial<Record<number, ErrorCode>> = {
+  401: 'unauthenticated',
+  403: 'forbidden',
+  404: 'not-found',
+  409: 'operation-refused',
+  413: 'too-large',
+  415: 'unsupported-media-type',
+  429: 'rate-limited',
+};
+
+// Only those of Fastify, its plugins and `http-errors`: an error from a handler's HTTP client may have
+// a status code too.
 function fromFastify(error: unknown): FrameworkError | undefined {
-  if (!(error instanceof Error) || !('code' in error && 'statusCode' in error)) return undefined;
-  const { code, statusCode, message } = error;
-  if (!String(code).startsWith('FST_') || Number(statusCode) >= 500) return undefined;
-  if (statusCode !== 415) return new FrameworkError('invalid-request', message);
-  return new FrameworkError('unsupported-media-type', 'Set Content-Type: application/json.');
+  if (!(error instanceof Error && 'statusCode' in error)) return undefined;
+  const { code, statusCode, message, expose } = error as FastifyError & { expose?: unknown };
+  if (code === 'FST_ERR_HANDLER_TIMEOUT') return unavailable('timeout', message);
+  if (code === 'FST_ERR_CTP_INVALID_MEDIA_TYPE') {
+    return new FrameworkError('unsupported-media-type', 'Set Content-Type: application/json.');
+  }
+  if (!(String(code).startsWith('FST_') || expose === true) || Number(statusCode) >= 500)
+    return undefined;
+  return new FrameworkError(codeOfStatus[Number(statusCode)] ?? 'invalid-request', message);
 }

@@ -1,27 +1,22 @@
-import type { CommandGateway } from '#commands';
-import { encodeError, type Converter } from '#conversion/internal';
+import { encodeError } from '#conversion/internal';
 import { Bulkhead, FrameworkError, type Rejection } from '#messaging/internal';
-import type { QueryGateway } from '#queries';
 import cors from '@fastify/cors';
 import rateLimit from '@fastify/rate-limit';
 import type { FastifyInstance } from 'fastify';
-import { jwtAuthentication, type JwtOptions } from './authentication.ts';
 import { commandEndpoint } from './command-endpoint.ts';
-import { documentationOf } from './documentation.ts';
 import { createGuard, identifyCallers, type Inspect } from './guard.ts';
-import { serveOpenApi } from './openapi.ts';
+import { serveOpenApi } from './openapi/serve.ts';
 import { OpenStreams } from './open-streams.ts';
+import { addPlugins, type PluginParts } from './plugins.ts';
 import { queryEndpoint } from './query-endpoint.ts';
 import { checkRoutes, type Route } from './route.ts';
 import { createServer, type ServerOptions } from './server.ts';
+import { jwtAuthentication, type JwtOptions } from './tokens/authentication.ts';
 
 /** What the public API offers, and to whom. */
-export interface PublicApiOptions extends Omit<ServerOptions, 'server'> {
+export interface PublicApiOptions extends Omit<ServerOptions, 'server'>, PluginParts {
   readonly info: { readonly title: string; readonly version: string };
   readonly routes: readonly Route[];
-  readonly commands: CommandGateway;
-  readonly queries: QueryGateway;
-  readonly converter: Converter;
   readonly inspect: Inspect;
   /** Without it there is no authentication, and routes' scopes and policies do not apply. */
   readonly jwt: JwtOptions | undefined;
@@ -54,32 +49,46 @@ export async function createPublicApi(options: PublicApiOptions): Promise<Fastif
       errorResponseBuilder,
     });
   }
-  await serveOpenApi(app, options.info, jwt !== undefined);
+  await serveOpenApi(app, options.info, jwt !== undefined, routes);
+  if (jwt) identifyCallers(app, jwtAuthentication(jwt));
+  if (jwt && !jwt.audience) {
+    telemetry.log.warn(
+      'JWT_AUDIENCE is not set, so a token that was issued for any other service is accepted too.',
+    );
+  }
+  await addPlugins(app, options);
+  // In a scope of their own, which plugins' hooks reach and their body parsers do not.
+  // eslint-disable-next-line @typescript-eslint/require-await -- Fastify catches only what an async plugin throws
+  await app.register(async (scope) => {
+    scope.acceptOnlyJson();
+    addRoutes(scope, options);
+  });
+  return app;
+}
 
-  const { metrics } = telemetry;
+function addRoutes(app: FastifyInstance, options: PublicApiOptions): void {
+  const { metrics, log } = options.telemetry;
   const streams = new OpenStreams(options.maxStreams, metrics);
   app.addHook('preClose', (done) => {
     streams.stop();
     done();
   });
-  const authenticate = jwt && jwtAuthentication(jwt);
   const checks = metrics.watch('policies', Bulkhead.giving(options.maxChecks));
-  const guard = createGuard(options.inspect, checks);
-  const parts = { ...options, guard, streams, log: telemetry.log };
-  for (const route of routes) {
+  const parts = { ...options, guard: createGuard(options.inspect, checks), streams, log };
+  for (const route of options.routes) {
     app.route({
       method: route.method,
       url: route.path,
+      // The OpenAPI document describes it from its message.
+      schema: { hide: true },
       config: {
-        documented: documentationOf(route),
+        public: route.public,
+        scope: route.scope,
         detailsOf: (rejection: Rejection) =>
           encodeError(rejection, route.type.rejects, options.converter).details,
       },
-      // After the rate limit, and before the body is read.
-      preParsing: authenticate && !route.public ? identifyCallers(authenticate, route) : [],
       handler:
         route.kind === 'command' ? commandEndpoint(route, parts) : queryEndpoint(route, parts),
     });
   }
-  return app;
 }

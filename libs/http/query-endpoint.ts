@@ -5,7 +5,8 @@ import type { Logger } from '#telemetry';
 import type { FastifyReply, FastifyRequest, RouteHandlerMethod } from 'fastify';
 import type { z } from 'zod';
 import type { Guard } from './guard.ts';
-import { inputReader, minPositionOf } from './input.ts';
+import { checkVersion, minPositionOf, prefers } from './headers.ts';
+import { inputReader } from './input.ts';
 import { NDJSON, sendLines } from './ndjson.ts';
 import { leaving, type OpenStreams } from './open-streams.ts';
 import type { ListRoute, QueryRoute } from './route.ts';
@@ -37,7 +38,11 @@ export function queryEndpoint(
   async function answer(query: Query, options: AskOptions, reply: FastifyReply): Promise<string> {
     if (route.kind === 'query') {
       const result = await queries.query(query, options);
-      if (route.version) reply.header('etag', `"${route.version(result as never)}"`);
+      const version = route.version?.(result as never);
+      if (version !== undefined) {
+        reply.header('etag', `"${version}"`);
+        checkVersion(reply.request, version);
+      }
       return textOf(result);
     }
     const { items, next } =
@@ -73,11 +78,11 @@ export function queryEndpoint(
   return async (request, reply) => {
     const problemFor = (error: unknown) => explain(error, request, log);
     reply.header('vary', [reply.getHeader('vary') ?? [], 'Accept'].flat().join(', '));
-    if (route.kind === 'query' && route.live && accepts(request, EVENT_STREAM)) {
+    if (route.kind === 'query' && route.live && prefers(request, EVENT_STREAM)) {
       return sendEvents(reply, () => subscribe(request, reply), problemFor);
     }
     const { query, options } = await read(request);
-    if (route.kind !== 'query' && accepts(request, NDJSON)) {
+    if (route.kind !== 'query' && prefers(request, NDJSON)) {
       const { signal } = streams.admit(type.name, reply);
       const lines = queries.stream(query, { ...options, signal }).map((row) => textOf(row));
       return sendLines(reply, lines, signal, problemFor);
@@ -104,11 +109,6 @@ function narrowed(
     );
   }
   return { ...input, ...own };
-}
-
-function accepts({ method, headers }: FastifyRequest, type: string): boolean {
-  const ranges = method === 'GET' ? (headers.accept?.toLowerCase().split(',') ?? []) : [];
-  return ranges.some((range) => range.trim().startsWith(type) && !/;\s*q=0(\.0*)?\s*$/.test(range));
 }
 
 // Access was granted to a token, so it lasts no longer than the token does.

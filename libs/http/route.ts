@@ -1,4 +1,5 @@
-import { FrameworkError, type CommandType, type Principal, type QueryType } from '#messaging';
+import { checkOptions, FrameworkError } from '#messaging/internal';
+import type { CommandType, Principal, QueryType } from '#messaging';
 import type { AnyPaging, ReadContext } from '#queries';
 import { z } from 'zod';
 
@@ -23,6 +24,8 @@ export interface CommandRouteOptions<Payload> extends Access<Payload> {
   readonly creates?: string;
   /** It starts something that goes on after the answer, and can be followed at this path. */
   readonly starts?: string;
+  /** With authentication on: values for the fields that this caller has left out. */
+  readonly defaults?: (principal: Principal) => Partial<Payload>;
 }
 
 /** How a query with one result is offered. */
@@ -45,7 +48,11 @@ interface Address {
 }
 
 export type CommandRoute = Address &
-  CommandRouteOptions<never> & { kind: 'command'; type: CommandType };
+  Omit<CommandRouteOptions<never>, 'defaults'> & {
+    kind: 'command';
+    type: CommandType;
+    defaults?: (principal: Principal) => object;
+  };
 export type QueryRoute = Address &
   QueryRouteOptions<never, never> & { kind: 'query'; type: QueryType };
 export type ListRoute = Address &
@@ -60,6 +67,9 @@ export type Route = CommandRoute | QueryRoute | ListRoute;
 
 type Line<Method extends string> = `${Method} /${string}`;
 
+const ACCESS = ['public', 'scope', 'policy'] as const;
+const OF_ANY_KIND = ['creates', 'starts', 'defaults', 'live', 'version', 'narrow'];
+
 /** Binds a method and a path to a message. The path's parameters are fields of its payload. */
 export const route = {
   command<Payload>(
@@ -67,6 +77,7 @@ export const route = {
     type: CommandType<Payload>,
     options: CommandRouteOptions<NoInfer<Payload>> = {},
   ): Route {
+    checkOptions(line, options, [...ACCESS, 'creates', 'starts', 'defaults'], OF_ANY_KIND);
     return { ...options, ...addressOf(line), kind: 'command', type };
   },
 
@@ -75,6 +86,7 @@ export const route = {
     type: QueryType<Payload, Result>,
     options: QueryRouteOptions<NoInfer<Payload>, NoInfer<Result>> = {},
   ): Route {
+    checkOptions(line, options, [...ACCESS, 'live', 'version'], OF_ANY_KIND);
     return { ...options, ...addressOf(line), kind: 'query', type };
   },
 
@@ -84,6 +96,7 @@ export const route = {
     type: QueryType<Payload>,
     options: ListRouteOptions<NoInfer<Payload>> = {},
   ): Route {
+    checkOptions(line, options, [...ACCESS, 'narrow'], OF_ANY_KIND);
     return { ...options, ...addressOf(line), kind: 'list', type };
   },
 
@@ -93,6 +106,7 @@ export const route = {
     type: QueryType<Payload>,
     options: ListRouteOptions<NoInfer<Payload>> = {},
   ): Route {
+    checkOptions(line, options, [...ACCESS, 'narrow'], OF_ANY_KIND);
     return { ...options, ...addressOf(line), kind: 'pages', type };
   },
 };

@@ -9,8 +9,8 @@ import { problemOf, sendProblem, type Problem } from './problem.ts';
 
 declare module 'fastify' {
   interface FastifyContextConfig {
-    /** The details of a route's rejection, as JSON. */
-    detailsOf?: (rejection: Rejection) => unknown;
+    /** The details of a route's rejection, as JSON. @internal */
+    detailsOf?: (rejection: Rejection, request: FastifyRequest) => unknown;
   }
 }
 
@@ -39,6 +39,7 @@ export function createServer(options: ServerOptions): FastifyInstance {
   const connections = new Connections(options.maxConnections);
   const app = Fastify({
     trustProxy: typeof trustProxy === 'boolean' ? trustProxy : [...trustProxy],
+    bodyLimit,
     requestTimeout,
     // Node would go by its own 60 s for headers, and look only every 30 s.
     http: {
@@ -61,7 +62,7 @@ export function createServer(options: ServerOptions): FastifyInstance {
     done();
   });
   const room = telemetry.metrics.watch(`${options.server} bodies`, roomForBodies(bodyLimit));
-  readJsonBodies(app, bodyLimit, room);
+  readJsonBodies(app, room);
   app.setErrorHandler((error, request, reply) => {
     sendProblem(reply, explain(error, request, telemetry.log));
   });
@@ -77,7 +78,10 @@ export function explain(err: unknown, request: FastifyRequest, log: Logger): Pro
   const problem = problemOf(err, exchange.traceId);
   if (err instanceof Rejection) {
     try {
-      return { ...problem, details: request.routeOptions.config.detailsOf?.(err as Rejection) };
+      return {
+        ...problem,
+        details: request.routeOptions.config.detailsOf?.(err as Rejection, request),
+      };
     } catch (unconvertible) {
       return explain(unconvertible, request, log);
     }

@@ -1,5 +1,7 @@
 export type { Backoff } from './async/backoff.ts';
 export type { Bounds } from './async/bounded.ts';
+export { defineClient, type Client, type ClientOptions, type ClientProvider } from './client.ts';
+export type { Clock } from './clock.ts';
 export type { ErrorCode } from './errors/codes.ts';
 export { FrameworkError, hasCode } from './errors/framework-error.ts';
 export {
@@ -38,7 +40,8 @@ export {
 } from './messages/message.ts';
 export { defineQuery, type Query, type QueryDefinition, type QueryType } from './messages/query.ts';
 export type { Tags } from './messages/tags.ts';
-export type { InputError } from './messages/validate.ts';
+export { codecs } from './schemas/codecs.ts';
+export type { InputError } from './schemas/validate.ts';
 export { MessageStream } from './streams/message-stream.ts';
 export { MessageQueue, type QueueOptions } from './streams/queue.ts';
 export type { StreamContext, StreamEntry } from './streams/source.ts';

@@ -1,4 +1,4 @@
-import { checkName, FrameworkError } from '#messaging/internal';
+import { checkName, checkOptions, FrameworkError } from '#messaging/internal';
 import { checkWhole } from './check-whole.ts';
 import { componentOf, type Component, type ComponentLike } from './components/component.ts';
 import type { Handlers } from './components/handlers.ts';
@@ -40,6 +40,7 @@ export function streamingProcessor(
   components: readonly ComponentLike[],
   options: ProcessorOptions = {},
 ): ProcessorDefinition {
+  checkOptions(name, options, ['segments', 'startAt', 'batchSize', 'handlerTimeoutMs', 'source']);
   const { segments = 1, batchSize = 1, handlerTimeoutMs = 1, source } = options;
   const most = source && !source.hasMarks ? 1 : FINEST_MASK + 1;
   if (!Number.isInteger(segments) || segments < 1 || segments > most) {

@@ -1,6 +1,6 @@
 import type { Db } from '#database';
 import type { Model } from '#event-store';
-import type { Principal, Query, UnitOfWork } from '#messaging';
+import type { Client, Clock, Principal, Query, UnitOfWork } from '#messaging';
 import type { Logger } from '#telemetry';
 
 /** The answers that a scatter-gather got in time, and why the others are missing. */
@@ -29,6 +29,9 @@ export interface ReadContext {
     query: Query<unknown, Result>,
     options: { timeoutMs: number },
   ) => Promise<Gathered<Result>>;
+  readonly clock: Clock;
+  /** A client that a feature provides. */
+  readonly client: <Value>(client: Client<Value>) => Value;
   readonly principal: Principal | undefined;
   readonly log: Logger;
   /** Aborts when the handler times out, or its caller leaves. */

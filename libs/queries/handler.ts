@@ -1,4 +1,4 @@
-import { MessageStream, type QueryType } from '#messaging';
+import { checkOptions, MessageStream, type QueryType } from '#messaging/internal';
 import type { ReadContext } from './context.ts';
 
 /** What else a query handler can say of itself. */
@@ -29,8 +29,10 @@ function declare(
   query: QueryType,
   response: QueryHandler['response'],
   handle: QueryHandler['handle'],
-  { reads = [] }: AnswerOptions = {},
+  options: AnswerOptions = {},
 ): QueryHandler {
+  checkOptions(`The handler of ${query.name}`, options, ['reads']);
+  const { reads = [] } = options;
   return { query, response, handle, contentType: 'payload', reads: reads.map(({ name }) => name) };
 }
 

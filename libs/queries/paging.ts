@@ -1,24 +1,21 @@
-import { bounded, defineResource, FrameworkError, limits } from '#messaging/internal';
-import type { MessageStream, QueryType, Resource, UnitOfWork } from '#messaging/internal';
+import { bounded, checkOptions, defineResource, FrameworkError, limits } from '#messaging/internal';
+import type {
+  AnyPaging,
+  MessageStream,
+  QueryType,
+  Resource,
+  ResultPage,
+  UnitOfWork,
+} from '#messaging/internal';
 import { z } from 'zod';
 import type { ReadContext } from './context.ts';
 import { answerMany, type AnswerOptions, type QueryHandler } from './handler.ts';
 
-/** One page of a list. `next` is the `after` of the following page, or null on the last. */
-export interface ResultPage<Result, Cursor = number> {
-  readonly items: Result[];
-  readonly next: Cursor | null;
-}
+export type { AnyPaging, ResultPage };
 
 /** A stretch of a list: at most `limit` results that come after the one with the cursor `after`. */
 export interface Paging {
   readonly after: number;
-  readonly limit: number;
-}
-
-/** Like `Paging`, with a cursor of either type, which the first page may lack. */
-export interface AnyPaging<Cursor = number | string> {
-  readonly after?: Cursor;
   readonly limit: number;
 }
 
@@ -67,7 +64,8 @@ export function answerInStretches<Payload extends AnyPaging, Result>(
   ) => Promise<{ items: readonly Result[]; isCut: boolean }>,
   options: PagedOptions<Payload, Result>,
 ): QueryHandler {
-  const { cursor: cursorOf, pageSize = limits.pageSize } = options;
+  checkOptions(`The handler of ${query.name}`, options, ['reads', 'cursor', 'pageSize']);
+  const { reads, cursor: cursorOf, pageSize = limits.pageSize } = options;
   if (!Number.isInteger(pageSize) || pageSize < 1 || pageSize > limits.pageSize) {
     const message = `The pageSize of ${query.name} must be a whole number from 1 to ${limits.pageSize}.`;
     throw new FrameworkError('invalid-definition', message);
@@ -94,7 +92,7 @@ export function answerInStretches<Payload extends AnyPaging, Result>(
       stretch = { ...payload, after, limit: pageSize };
     }
   }
-  const handler = answerMany(query as QueryType<Payload, Result>, results, options);
+  const handler = answerMany(query as QueryType<Payload, Result>, results, { reads });
   return {
     ...handler,
     cursorOf: cursorOf as unknown as QueryHandler['cursorOf'],

@@ -3,6 +3,7 @@ import type { Repository } from '#event-store/internal';
 import {
   caller,
   correlate,
+  type Clock,
   type Message,
   type Principal,
   type UnitOfWork,
@@ -60,6 +61,14 @@ export class Reading implements ReadContext {
       const options = { timeoutMs, principal, signal, askedBy };
       return this.#ports.queries.gather(correlate(query, message), options);
     };
+  }
+
+  get clock(): Clock {
+    return this.unit.clock;
+  }
+
+  get client(): ReadContext['client'] {
+    return (client) => this.unit.client(client);
   }
 
   get principal(): Principal | undefined {

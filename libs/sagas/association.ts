@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import { isPlainText, limits, type Event } from '#messaging/internal';
+import { checkOptions, isPlainText, limits, type Event } from '#messaging/internal';
 
 /** What a saga can be associated by. */
 export type AssociationValue = string | number;
@@ -40,6 +40,7 @@ export interface Resolver {
 
 export function resolverOf<Payload>(given: Association<Payload>): Resolver {
   const spec = typeof given === 'string' ? { property: given, key: given } : given;
+  checkOptions('An association', spec, ['property', 'metadata', 'key', 'value']);
   const key =
     spec.key ?? ('metadata' in spec ? spec.metadata : 'property' in spec ? spec.property : '');
   function resolve(event: Event): string | undefined {

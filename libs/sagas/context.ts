@@ -1,6 +1,6 @@
 import type { Due, Scope } from '#commands';
 import { correlate, FrameworkError, newId, withMetadata } from '#messaging/internal';
-import type { Command, Message, MessageType, NewEvent, UnitOfWork } from '#messaging';
+import type { Clock, Command, Message, MessageType, NewEvent, UnitOfWork } from '#messaging';
 import type { SagaTimetable } from '#scheduling/internal';
 import { logFor, type Logger } from '#telemetry/internal';
 import { associationOf, type AssociationValue } from './association.ts';
@@ -11,6 +11,7 @@ export interface SagaContext {
   /** The event or the deadline that is being handled, or the command that has been answered. */
   readonly message: Message;
   readonly log: Logger;
+  readonly clock: Clock;
   /** Sends a command after the commit. A saga's commands arrive in order, and take effect once. */
   readonly send: (command: Command) => void;
   /** Schedules a deadline of this saga, a command or an event. Gives an id for `cancel`. */
@@ -73,6 +74,7 @@ export async function runStep(
   const next: unknown = await step(state, {
     sagaId: id,
     message,
+    clock: unit.clock,
     get log() {
       return logFor(log, message).child({ saga, saga_id: id });
     },

@@ -1,4 +1,4 @@
-import { checkName, EventTable, FrameworkError } from '#messaging/internal';
+import { checkName, checkOptions, EventTable, FrameworkError } from '#messaging/internal';
 import type { CommandType, EventSelector, PayloadOf, Refusal } from '#messaging';
 import type { DeadLetterOptions, Place } from '#processors';
 import type { z } from 'zod';
@@ -46,8 +46,10 @@ export class Saga<State> {
     selector: Selector,
     association: Association<PayloadOf<Selector>>,
     start: (payload: PayloadOf<Selector>, context: SagaContext) => State | Promise<State>,
-    { always = false }: { always?: boolean } = {},
+    options: { always?: boolean } = {},
   ): Saga<State> {
+    checkOptions(`A start of ${this.name}`, options, ['always']);
+    const { always = false } = options;
     const run = (_: never, payload: never, context: SagaContext) => start(payload, context);
     const rule = { ...resolverOf(association), run, always };
     const { starts, uniqueKeys } = this.rules.own;
@@ -128,6 +130,15 @@ export function defineSaga<State extends object>(
   name: string,
   options: SagaOptions<State>,
 ): Saga<State> {
+  checkOptions(name, options, [
+    'state',
+    'version',
+    'upgrade',
+    'startAt',
+    'segments',
+    'sequential',
+    'deadLetters',
+  ]);
   const own: OwnRules = {
     starts: new EventTable(),
     uniqueKeys: [],

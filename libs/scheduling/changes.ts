@@ -2,6 +2,7 @@ import type { Scope } from '#commands';
 import type { Execute } from '#database/internal';
 import { advanceQueues, lockEntityScope } from './ordering.ts';
 import { SCOPE, type ScheduledMessage } from './scheduled-message.ts';
+import { HELD } from './test-time.ts';
 
 /** A scope, as a row has it. */
 export interface ScopeColumns {
@@ -106,10 +107,11 @@ async function insertAll(execute: Execute, rows: readonly object[]): Promise<voi
        scope_kind, scope_type, scope_id, due_at, claimable_at)
      select id, kind, name, version, payload::json, metadata::json,
        scope_kind, scope_type, scope_id, due,
-       case when kind = 'saga-command' then 'infinity' else greatest(due, statement_timestamp()) end
+       case when kind = 'saga-command' then 'infinity' when held then ${HELD}
+         else greatest(due, statement_timestamp()) end
      from rows from (json_to_recordset($1) as (
          id uuid, kind text, name text, version integer, payload text, metadata text,
-         scope_kind text, scope_type text, scope_id text, at timestamptz, after_ms float8
+         scope_kind text, scope_type text, scope_id text, at timestamptz, after_ms float8, held boolean
        )) with ordinality m,
        coalesce(at, statement_timestamp() + after_ms * interval '1 millisecond') as due
      order by ordinality`,

@@ -1,5 +1,5 @@
 import type { Due, Scope } from '#commands';
-import { FrameworkError, type Command, type NewEvent } from '#messaging';
+import { checkOptions, FrameworkError, type Command, type NewEvent } from '#messaging/internal';
 
 const LATEST = Date.UTC(9999, 0);
 
@@ -8,6 +8,7 @@ export function checkSchedule(message: Command | NewEvent, due: Due, scope?: Sco
   if (message.kind === 'command' && message.type.isDeadline && !scope) {
     throw new Error(`Load an entity before scheduling ${message.name}.`);
   }
+  checkOptions(`The time of ${message.name}`, due, ['at', 'afterMs']);
   const ms = 'at' in due ? due.at.getTime() : Date.now() + due.afterMs;
   if (!(ms >= 0 && ms < LATEST)) {
     throw new FrameworkError('invalid-request', `${message.name} is due at no valid time.`);

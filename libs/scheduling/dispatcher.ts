@@ -1,11 +1,13 @@
 import { isOutage, type Database } from '#database/internal';
-import { causeOf, delayAfter, hasCode, Loop, messageOf, type Backoff } from '#messaging/internal';
+import { causeOf, delayAfter, hasCode, Loop, messageOf } from '#messaging/internal';
+import type { Backoff, Clock } from '#messaging';
 import { needsAnotherRelease, ORPHAN_SETTLED, type Releases } from '#releases/internal';
 import { traceIdOf, type Observe, type Telemetry } from '#telemetry/internal';
 import type { Claimed } from './claim.ts';
 import type { Courier, CourierParts } from './courier.ts';
 import { QueueReader } from './queue-reader.ts';
 import { COLUMNS, SCHEDULED, type ScheduledMessage } from './scheduled-message.ts';
+import { releaseDue } from './test-time.ts';
 
 const POLL_MS = 250;
 /** How long a message rests that a second release has left too, so that two cannot toss it about. */
@@ -35,15 +37,17 @@ export class Dispatcher {
   readonly #finished: Pick<Claimed, 'scope'>[] = [];
   readonly #lateness: Observe<'kind'>;
   readonly #loop: Loop;
+  readonly #testClock: Clock | undefined;
 
   constructor(
-    { database, releases, telemetry }: CourierParts,
+    { database, releases, telemetry, units }: CourierParts,
     courier: Courier,
     options: DispatchOptions,
   ) {
     this.#database = database;
     this.#releases = releases;
     this.#courier = courier;
+    this.#testClock = units.surroundings.clock;
     this.#telemetry = telemetry;
     this.#options = options;
     this.#queues = new QueueReader(database);
@@ -73,6 +77,10 @@ export class Dispatcher {
     this.#loop.start();
   }
 
+  wake(): void {
+    this.#loop.wake();
+  }
+
   async stop(): Promise<void> {
     await this.#loop.stop();
     await Promise.all(this.#delivering.values());
@@ -81,6 +89,7 @@ export class Dispatcher {
   async #round(): Promise<number> {
     const { atOnce, claimTimeoutMs } = this.#options;
     const { node, release } = this.#releases;
+    if (this.#testClock) await releaseDue(this.#database.pool.write, this.#testClock.now());
     const { messages, againInMs } = await this.#queues.read({
       ...{ atOnce, claimTimeoutMs, node, release },
       inHand: [...this.#delivering.keys()],

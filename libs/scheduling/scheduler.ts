@@ -1,6 +1,6 @@
-import type { Database } from '#database';
+import type { Database, Execute } from '#database/internal';
 import type { EventStore } from '#event-store';
-import { FrameworkError } from '#messaging';
+import { checkOptions, FrameworkError } from '#messaging/internal';
 import { readPage, readPages } from '#releases/internal';
 import type { Definition, OrphanFinder, Page, Verifier } from '#releases/internal';
 import type { Metrics } from '#telemetry';
@@ -11,6 +11,7 @@ import { measureBacklog } from './gauges.ts';
 import { orphanedMessages } from './orphans.ts';
 import { removeMessages } from './removal.ts';
 import { BYTES, COLUMNS, SCHEDULED, type ScheduledMessage } from './scheduled-message.ts';
+import { agendaAt, type Agenda } from './test-time.ts';
 import { StoredTimetable, type SagaTimetable } from './timetable.ts';
 import { verifyMessages } from './verify.ts';
 
@@ -43,6 +44,8 @@ export class Scheduler {
     this.#parts = parts;
     const connections = Math.max(1, database.options.poolSize - SPARE_CONNECTIONS);
     this.#options = { ...defaults, atOnce: connections, ...options };
+    checkOptions('`scheduling`', options, ['maxTries', 'backoff', 'atOnce', 'claimTimeoutMs']);
+    checkOptions('`scheduling.backoff`', options.backoff, ['firstMs', 'maxMs']);
     for (const name of ['maxTries', 'atOnce'] as const) {
       if (Number.isInteger(this.#options[name]) && this.#options[name] >= 1) continue;
       const message = `scheduling.${name} must be a whole number, 1 or more.`;
@@ -54,6 +57,7 @@ export class Scheduler {
       database,
       store.converter,
       (...message) => this.#courier.typeOf(...message) !== undefined,
+      parts.units.surroundings.clock,
     );
     this.#reportGauges(telemetry.metrics);
   }
@@ -109,6 +113,18 @@ export class Scheduler {
     const { pool } = this.#database;
     const removed = await pool.transaction((execute) => removeMessages(execute, this.#store, [id]));
     this.#changed(id, removed.size > 0);
+  }
+
+  /** Whether a message has yet to be handled or dropped. @internal */
+  async holds(id: string, execute: Execute): Promise<boolean> {
+    return (await execute('select from scheduled_messages where id = $1', [id])).rows.length > 0;
+  }
+
+  /** What is left to do at the time that a test's clock shows. It has that started at once. @internal */
+  async agenda(now: Date): Promise<Agenda> {
+    const agenda = await agendaAt(this.#database.pool.read, now);
+    if (agenda.due) this.#dispatcher.wake();
+    return agenda;
   }
 
   /** What other releases need to know of the messages that this one can deliver. @internal */

@@ -2,7 +2,7 @@ import type { Due, Scope, Timetable } from '#commands/internal';
 import type { Converter } from '#conversion';
 import type { Database } from '#database';
 import { correlate, FrameworkError, newId, Outbox } from '#messaging/internal';
-import type { Command, NewEvent, UnitOfWork } from '#messaging';
+import type { Clock, Command, NewEvent, UnitOfWork } from '#messaging';
 import { writeChanges, type Change, type ScopeColumns } from './changes.ts';
 import { checkSchedule } from './check.ts';
 import { SCHEDULED, type ScheduledMessage } from './scheduled-message.ts';
@@ -25,9 +25,11 @@ export class StoredTimetable implements SagaTimetable {
   readonly #database: Database;
   readonly #converter: Converter;
   readonly #canDeliver: CanDeliver;
+  readonly #testClock: Clock | undefined;
   readonly #outbox = new Outbox<Change>((changes, root) => this.#write(changes, root));
 
-  constructor(database: Database, converter: Converter, canDeliver: CanDeliver) {
+  constructor(database: Database, converter: Converter, canDeliver: CanDeliver, testClock?: Clock) {
+    this.#testClock = testClock;
     this.#database = database;
     this.#converter = converter;
     this.#canDeliver = canDeliver;
@@ -71,10 +73,16 @@ export class StoredTimetable implements SagaTimetable {
       payload: this.#converter.convert(payload, 'payload', 'text', type.schema) || 'null',
       metadata: JSON.stringify(correlate(message, unit.message).metadata),
       ...(scope && columnsOf(scope)),
-      ...('at' in due ? { at: due.at } : { after_ms: due.afterMs }),
+      ...this.#timeOf(due),
     };
     this.#outbox.add(unit, { insert });
     return id;
+  }
+
+  #timeOf(due: Due): object {
+    const nowMs = this.#testClock?.now().getTime();
+    if (nowMs === undefined) return 'at' in due ? { at: due.at } : { after_ms: due.afterMs };
+    return { at: 'at' in due ? due.at : new Date(nowMs + due.afterMs), held: true };
   }
 
   async #write(changes: readonly Change[], root: UnitOfWork): Promise<void> {

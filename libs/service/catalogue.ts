@@ -1,25 +1,34 @@
 import { Converter } from '#conversion';
 import { entitiesOf, inspectEntities, joinHandlers } from '#entities/internal';
 import type { EntityModel } from '#entities/internal';
+import type { HttpPlugin } from '#http';
 import { FrameworkError, type EventType } from '#messaging';
 import { processorOf, type ProcessorDefinition } from '#processors/internal';
 import type { ExtraSettings, Settings } from '#settings';
 import type { Logger } from '#telemetry';
-import type { Feature, ServiceDefinition } from './definition.ts';
+import {
+  checkDefinition,
+  checkFeature,
+  type Feature,
+  type ServiceDefinition,
+} from './definition.ts';
 
 /** Everything that a service's features declare, in one list of each kind. */
-export interface Catalogue extends Required<Omit<Feature, 'processors'>> {
+export interface Catalogue extends Required<Omit<Feature, 'processors' | 'http'>> {
+  readonly plugins: readonly HttpPlugin[];
   readonly processors: readonly ProcessorDefinition[];
   readonly entities: readonly EntityModel[];
   /** The definitions of those entities. */
   readonly addressees: ReturnType<typeof entitiesOf>;
 }
 
-/** The catalogue of a service with these settings. */
+/** The catalogue of a service with these settings. `checkCatalogue` says whether it is sound. */
 export function catalogueFor<Extra extends ExtraSettings>(
-  { features }: ServiceDefinition<Extra>,
+  definition: ServiceDefinition<Extra>,
   settings: Settings<Extra>,
 ): Catalogue {
+  checkDefinition(definition);
+  const { features } = definition;
   return catalogueOf(typeof features === 'function' ? features(settings) : features);
 }
 
@@ -36,9 +45,9 @@ export async function converterFor(
   return converter;
 }
 
-/** Gathers features, and fails on what could only go wrong later. */
 function catalogueOf(features: readonly Feature[]): Catalogue {
-  const all = <Kind extends keyof Feature>(kind: Kind) =>
+  features.forEach(checkFeature);
+  const all = <Kind extends Exclude<keyof Feature, 'http'>>(kind: Kind) =>
     features.flatMap((feature) => [...(feature[kind] ?? [])]) as NonNullable<
       Feature[Kind]
     >[number][];
@@ -46,7 +55,7 @@ function catalogueOf(features: readonly Feature[]): Catalogue {
   const processors = all('processors').map(processorOf);
   const components = processors.flatMap((processor) => processor.components);
   const entities = inspectEntities(commands);
-  const catalogue = {
+  return {
     commands,
     processors,
     entities,
@@ -55,6 +64,9 @@ function catalogueOf(features: readonly Feature[]): Catalogue {
     sagas: all('sagas'),
     routes: all('routes'),
     upcasters: all('upcasters'),
+    recurring: all('recurring'),
+    clients: [...new Set(all('clients'))],
+    plugins: features.flatMap(({ http }) => http ?? []),
     events: distinct([
       ...all('events'),
       ...entities.flatMap(({ events }) => events),
@@ -62,9 +74,6 @@ function catalogueOf(features: readonly Feature[]): Catalogue {
       ...all('sagas').flatMap(({ rules }) => [...rules.eventTypes.values()]),
     ]),
   };
-  checkRoutes(catalogue);
-  checkReads(catalogue);
-  return catalogue;
 }
 
 function distinct(events: readonly EventType[]): EventType[] {
@@ -74,33 +83,4 @@ function distinct(events: readonly EventType[]): EventType[] {
   );
   if (twin) throw new FrameworkError('invalid-definition', `Two events are named ${twin.name}.`);
   return unique;
-}
-
-function checkRoutes({ routes, commands, queries }: Catalogue): void {
-  for (const { kind, type, method, path } of routes) {
-    const handled =
-      kind === 'command'
-        ? commands.some(({ command }) => command.name === type.name)
-        : queries.some(({ query }) => query.name === type.name);
-    if (!handled) {
-      throw new FrameworkError(
-        'no-handler',
-        `${method} ${path} sends ${type.name}, which has no handler.`,
-      );
-    }
-  }
-}
-
-// A wrong name here would make Min-Event-Position wait for nothing, unnoticed.
-function checkReads({ queries, processors, sagas }: Catalogue): void {
-  const named = [...processors, ...processors.flatMap(({ components }) => components), ...sagas];
-  for (const { query, reads } of queries) {
-    const unknown = reads.find((name) => !named.some((one) => one.name === name));
-    if (unknown) {
-      throw new FrameworkError(
-        'invalid-definition',
-        `${query.name} reads ${unknown}, which is in no feature.`,
-      );
-    }
-  }
 }

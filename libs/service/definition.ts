@@ -1,10 +1,12 @@
 import type { CommandHandler } from '#commands';
 import type { ConversionPlugin, ConversionStep, Upcaster } from '#conversion';
 import type { MigrationSet } from '#database';
-import type { Route } from '#http';
-import { checkName, type EventType, type Query } from '#messaging/internal';
+import type { HttpPlugin, Route } from '#http';
+import { checkName, checkOptions } from '#messaging/internal';
+import type { ClientProvider, EventType, Query } from '#messaging';
 import type { ProcessorLike } from '#processors';
 import type { QueryHandler } from '#queries';
+import type { Recurring } from '#recurring';
 import type { SagaDefinition } from '#sagas';
 import type { DispatchOptions } from '#scheduling';
 import type { ExtraSettings, Settings } from '#settings';
@@ -20,6 +22,11 @@ export interface Feature {
   readonly upcasters?: readonly Upcaster[];
   /** Events that no entity, processor or saga here names, such as those only scheduled. */
   readonly events?: readonly EventType[];
+  readonly recurring?: readonly Recurring[];
+  /** What handlers get from `context.client`. Each is opened at start, and closed at shutdown. */
+  readonly clients?: readonly ClientProvider[];
+  /** Adds Fastify plugins, hooks and plain routes to the public port. */
+  readonly http?: HttpPlugin;
 }
 
 /** A whole service, as a value. Nothing starts until it is given to `runService` or `startService`. */
@@ -47,5 +54,37 @@ export function defineService<Extra extends ExtraSettings = Record<never, never>
   definition: ServiceDefinition<Extra>,
 ): ServiceDefinition<Extra> {
   checkName(definition.name);
+  checkDefinition(definition);
   return definition;
+}
+
+export function checkDefinition<Extra extends ExtraSettings>(
+  definition: ServiceDefinition<Extra>,
+): void {
+  checkOptions(`The service ${definition.name}`, definition, [
+    'name',
+    'features',
+    'migrations',
+    'settings',
+    'converters',
+    'queryPriority',
+    'scheduling',
+    'setUp',
+    'example',
+  ]);
+}
+
+export function checkFeature(feature: Feature): void {
+  checkOptions('A feature', feature, [
+    'commands',
+    'queries',
+    'processors',
+    'sagas',
+    'routes',
+    'upcasters',
+    'events',
+    'recurring',
+    'clients',
+    'http',
+  ]);
 }

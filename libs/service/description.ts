@@ -11,7 +11,7 @@ const namesOf = (types: readonly MessageType[]) => types.map(({ name }) => name)
 export async function describeService(
   name: string,
   runtime: Runtime,
-  { entities, events, routes }: Catalogue,
+  { entities, events, routes, recurring, clients }: Catalogue,
   settings: Settings,
   tracing: Tracing,
 ): Promise<object> {
@@ -33,6 +33,13 @@ export async function describeService(
     })),
     processors: processors.describe(),
     scheduler: scheduler.describe(),
+    recurring: recurring.map(({ name, cron, timeZone, missed }) => ({
+      name,
+      cron,
+      timeZone,
+      missed,
+    })),
+    clients: clients.map(({ client }) => client.name),
     routes: routes.map(({ method, path, type }) => ({ method, path, message: type.name })),
   };
 }

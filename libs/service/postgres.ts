@@ -1,5 +1,5 @@
 import { checkGrants, checkServer, Database, migrate, sqlStateOf } from '#database/internal';
-import { findEmbeddedPostgres, startEmbeddedPostgres } from '#database/internal';
+import { compareMigrations, findEmbeddedPostgres, startEmbeddedPostgres } from '#database/internal';
 import type { MigrationReport, MigrationSet, Need } from '#database/internal';
 import { bounded, FrameworkError, messageOf } from '#messaging/internal';
 import { prepareTables } from '#processors/internal';
@@ -24,22 +24,21 @@ const CLOSE_TIMEOUT_MS = 1000;
 const PERMISSION_DENIED = '42501';
 
 /** The core's migrations, and then the service's own. */
-export function migrationsOf({
-  migrations = [],
-}: Pick<ServiceDefinition, 'migrations'>): MigrationSet[] {
+function migrationsOf({ migrations = [] }: Pick<ServiceDefinition, 'migrations'>): MigrationSet[] {
   return [coreMigrations, ...migrations];
 }
 
-/** Connects to `DATABASE_URL`, or starts the embedded server. A reader joins one that is running. */
+/** Connects to `DATABASE_URL`, or starts the embedded server. With `joins`, one that is running will do. */
 export async function connectPostgres(
   name: string,
   settings: Settings,
   telemetry: Telemetry,
-  { readOnly = false } = {},
+  { readOnly = false, joins = readOnly }: { readOnly?: boolean; joins?: boolean } = {},
 ): Promise<Postgres> {
   const { DATABASE_URL, DATA_DIR: dataDir } = settings;
-  const running =
-    DATABASE_URL ?? (readOnly ? await findEmbeddedPostgres(dataDir).catch(failToStart) : undefined);
+  // A folder with no data is an error only to a reader.
+  const find = () => findEmbeddedPostgres(dataDir).catch(readOnly ? failToStart : () => undefined);
+  const running = DATABASE_URL ?? (joins ? await find() : undefined);
   const embedded = running
     ? undefined
     : await startEmbeddedPostgres({ dataDir }).catch(failToStart);
@@ -69,6 +68,17 @@ export async function connectPostgres(
   return { database, close };
 }
 
+/** The migrations that a store lacks. Throws if there is no store at all. */
+export async function missingMigrations(
+  definition: Pick<ServiceDefinition, 'migrations'>,
+  database: Database,
+): Promise<ReadonlyMap<string, unknown>> {
+  const { missing } = await compareMigrations(database, migrationsOf(definition));
+  if (!missing.has('core/001-events')) return missing;
+  const message = `The schema ${database.options.schema} holds no store. Correct DATABASE_URL or DATABASE_SCHEMA.`;
+  throw new FrameworkError('startup-failed', message);
+}
+
 /** Applies the missing migrations and makes the derived tables. With `apply` false, it refuses a database that lacks any. */
 export async function migrateService(
   definition: Pick<ServiceDefinition, 'migrations'>,
@@ -87,7 +97,7 @@ export async function migrateService(
 /** Refuses a role that could start, and would then fail at its work. */
 export function checkPrivileges(
   database: Database,
-  { processors }: Catalogue,
+  { processors, recurring }: Catalogue,
   settings: Settings,
 ): Promise<void> {
   const { PROCESSORS } = settings;
@@ -101,6 +111,13 @@ export function checkPrivileges(
       ({ name }) => PROCESSORS === 'all' || PROCESSORS.includes(name),
     );
     for (const name of sequences) needs.push({ on: 'sequence', name, privileges: ['USAGE'] });
+    if (recurring.length > 0) {
+      needs.push({
+        on: 'table',
+        name: 'myelin_recurrences',
+        privileges: ['SELECT', 'INSERT', 'UPDATE'],
+      });
+    }
     for (const { storage } of running.flatMap(({ components }) => components)) {
       if (!storage) continue;
       const name = storage.live.name.replace(/[^.]+/g, (part) => pg.escapeIdentifier(part));

@@ -1,20 +1,25 @@
 import type { AddressInfo } from 'node:net';
 import { createAdminApi } from '#admin/internal';
-import { createPublicApi, type Route } from '#http/internal';
+import { createPublicApi } from '#http/internal';
 import { FrameworkError, messageOf } from '#messaging/internal';
 import type { Settings } from '#settings';
 import type { Tracing } from '#telemetry';
 import type { FastifyInstance } from 'fastify';
+import type { Catalogue } from './catalogue.ts';
 import { consoleFolder, version } from './project.ts';
 import type { Runtime } from './runtime.ts';
 
-/** What a service's two servers are made from. */
-export interface ServerParts {
+/** What the public API is made from. */
+export interface PublicParts {
   readonly name: string;
   readonly runtime: Runtime;
-  readonly routes: readonly Route[];
+  readonly catalogue: Catalogue;
   readonly settings: Settings;
   readonly tracing: Tracing;
+}
+
+/** What a service's two servers are made from. */
+export interface ServerParts extends PublicParts {
   readonly adminToken: string;
   readonly checkReady: () => Promise<void>;
   readonly describe: () => Promise<object>;
@@ -24,34 +29,46 @@ export interface ServerParts {
 export async function createServers(
   parts: ServerParts,
 ): Promise<{ api: FastifyInstance; admin: FastifyInstance }> {
-  const { name, runtime, routes, settings, checkReady, describe } = parts;
-  const { JWT_JWKS_URL: jwksUrl, JWT_ISSUER: issuer, JWT_AUDIENCE: audience } = settings;
-  const shared = {
+  const { name, checkReady, describe } = parts;
+  const api = await publicApiOf(parts);
+  const admin = await createAdminApi({
+    ...{ ...sharedOptionsOf(parts), checkReady, describe, consoleFolder },
+    info: { title: `${name} admin`, version },
+    token: parts.adminToken,
+  });
+  return { api, admin };
+}
+
+export function publicApiOf(parts: PublicParts): Promise<FastifyInstance> {
+  const { name, runtime, catalogue, settings } = parts;
+  const { JWT_ISSUER: issuer, JWT_JWKS_URL: jwksUrl, JWT_AUDIENCE: audience } = settings;
+  const scopeClaims = settings.JWT_SCOPE_CLAIMS;
+  return createPublicApi({
+    ...sharedOptionsOf(parts),
+    info: { title: name, version },
+    routes: catalogue.routes,
+    plugins: catalogue.plugins,
+    converter: runtime.store.converter,
+    surroundings: runtime.units.surroundings,
+    jwt: issuer ? { issuer, jwksUrl, audience, scopeClaims, service: name } : undefined,
+    corsOrigins: settings.CORS_ORIGINS,
+    requestsPerMinute: settings.RATE_LIMIT_PER_MINUTE,
+    maxStreams: settings.MAX_SUBSCRIBERS,
+    maxChecks: settings.MAX_COMMANDS_IN_FLIGHT,
+    handlerTimeoutMs: settings.HANDLER_TIMEOUT_MS,
+  });
+}
+
+function sharedOptionsOf({ runtime, settings, tracing }: PublicParts) {
+  return {
     ...runtime,
-    tracing: parts.tracing.mode,
+    tracing: tracing.mode,
     bodyLimit: settings.BODY_LIMIT_BYTES,
     requestTimeoutMs: settings.REQUEST_TIMEOUT_MS,
     trustProxy: settings.TRUST_PROXY,
     // MAX_SUBSCRIBERS is for one kind of query, and the other kinds have a third as many again.
     maxConnections: settings.MAX_CONNECTIONS + Math.ceil((settings.MAX_SUBSCRIBERS * 4) / 3),
   };
-  const api = await createPublicApi({
-    ...shared,
-    info: { title: name, version },
-    routes,
-    converter: runtime.store.converter,
-    jwt: jwksUrl && issuer && audience ? { jwksUrl, issuer, audience } : undefined,
-    corsOrigins: settings.CORS_ORIGINS,
-    requestsPerMinute: settings.RATE_LIMIT_PER_MINUTE,
-    maxStreams: settings.MAX_SUBSCRIBERS,
-    maxChecks: settings.MAX_COMMANDS_IN_FLIGHT,
-  });
-  const admin = await createAdminApi({
-    ...{ ...shared, checkReady, describe, consoleFolder },
-    info: { title: `${name} admin`, version },
-    token: parts.adminToken,
-  });
-  return { api, admin };
 }
 
 /** Listens, and gives the URL. `prefix` is that of the two settings, for the error's advice. */

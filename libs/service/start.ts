@@ -1,15 +1,16 @@
 import { randomBytes } from 'node:crypto';
-import { unavailable } from '#messaging/internal';
+import { checkOptions, unavailable, type ClientProvider, type Clock } from '#messaging/internal';
 import { checkOwnTables, withStoredNames } from '#processors/internal';
+import { Recurrence } from '#recurring/internal';
 import {
   parseSettings,
   type Environment,
   type ExtraSettings,
   type Settings,
 } from '#settings/internal';
-import { withoutSpans, type Logger, type Tracing } from '#telemetry/internal';
+import { withoutSpans, type Fetch, type Logger, type Tracing } from '#telemetry/internal';
 import { worksInBackground } from './background.ts';
-import { catalogueFor, converterFor } from './catalogue.ts';
+import { openClients } from './clients.ts';
 import type { ServiceDefinition } from './definition.ts';
 import { describeService } from './description.ts';
 import { housekeeping } from './housekeeping.ts';
@@ -17,6 +18,8 @@ import { checkPrivileges, connectPostgres, migrateService, reach } from './postg
 import type { Runtime } from './runtime.ts';
 import { createServers, listen } from './servers.ts';
 import { loggerFor, telemetryFor } from './telemetry.ts';
+import { timelineOf } from './timeline.ts';
+import { partsOf } from './tool.ts';
 import { declareDefinitions, wire } from './wiring.ts';
 
 /** What a service is started with. It reads nothing of the process, so several can share one. */
@@ -26,6 +29,12 @@ export interface StartOptions {
   /** From `startTracing`. Without it requests get trace ids, but no spans are made. */
   readonly tracing?: Tracing;
   readonly log?: Logger;
+  /** A `TestClock`. Handlers, events, deadlines and recurring commands then go by its time. */
+  readonly clock?: Clock;
+  /** Stand-ins for the clients that features provide. */
+  readonly clients?: readonly ClientProvider[];
+  /** What event handlers' `fetch` calls in place of the standard one. */
+  readonly fetch?: Fetch;
 }
 
 /** A running service. */
@@ -41,14 +50,22 @@ export interface Service extends Runtime {
 /** Migrates, wires and starts a service, and resolves when it is ready for requests. */
 export async function startService<Extra extends ExtraSettings>(
   definition: ServiceDefinition<Extra>,
-  { env, tracing = withoutSpans(), log: givenLog }: StartOptions,
+  options: StartOptions,
 ): Promise<Service> {
+  checkOptions('Starting a service', options, [
+    'env',
+    'tracing',
+    'log',
+    'clock',
+    'clients',
+    'fetch',
+  ]);
+  const { env, tracing = withoutSpans(), clock, fetch } = options;
   const { name } = definition;
   const settings = parseSettings(env, definition.settings);
-  const log = givenLog ?? (await loggerFor(name, settings));
+  const log = options.log ?? (await loggerFor(name, settings));
   const telemetry = telemetryFor(name, settings, tracing, log);
-  const catalogue = catalogueFor(definition, settings);
-  const converter = await converterFor(definition, log);
+  const { catalogue, converter } = await partsOf(definition, { settings, telemetry });
 
   // What has been started is stopped in reverse order, also when starting fails midway.
   const stops: (() => Promise<unknown>)[] = [];
@@ -69,10 +86,14 @@ export async function startService<Extra extends ExtraSettings>(
     await migrateService(definition, catalogue, database, settings.MIGRATE_ON_START);
     await checkPrivileges(database, catalogue, settings);
     const processors = await withStoredNames(database, catalogue.processors);
+    const clients = await openClients(catalogue.clients, options.clients ?? [], {
+      timeoutMs: settings.HANDLER_TIMEOUT_MS,
+      onStop: (close) => stops.push(close),
+    });
     const runtime = wire(
       definition,
       { ...catalogue, processors },
-      { database, converter, telemetry, settings },
+      { database, converter, telemetry, settings, surroundings: { clock, clients }, fetch },
     );
     await definition.setUp?.(runtime);
     await checkOwnTables(database, processors);
@@ -85,8 +106,7 @@ export async function startService<Extra extends ExtraSettings>(
       await reach(database);
     };
     const describe = () => describeService(name, runtime, catalogue, settings, tracing);
-    const { routes } = catalogue;
-    const parts = { name, runtime, routes, settings, tracing, adminToken, checkReady, describe };
+    const parts = { name, runtime, catalogue, settings, tracing, adminToken, checkReady, describe };
     const { api, admin } = await createServers(parts);
 
     // The admin port is the last to close, so that probes see the node stopping.
@@ -96,6 +116,12 @@ export async function startService<Extra extends ExtraSettings>(
     await runtime.releases.record((execute) => runtime.store.index.head(execute));
     stops.push(startBackground(runtime, settings));
     await runtime.processors.start();
+    const recurring = worksInBackground(settings) ? catalogue.recurring : [];
+    const recurrences = recurring.map((one) => new Recurrence(one, runtime));
+    stops.push(() => Promise.all(recurrences.map((one) => one.stop())));
+    for (const recurrence of recurrences) await recurrence.start();
+    const unfollow = clock?.follow?.(timelineOf(runtime, recurrences, settings, clock));
+    if (unfollow) stops.push(() => Promise.resolve(unfollow()));
     await runtime.orphans
       .warn()
       .catch((err: unknown) => log.warn({ err }, 'Orphans could not be looked for.'));

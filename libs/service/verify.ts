@@ -1,19 +1,12 @@
-import { compareMigrations } from '#database/internal';
 import { verifySnapshots, verifyStates } from '#entities/internal';
 import { verifyEvents } from '#event-store/internal';
 import { withStoredNames } from '#processors/internal';
 import type { Finding, Verifier } from '#releases/internal';
-import { parseSettings, type Environment, type ExtraSettings } from '#settings/internal';
-import { createLogger, withoutSpans } from '#telemetry/internal';
-import { FrameworkError } from '#messaging';
-import { catalogueFor, converterFor } from './catalogue.ts';
+import type { Environment, ExtraSettings } from '#settings/internal';
 import type { ServiceDefinition } from './definition.ts';
-import { connectPostgres, migrationsOf } from './postgres.ts';
-import { telemetryFor } from './telemetry.ts';
+import { connectPostgres, missingMigrations } from './postgres.ts';
+import { partsOf, toolOf } from './tool.ts';
 import { declareDefinitions, wire } from './wiring.ts';
-
-/** One statement may have to find a rare row in a large table. */
-const STATEMENT_TIMEOUT_MS = 120_000;
 
 /** Hears how a verification goes. */
 export interface VerifyListener {
@@ -29,20 +22,12 @@ export async function verifyService<Extra extends ExtraSettings>(
   listener: VerifyListener,
 ): Promise<void> {
   const { name } = definition;
-  const given = parseSettings(env, definition.settings, { serving: false });
-  const settings = { ...given, PROCESSORS: 'all' as const, STATEMENT_TIMEOUT_MS };
-  // Standard output is the report's.
-  const telemetry = telemetryFor(name, settings, withoutSpans(), createLogger(name, 'silent'));
-  const catalogue = catalogueFor(definition, settings);
-  const converter = await converterFor(definition, telemetry.log);
+  const { settings, telemetry } = toolOf(definition, env);
+  const { catalogue, converter } = await partsOf(definition, { settings, telemetry });
   const postgres = await connectPostgres(name, settings, telemetry, { readOnly: true });
   try {
     const { database } = postgres;
-    const { missing } = await compareMigrations(database, migrationsOf(definition));
-    if (missing.has('core/001-events')) {
-      const message = `The schema ${database.options.schema} holds no store. Correct DATABASE_URL or DATABASE_SCHEMA.`;
-      throw new FrameworkError('startup-failed', message);
-    }
+    const missing = await missingMigrations(definition, database);
     const named = {
       ...catalogue,
       processors: await withStoredNames(database, catalogue.processors),

@@ -9,14 +9,15 @@ import {
   TableRows,
 } from '#entities/internal';
 import { EventStore, Units } from '#event-store/internal';
-import { Processors } from '#processors/internal';
+import type { Surroundings } from '#messaging/internal';
+import { Processors, type EventPorts } from '#processors/internal';
 import { QueryBus, Reading, Subscribers, UpdateEmitter } from '#queries/internal';
 import type { ReadModels, ReadPorts } from '#queries/internal';
 import { Orphans, Releases } from '#releases/internal';
 import { Sagas } from '#sagas/internal';
 import { Scheduler } from '#scheduling/internal';
 import type { Settings } from '#settings';
-import type { Telemetry } from '#telemetry';
+import { tracedFetch, type Fetch, type Telemetry } from '#telemetry/internal';
 import { worksInBackground } from './background.ts';
 import type { Catalogue } from './catalogue.ts';
 import type { ServiceDefinition } from './definition.ts';
@@ -28,6 +29,8 @@ export interface Foundation {
   readonly converter: Converter;
   readonly telemetry: Telemetry;
   readonly settings: Settings;
+  readonly surroundings?: Surroundings;
+  readonly fetch?: Fetch;
 }
 
 /**
@@ -37,12 +40,12 @@ export interface Foundation {
 export function wire(
   { queryPriority = () => 0, scheduling }: Pick<ServiceDefinition, 'queryPriority' | 'scheduling'>,
   catalogue: Catalogue,
-  { database, converter, telemetry, settings }: Foundation,
+  { database, converter, telemetry, settings, surroundings, fetch }: Foundation,
 ): Runtime {
   const { log } = telemetry;
   const { HANDLER_TIMEOUT_MS: timeoutMs, CLAIM_TIMEOUT_MS: claimTimeoutMs } = settings;
   const store = new EventStore(database, telemetry, { ...catalogue, converter });
-  const units = new Units(database, store, telemetry);
+  const units = new Units(database, store, telemetry, surroundings);
   const releases = new Releases(database, claimTimeoutMs);
   const base = { database, converter, store, units, releases, telemetry };
   const history = new StoreHistory(
@@ -90,6 +93,7 @@ export function wire(
     send: (command, unit) => commands.send(command, { unit }),
     query: (query, unit) => queries.query(query, { unit }),
     queryMany: (query, unit) => queries.queryMany(query, { unit }),
+    queryPageIn: (unit) => (query) => queries.queryPage(query, { unit }),
   };
   const commands = new CommandBus(
     { ...base, ports },
@@ -101,9 +105,11 @@ export function wire(
   );
 
   const sagas = new Sagas(catalogue.sagas, { ...base, timetable });
+  const fetchFor: EventPorts['fetchFor'] = (trace, signal) =>
+    tracedFetch(fetch ?? globalThis.fetch, telemetry.spans, trace, signal);
   const processors: Processors = new Processors(
     [...catalogue.processors, ...sagas.processors],
-    { ...base, ports: { ...readPorts, commands, updates } },
+    { ...base, ports: { ...readPorts, commands, updates, fetchFor } },
     { run: settings.PROCESSORS, claimTimeoutMs },
   );
 

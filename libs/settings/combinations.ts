@@ -1,3 +1,5 @@
+import { httpUrl } from './values.ts';
+
 const JWT = ['JWT_JWKS_URL', 'JWT_ISSUER', 'JWT_AUDIENCE'];
 
 /**
@@ -17,13 +19,20 @@ export function checkCombinations(
   if (production && !given.ADMIN_TOKEN) problems.push('ADMIN_TOKEN: must be set in production');
 
   const missing = JWT.filter((name) => !given[name]);
-  const someJwt = missing.length < JWT.length;
+  const someJwt = missing.length < JWT.length || given.JWT_SCOPE_CLAIMS;
   if (someJwt && valid.AUTH === 'none') {
     problems.push('AUTH: is none, yet JWT settings are given; remove one or the other');
-  } else if (someJwt || valid.AUTH === 'jwt') {
+  } else if (given.JWT_JWKS_URL) {
     problems.push(...missing.map((name) => `${name}: must be set to verify tokens`));
+  } else if (given.JWT_ISSUER) {
+    const isUrl = httpUrl.safeParse(given.JWT_ISSUER).success;
+    if (!isUrl) problems.push('JWT_JWKS_URL: must be set, since JWT_ISSUER is not a URL to ask');
+  } else if (someJwt || valid.AUTH === 'jwt') {
+    problems.push('JWT_ISSUER: must be set to verify tokens');
   } else if (production && !given.AUTH) {
-    problems.push(`AUTH: in production, set ${JWT.join(', ')}, or AUTH=none for an open API`);
+    problems.push(
+      'AUTH: in production, set JWT_ISSUER and JWT_AUDIENCE, or AUTH=none for an open API',
+    );
   }
 
   if (valid.PORT && valid.PORT === valid.ADMIN_PORT && valid.HOST === valid.ADMIN_HOST) {

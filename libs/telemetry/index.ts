@@ -1,3 +1,4 @@
+export type { Fetch } from './fetch.ts';
 export type { Logger } from './log.ts';
 export type { Metrics, Observe } from './metrics.ts';
 export { OtelSpanFactory } from './otel-span-factory.ts';

@@ -1,7 +1,8 @@
 // For the other libs only. What this adds to the public exports may change in any release.
 export * from './index.ts';
 export { metadataAttributes, payloadAttribute } from './attribute-providers.ts';
-export { createLogger, logFor } from './log.ts';
+export { tracedFetch, withoutCredentials } from './fetch.ts';
+export { createLogger, logFor, warnOnce } from './log.ts';
 export { Metrics, outcomeOf, secondsSince } from './metrics.ts';
 export { noSpan } from './span-factory.ts';
 export { silentTelemetry } from './telemetry.ts';

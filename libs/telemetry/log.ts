@@ -35,3 +35,15 @@ export function logFor(log: Logger, { name, metadata }: Message): Logger {
     correlation_id: metadata.correlationId,
   });
 }
+
+const MOST_WARNINGS = 1000;
+const warnings = new WeakMap<Logger, Set<string>>();
+
+/** Logs a slip in the program's own code, if there is one, the first time that it is met. */
+export function warnOnce(log: Logger, text: string | undefined): void {
+  if (text === undefined) return;
+  const logged = warnings.get(log) ?? new Set();
+  if (logged.has(text) || logged.size >= MOST_WARNINGS) return;
+  warnings.set(log, logged.add(text));
+  log.warn(text);
+}

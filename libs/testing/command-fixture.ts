@@ -1,9 +1,11 @@
 import type { CommandHandler } from '#commands';
-import { joinHandlers } from '#entities/internal';
+import { checkEntityTags, entitiesOf, joinHandlers } from '#entities/internal';
 import type { Model } from '#event-store';
-import { isRefusal, messageOf, Rejection } from '#messaging/internal';
+import { checkOptions, isRefusal, messageOf, Rejection } from '#messaging/internal';
 import type { Command, ErrorCode, NewEvent, Refusal } from '#messaging';
 import { assertSame, contentOf } from './expectations.ts';
+import { checkFixtureOptions, type FixtureOptions } from './test-environment.ts';
+import type { Time, TimePasses } from './time.ts';
 import { World, type WhenOptions } from './world.ts';
 
 /** What a command should come to. Whatever is left out is not checked, except that it succeeds. */
@@ -31,43 +33,61 @@ export interface When<Result> {
 /** A past to try a command against. */
 export interface Given {
   when<Result>(command: Command<unknown, Result>, options?: WhenOptions): When<Result>;
+  /** Moves the clock by so many milliseconds, or to a time, and delivers what falls due. */
+  whenTimePasses(until: number | Time, options?: Pick<WhenOptions, 'answer'>): When<void>;
   /** Checks the state that the past alone gives an entity. */
   expectState: When<unknown>['expectState'];
 }
 
 /**
- * Given-when-then tests of handlers and entities, with no database. The past is events, and
- * commands that must succeed.
+ * Given-when-then tests of handlers and entities, with no database. The past is events,
+ * commands that must succeed, and `timePasses`.
  */
 export function commandFixture(
   handlers: readonly CommandHandler[],
-): (...past: readonly (NewEvent | Command)[]) => Given {
+  options: FixtureOptions = {},
+): (...past: readonly (NewEvent | Command | TimePasses)[]) => Given {
+  checkFixtureOptions(options);
   const joined = joinHandlers(handlers);
+  checkEntityTags(entitiesOf(joined));
   return (...past) => {
     const setUp = async () => {
-      const world = new World(joined);
-      for (const message of past) {
-        if (message.kind === 'event') world.events.push(message);
-        else await world.run(message, {}).catch((cause: unknown) => failPast(message, cause));
+      const world = await World.of(joined, options);
+      for (const step of past) {
+        if (step.kind === 'event') world.add(step);
+        else if (step.kind === 'time') await world.passTime(step.until);
+        else await world.run(step, {}).catch((cause: unknown) => failPast(step, cause));
       }
       return world;
     };
     const stateAfter =
-      (act?: (world: World) => Promise<unknown>): Given['expectState'] =>
+      (act?: Act): Given['expectState'] =>
       async (model, id, state) => {
         const world = await setUp();
         await act?.(world);
         assertSame('state', await world.load(model, id), state);
       };
+    const when = (given: WhenOptions, act: Act): When<unknown> => {
+      checkOptions('`when`', given, ['expectedVersion', 'principal', 'target', 'answer']);
+      return {
+        async expect(expected) {
+          checkOptions('`expect`', expected, ['events', 'result', 'refusal', 'scheduled']);
+          if (Array.isArray(expected) || expected instanceof Error)
+            throw new TypeError('`expect` takes an object, such as { events: […] }.');
+          await check(await setUp(), act, expected);
+        },
+        expectState: stateAfter(act),
+      };
+    };
     return {
       expectState: stateAfter(),
-      when: (command, options = {}) => ({
-        expect: async (expected) => check(await setUp(), command, options, expected),
-        expectState: stateAfter((world) => world.run(command, options)),
-      }),
+      when: (command, given = {}) => when(given, (world) => world.run(command, given)),
+      whenTimePasses: (until, given = {}) => when(given, (world) => world.passTime(until, given)),
     };
   };
 }
+
+type Act = (world: World) => Promise<unknown>;
 
 function failPast({ name }: Command, cause: unknown): never {
   throw new Error(`${name}, which is part of the past, failed. ${messageOf(cause)}`, { cause });
@@ -79,14 +99,9 @@ function shown(refusal: Refusal | ErrorCode | undefined): unknown {
   return typeof refusal === 'object' ? refusal.code : refusal;
 }
 
-async function check(
-  world: World,
-  command: Command,
-  options: WhenOptions,
-  expected: Expected<unknown>,
-) {
+async function check(world: World, act: Act, expected: Expected<unknown>) {
   const [eventsBefore, scheduledBefore] = [world.events.length, world.calendar.appointments];
-  const outcome = await world.run(command, options).then(
+  const outcome = await act(world).then(
     (result) => ({ result, refusal: undefined }),
     (error: unknown) => {
       if (!isRefusal(error)) throw error;

@@ -14,7 +14,12 @@ export function assertSame(what: string, actual: unknown, expected: unknown): vo
 function tidy(value: unknown): unknown {
   if (Array.isArray(value)) return value.map(tidy);
   const isPlain = typeof value === 'object' && value?.constructor === Object;
-  if (!isPlain) return value;
+  if (!isPlain) return hasToJson(value) ? { [value.constructor.name]: value.toJSON() } : value;
   const entries = Object.entries(value).filter(([, field]) => field !== undefined);
   return Object.fromEntries(entries.map(([key, field]) => [key, tidy(field)]));
+}
+
+// A value such as a decimal may keep its digits in private fields, which no comparison sees.
+function hasToJson(value: unknown): value is { toJSON(): unknown } {
+  return value instanceof Object && 'toJSON' in value && !(value instanceof Date);
 }

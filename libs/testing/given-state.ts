@@ -7,9 +7,10 @@ import {
 } from '#entities/internal';
 import { matches, type Repository } from '#event-store/internal';
 import { deepFreeze, type Event } from '#messaging/internal';
+import type { RoundTrip } from './round-trip.ts';
 
 /** The real repository, over a list of events instead of a store. */
-export function repositoryOver(events: readonly Event[]): Repository {
+export function repositoryOver(events: readonly Event[], roundTrip: RoundTrip): Repository {
   const history: History = {
     pastOf({ model, criteria }) {
       const own = events.filter((event) => matches(criteria, event));
@@ -25,8 +26,8 @@ export function repositoryOver(events: readonly Event[]): Repository {
   const rows: Rows = {
     read: (_, { name }, id) => Promise.resolve(saved.get(`${name} ${id}`) ?? absent),
     write(unit, { name, state: schema }, id, { state, version }) {
-      // There and back, as the database would take it.
-      const kept = state === DELETED ? state : deepFreeze(schema.parse(schema.encode(state)));
+      const kept =
+        state === DELETED ? state : roundTrip.value(`The state of ${name}`, schema, state);
       const key = `${name} ${id}`;
       const before = saved.get(key) ?? absent;
       saved.set(key, { state: kept, version });

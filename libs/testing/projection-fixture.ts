@@ -2,6 +2,8 @@ import type { StoredEvent } from '#event-store';
 import { deepFreeze, type NewEvent } from '#messaging/internal';
 import type { Projection } from '#processors';
 import { assertSame } from './expectations.ts';
+import { checkFixtureOptions, TestEnvironment, type FixtureOptions } from './test-environment.ts';
+import { msAfter, type TimePasses } from './time.ts';
 
 type Fields = Readonly<Record<string, unknown>>;
 
@@ -16,13 +18,23 @@ export interface Projected<Row> {
 /** Tests a projection with no database: `given(...events).expect(rows)`. */
 export function projectionFixture<Row, Given>(
   projection: Projection<Row, Given>,
-): (...events: readonly NewEvent[]) => Projected<Row> {
+  given: FixtureOptions = {},
+): (...events: readonly (NewEvent | TimePasses)[]) => Projected<Row> {
+  checkFixtureOptions(given);
+  projection.component.checkTags?.();
   const { folding, options } = projection;
   const { row: schema, key } = options;
-  return (...events) => {
+  return (...past) => {
+    const environment = new TestEnvironment(given);
+    const { calendar } = environment;
+    const events = past.flatMap((step) => {
+      if (step.kind === 'event') return environment.stored(step);
+      calendar.nowMs = msAfter(calendar.nowMs, step.until);
+      return [];
+    });
     const rows = new Map<string, Fields>();
-    events.forEach((given, index) => {
-      const event: StoredEvent = Object.freeze({ ...given, position: index + 1 });
+    events.forEach((stored, index) => {
+      const event: StoredEvent = Object.freeze({ ...stored, position: index + 1 });
       for (const route of folding.route(
         event,
         folding.rules.types.has(event.name) ? [event] : [],

@@ -1,21 +1,26 @@
 import type { Reply } from '#commands';
-import { correlate, deepFreeze } from '#messaging/internal';
+import { correlate, undeclaredRejection } from '#messaging/internal';
 import type { Command, CommandType, Message, NewEvent, Refusal } from '#messaging';
 import { newSaga, runStep, type Saga, type SagaInstance, type Step } from '#sagas/internal';
 import { silentTelemetry } from '#telemetry/internal';
-import { Calendar, inUnit, isDeadline } from './calendar.ts';
+import { isDeadline, type Calendar } from './calendar.ts';
 import { assertSame, contentOf } from './expectations.ts';
+import { checkFixtureOptions, TestEnvironment, type FixtureOptions } from './test-environment.ts';
+import type { Time } from './time.ts';
 
 /** Tests a saga with no database, and a clock that the test moves. */
 export class SagaFixture<State> {
   readonly #saga: Saga<State>;
-  readonly #calendar = new Calendar();
+  readonly #environment: TestEnvironment;
+  readonly #calendar: Calendar;
   readonly #running = new Map<string, SagaInstance>();
   #unchecked: (Command | NewEvent)[] = [];
   #unanswered: Calendar['sent'] = [];
 
-  constructor(saga: Saga<State>) {
+  constructor(saga: Saga<State>, options: FixtureOptions) {
     this.#saga = saga;
+    this.#environment = new TestEnvironment(options);
+    this.#calendar = this.#environment.calendar;
   }
 
   /** Events of the past. What the saga sends for them is not checked. */
@@ -27,7 +32,7 @@ export class SagaFixture<State> {
   /** Delivers events. */
   async when(...events: readonly NewEvent[]): Promise<void> {
     const { rules } = this.#saga;
-    for (const event of events) {
+    for (const event of events.flatMap((given) => this.#environment.stored(given))) {
       const [start, match] = [rules.forEvent('starts', event), rules.forEvent('events', event)];
       const starts = start && (start.always === true || this.#with(start.association).length === 0);
       for (const instance of match ? this.#with(match.association) : []) {
@@ -37,21 +42,16 @@ export class SagaFixture<State> {
     }
   }
 
-  /** Moves the clock. Deadlines fire in order; scheduled commands and events count as sent. */
-  async whenTimePasses(ms: number): Promise<void> {
-    const calendar = this.#calendar;
-    const endMs = calendar.nowMs + ms;
-    for (let next; (next = calendar.appointments[0]) && next.atMs <= endMs;) {
-      const { message, scope, atMs } = next;
-      calendar.appointments.shift();
-      calendar.nowMs = Math.max(calendar.nowMs, atMs);
-      if (!isDeadline(message)) this.#unchecked.push(message);
-      else {
-        const instance = this.#running.get(scope?.id ?? '');
-        await this.#step(instance, this.#saga.rules.forDeadline(message), message);
-      }
-    }
-    calendar.nowMs = endMs;
+  /**
+   * Moves the clock by so many milliseconds, or to a time. Deadlines fire in order; scheduled commands
+   * and events count as sent.
+   */
+  whenTimePasses(until: number | Time): Promise<void> {
+    return this.#calendar.pass(until, ({ message, scope }) => {
+      if (!isDeadline(message)) return this.#unchecked.push(message);
+      const instance = this.#running.get(scope?.id ?? '');
+      return this.#step(instance, this.#saga.rules.forDeadline(message), message);
+    });
   }
 
   /** Answers the oldest unanswered command of this type with a result. */
@@ -60,7 +60,9 @@ export class SagaFixture<State> {
   }
 
   /** Answers the oldest unanswered command of this type with a refusal. */
-  whenRefused(type: CommandType, refusal: Refusal): Promise<void> {
+  async whenRefused(type: CommandType, refusal: Refusal): Promise<void> {
+    const fault = undeclaredRejection(type, refusal);
+    if (fault) throw new Error(fault);
     return this.#answer(type, { refusal, position: 0, version: undefined });
   }
 
@@ -106,15 +108,17 @@ export class SagaFixture<State> {
     const { options } = definition;
     const message = correlate(cause);
     const setting = { definition, message, timetable: this.#calendar, log: silentTelemetry().log };
-    const next = await inUnit(message, (unit) => runStep(step, instance, { ...setting, unit }));
+    const next = await this.#environment.inUnit(message, (unit) =>
+      runStep(step, instance, { ...setting, unit }),
+    );
     for (const { message: waiting } of this.#calendar.appointments) {
       if (!isDeadline(waiting) || definition.rules.deadline(waiting.name)) continue;
       throw new Error(`${waiting.name} cannot be scheduled: it has no handler.`);
     }
     if (!next) this.#running.delete(instance.id);
     else {
-      // There and back, as the database would take it.
-      const state = deepFreeze(options.state.parse(options.state.encode(next.state as State)));
+      const subject = `The state of ${definition.name}`;
+      const state = this.#environment.roundTrip.value(subject, options.state, next.state);
       this.#running.set(instance.id, { ...next, state });
     }
     const sent = this.#calendar.sent.splice(0);
@@ -124,6 +128,10 @@ export class SagaFixture<State> {
 }
 
 /** A fixture with no sagas running. */
-export function sagaFixture<State>(saga: Saga<State>): SagaFixture<State> {
-  return new SagaFixture(saga);
+export function sagaFixture<State>(
+  saga: Saga<State>,
+  options: FixtureOptions = {},
+): SagaFixture<State> {
+  checkFixtureOptions(options);
+  return new SagaFixture(saga, options);
 }

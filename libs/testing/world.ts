@@ -5,12 +5,15 @@ import {
   type CommandHandler,
   type CommandPorts,
 } from '#commands/internal';
-import type { Model } from '#event-store';
-import { caller, chore, correlate, FrameworkError } from '#messaging/internal';
+import type { Model, Repository } from '#event-store/internal';
+import { caller, chore, correlate, FrameworkError, isRefusal } from '#messaging/internal';
+import { Rejection, undeclaredRejection } from '#messaging/internal';
 import type { Command, NewEvent, Principal, Query, UnitOfWork } from '#messaging';
 import { silentTelemetry } from '#telemetry/internal';
-import { Calendar, inUnit } from './calendar.ts';
+import { isDeadline, type Calendar } from './calendar.ts';
 import { repositoryOver } from './given-state.ts';
+import { TestEnvironment, type FixtureOptions } from './test-environment.ts';
+import type { Time } from './time.ts';
 
 /** What a command is tried with, besides the past. */
 export interface WhenOptions {
@@ -25,24 +28,72 @@ export interface WhenOptions {
 /** The events and schedule of one test, and the handlers that act on them. */
 export class World {
   readonly events: NewEvent[] = [];
-  readonly calendar = new Calendar();
-  readonly #repository = repositoryOver(this.events);
+  readonly calendar: Calendar;
+  readonly #environment: TestEnvironment;
+  readonly #repository: Repository;
   readonly #handlers: readonly CommandHandler[];
 
-  constructor(handlers: readonly CommandHandler[]) {
+  private constructor(handlers: readonly CommandHandler[], environment: TestEnvironment) {
+    this.calendar = environment.calendar;
+    this.#environment = environment;
+    this.#repository = repositoryOver(this.events, environment.roundTrip);
     this.#handlers = handlers;
   }
 
+  static async of(handlers: readonly CommandHandler[], options: FixtureOptions): Promise<World> {
+    const environment = new TestEnvironment(options);
+    for (const provider of options.clients ?? [])
+      await environment.surroundings.clients.open(provider);
+    return new World(handlers, environment);
+  }
+
+  add(event: NewEvent): void {
+    this.events.push(...this.#environment.stored(event));
+  }
+
   load<Id, State>(model: Model<Id, State>, id: Id): Promise<State> {
-    return inUnit(chore('Load'), (unit) => this.#repository.load(unit, model, id, 'read'));
+    const load = (unit: UnitOfWork) => this.#repository.load(unit, model, id, 'read');
+    return this.#environment.inUnit(chore('Load'), load);
   }
 
   run(command: Command, options: WhenOptions): Promise<unknown> {
-    return inUnit(correlate(command), (unit) => {
+    return this.#environment.inUnit(correlate(command), (unit) => {
       if (options.principal) unit.set(caller, options.principal);
-      unit.on('afterCommit', () => this.events.push(...unit.events));
-      return this.#handle(unit, options);
+      let stored: NewEvent[] = [];
+      unit.on('commit', () => (stored = this.#environment.roundTrip.events(unit.events)));
+      unit.on('afterCommit', () => this.events.push(...stored));
+      return this.#handleChecked(unit, options);
     });
+  }
+
+  /** Delivers what falls due. As in a service, nobody hears of a refusal. */
+  passTime(until: number | Time, { answer }: WhenOptions = {}): Promise<void> {
+    return this.calendar.pass(until, async ({ message, scope }) => {
+      if (message.kind === 'event') return this.add(message);
+      const target = isDeadline(message) ? scope?.id : undefined;
+      await this.run(message, { target, answer }).catch((error: unknown) => {
+        if (!isRefusal(error)) throw error;
+      });
+    });
+  }
+
+  /** Holds the handler's answer to what its command declares. */
+  async #handleChecked(unit: UnitOfWork, options: WhenOptions): Promise<unknown> {
+    const { name, type } = unit.message as Command;
+    const { roundTrip } = this.#environment;
+    try {
+      const result = await this.#handle(unit, options);
+      roundTrip.value(`The result of ${name}`, type.result, result);
+      return result;
+    } catch (cause) {
+      const fault = undeclaredRejection(type, cause);
+      if (fault) throw new FrameworkError('invalid-definition', fault, { cause });
+      const declared = type.rejects.find((rejection) => rejection.is(cause));
+      if (declared && cause instanceof Rejection) {
+        roundTrip.value(`The rejection ${declared.code}`, declared.details, cause.details);
+      }
+      throw cause;
+    }
   }
 
   #handle(unit: UnitOfWork, options: WhenOptions): Promise<unknown> {
@@ -63,10 +114,11 @@ export class World {
       },
       send: (sent, parent) =>
         parent.nest(correlate(sent, command), (own) =>
-          this.#handle(own, { answer }),
+          this.#handleChecked(own, { answer }),
         ) as Promise<never>,
       query: async (query) => (await answer(query)) as never,
       queryMany: async (query) => [await answer(query)].flat() as never,
+      queryPageIn: () => async (query) => (await answer(query)) as never,
     };
     return runHandler(
       handler,

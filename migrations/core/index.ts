@@ -12,6 +12,7 @@ import { boundedReads } from './010-bounded-reads.ts';
 import { searchIndexes } from './011-search-indexes.ts';
 import { backlogIndexes } from './012-backlog-indexes.ts';
 import { readModels } from './013-read-models.ts';
+import { recurrences } from './014-recurrences.ts';
 
 /** The tables and functions of the libs. A service's own migrations run after these. */
 export const coreMigrations: MigrationSet = {
@@ -30,5 +31,6 @@ export const coreMigrations: MigrationSet = {
     searchIndexes,
     backlogIndexes,
     readModels,
+    recurrences,
   ],
 };

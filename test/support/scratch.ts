@@ -4,11 +4,19 @@ import { join } from 'node:path';
 import { ROOT, spawnChild, type ChildOptions } from './child.ts';
 import { temporaryFolder } from './folders.ts';
 
+/** Runs git in this checkout, which may belong to another user, as it does in a container. */
+export function gitHere(...args: string[]): string {
+  return execFileSync('git', ['-c', `safe.directory=${ROOT}`, ...args], {
+    cwd: ROOT,
+    encoding: 'utf8',
+  });
+}
+
 /** A copy of the project's own files, for one test. It shares this checkout's node_modules. */
 export async function scratchCopy({ installed = true } = {}): Promise<string> {
   const folder = await temporaryFolder();
   const list = ['ls-files', '-z', '--cached', '--others', '--exclude-standard'];
-  for (const file of execFileSync('git', list, { cwd: ROOT, encoding: 'utf8' }).split('\0')) {
+  for (const file of gitHere(...list).split('\0')) {
     if (file && existsSync(join(ROOT, file))) cpSync(join(ROOT, file), join(folder, file));
   }
   if (installed) symlinkSync(join(ROOT, 'node_modules'), join(folder, 'node_modules'));

@@ -5,6 +5,7 @@ import {
   type ServiceDefinition,
   type StartOptions,
 } from '#service';
+import type { ExtraSettings } from '#settings';
 import { onTestFinished } from 'vitest';
 import { clientOf, type Client } from './http.ts';
 import { createDatabase } from './postgres.ts';
@@ -22,11 +23,12 @@ export interface TestService extends Service {
  * Starts a service in this process, on free ports, and stops it when the test ends. It gets a
  * fresh database unless `env` names one, as for a second node or a restart.
  */
-export async function startTestService(
-  given: Feature | ServiceDefinition<never>,
+export async function startTestService<Extra extends ExtraSettings>(
+  given: Feature | ServiceDefinition<Extra>,
   { env = {}, ...options }: Partial<StartOptions> = {},
 ): Promise<TestService> {
-  const definition = 'name' in given ? given : { name: 'test', features: [given] };
+  const definition: ServiceDefinition<Extra> =
+    'name' in given ? given : { name: 'test', features: [given] };
   const databaseUrl = env.DATABASE_URL ?? (await freshDatabase());
   const settings = { PORT: '0', ADMIN_PORT: '0', LOG_LEVEL: 'silent', ADMIN_TOKEN };
   const service = await startService(definition, {

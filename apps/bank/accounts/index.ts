@@ -6,6 +6,7 @@ import { getCard, GetCard, issueCard, IssueCard, payByCard, PayByCard } from './
 import { deposit, Deposit, withdraw, Withdraw } from './cash.ts';
 import { accountOpenedV1 } from './events.ts';
 import { holdHandlers } from './holds.ts';
+import { monthlyInterest, payAllInterest, payInterest } from './interest.ts';
 import { closeAccount, CloseAccount, openAccount, OpenAccount } from './opening.ts';
 import { setOverdraftLimit, SetOverdraftLimit } from './overdraft.ts';
 import { accountsSection } from './overview.ts';
@@ -25,8 +26,11 @@ export const accounts = {
     setOverdraftLimit,
     issueCard,
     payByCard,
+    payInterest,
+    payAllInterest,
     ...holdHandlers,
   ],
+  recurring: [monthlyInterest],
   queries: [getStatement, getCard, accountsSection],
   processors: [withDeadLetters(accountSummaries), withDeadLetters(statements)],
   upcasters: [accountOpenedV1],

@@ -2,6 +2,7 @@ import { defineDecisionModel } from '#entities';
 import type { Policy } from '#http';
 import { FrameworkError } from '#messaging';
 import type { ReadContext } from '#queries';
+import { customerIdOf } from '../customers/access.ts';
 import { AccountClosed, AccountOpened } from './events.ts';
 
 interface Ownership {
@@ -32,4 +33,4 @@ export function accountClosed(accountId: string): FrameworkError {
 }
 
 export const ownsAccount: Policy<{ accountId: string }> = async (caller, { accountId }, { load }) =>
-  caller.subject === (await ownershipOf(accountId, load)).customerId;
+  customerIdOf(caller) === (await ownershipOf(accountId, load)).customerId;

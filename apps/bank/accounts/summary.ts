@@ -29,13 +29,19 @@ export const ListAccounts = defineList('ListAccounts', {
   result: AccountSummary,
 });
 
+/** In the order of the key, so it needs no index of its own. */
+export const ListAllAccounts = defineList('ListAllAccounts', {
+  row: AccountRow,
+  sorts: ['accountId'],
+});
+
 export const accountSummaries = defineProjection('account-summaries', {
   row: AccountRow,
   tag: 'account',
   key: 'accountId',
   version: 'version',
   answers: GetAccount,
-  lists: [ListAccounts],
+  lists: [ListAccounts, ListAllAccounts],
   present(account) {
     if (account.closed) throw accountClosed(account.accountId);
     return account;

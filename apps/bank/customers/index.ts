@@ -1,6 +1,6 @@
 import { route } from '#http';
 import type { Feature } from '#service';
-import { isCustomer as policy } from './access.ts';
+import { customerIdOf, isCustomer as policy } from './access.ts';
 import { getCustomer, registerCustomer } from './customer.ts';
 import { GetCustomer, RegisterCustomer } from './messages.ts';
 import { customerSection, getOverview, GetOverview } from './overview.ts';
@@ -11,7 +11,11 @@ export const customers = {
   commands: [registerCustomer],
   queries: [getCustomer, getOverview, customerSection],
   routes: [
-    route.command('POST /customers', RegisterCustomer, { policy, creates: customer }),
+    route.command('POST /customers', RegisterCustomer, {
+      policy,
+      creates: customer,
+      defaults: (caller) => ({ customerId: customerIdOf(caller) }),
+    }),
     route.query(`GET ${customer}`, GetCustomer, { policy }),
     route.query(`GET ${customer}/overview`, GetOverview, { policy }),
   ],

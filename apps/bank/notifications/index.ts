@@ -8,7 +8,7 @@ export function notifications(webhookUrl: string | undefined): Feature {
   const handlers = defineHandlers('notifications', { replay: 'skip' }).on(
     [MoneyDeposited, MoneyWithdrawn],
     async ({ accountId }, context) => {
-      if (webhookUrl) await postCloudEvent(webhookUrl, accountId, context.event, context.signal);
+      if (webhookUrl) await postCloudEvent(webhookUrl, accountId, context);
       else context.log.info({ accountId }, 'A notification has no webhook to go to.');
     },
   );

@@ -1,5 +1,6 @@
 import type { Policy } from '#http';
 import { ownsAccount } from '../accounts/ownership.ts';
+import { customerIdOf } from '../customers/access.ts';
 import { Transfer } from './transfer.ts';
 
 export const isSender: Policy<{ from: string }> = (caller, { from }, context) =>
@@ -9,9 +10,9 @@ export const isRecipient: Policy<{ transferId: string }> = async (
   caller,
   { transferId },
   { load },
-) => caller.subject === (await load(Transfer, transferId)).recipient;
+) => customerIdOf(caller) === (await load(Transfer, transferId)).recipient;
 
 export const isParty: Policy<{ transferId: string }> = async (caller, { transferId }, { load }) => {
   const { sender, recipient } = await load(Transfer, transferId);
-  return caller.subject === sender || caller.subject === recipient;
+  return [sender, recipient].includes(customerIdOf(caller));
 };

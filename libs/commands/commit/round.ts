@@ -58,10 +58,12 @@ export class Round {
   }
 
   /** Whether a command that was decided on `basis`, and on nothing else, can still join. */
-  accepts(basis: PendingState, { outcomes: [outcome] }: Append): boolean {
+  accepts(basis: PendingState, { outcomes }: Append): boolean {
     if (basis !== this.latest) return false;
     // The store would not notice one idempotency key twice within a single append.
-    return !outcome || this.#members.every(({ append }) => append.outcomes[0]?.key !== outcome.key);
+    const isTaken = (key: string) =>
+      this.#members.some(({ append }) => append.outcomes.some((other) => other.key === key));
+    return !outcomes.some(({ key }) => isTaken(key));
   }
 
   /** Adds a command that leaves the entity as `value`. With no value, nobody can build on it. */

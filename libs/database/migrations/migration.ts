@@ -1,4 +1,4 @@
-import { FrameworkError } from '#messaging';
+import { checkOptions, FrameworkError } from '#messaging/internal';
 import type { Db } from '../kysely.ts';
 
 /** One change to the schema. Once released, it is never edited. */
@@ -30,6 +30,12 @@ export function inOrder(sets: readonly MigrationSet[]): Map<string, Migration> {
     let previous: string[] = [];
     for (const migration of set.migrations) {
       const name = `${set.name}/${migration.name}`;
+      checkOptions(
+        `The migration ${name}`,
+        migration,
+        ['name', 'up', 'breaking', 'transaction', 'after'],
+        ['down'],
+      );
       if (declared.has(name)) throw refusal(`Two migrations are named ${name}.`);
       declared.set(name, { migration, needs: [...previous, ...(migration.after ?? [])] });
       previous = [name];

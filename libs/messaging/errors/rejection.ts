@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { checkOptions } from '../options.ts';
 import { FrameworkError } from './framework-error.ts';
 
 /** A business rule said no. It reaches the caller as itself, in process and over HTTP. */
@@ -39,6 +40,7 @@ export function defineRejection<const Code extends string, Details = undefined>(
   code: Code,
   options: { message: string; details?: z.ZodType<Details>; conflict?: boolean },
 ): RejectionDefinition<Code, Details> {
+  checkOptions(code, options, ['message', 'details', 'conflict']);
   const { message, conflict = false } = options;
   const create = (details?: Details) => new Rejection(code, message, details as Details, conflict);
   return Object.assign(create, {
@@ -49,6 +51,15 @@ export function defineRejection<const Code extends string, Details = undefined>(
     is: (error: unknown): error is Rejection<Code, Details> =>
       error instanceof Rejection && error.code === code,
   });
+}
+
+/** Says what is wrong, if a message's handler has thrown a rejection that the message does not list. */
+export function undeclaredRejection(
+  { name, rejects }: { readonly name: string; readonly rejects: readonly RejectionType[] },
+  error: unknown,
+): string | undefined {
+  if (!(error instanceof Rejection) || rejects.some(({ code }) => code === error.code)) return;
+  return `${name} was rejected with ${error.code}, which it does not declare. Add that to its \`rejects\`.`;
 }
 
 /** A definite no: a business rejection, or a framework refusal such as `not-found`. */

@@ -1,10 +1,12 @@
 import { z } from 'zod';
 import type { RejectionType } from '../errors/rejection.ts';
-import { define, ownMetadata, type DefinitionOptions, type MessageType } from './definition.ts';
+import { checkEncodable } from '../schemas/encodable.ts';
+import { define, ownMetadata } from './definition.ts';
+import type { Decoded, DefinitionOptions, MessageType } from './definition.ts';
 import { deepFreeze } from './freeze.ts';
 import { newId, now, type Message, type Metadata } from './message.ts';
-import { strict } from './strict.ts';
-import { validate } from './validate.ts';
+import { strict } from '../schemas/strict.ts';
+import { validate } from '../schemas/validate.ts';
 
 /** A request to change something. */
 export interface Command<Payload = unknown, Result = unknown> extends Message<Payload> {
@@ -30,7 +32,7 @@ export interface CommandDefinition<Payload, Result, Input = Payload> extends Com
   Payload,
   Result
 > {
-  (payload: Input, metadata?: Metadata): Command<Payload, Result>;
+  (payload: Input | Decoded<Input, Payload>, metadata?: Metadata): Command<Payload, Result>;
 }
 
 type CommandOptions<Schema extends z.ZodType, Result> = DefinitionOptions<Schema> & {
@@ -61,23 +63,26 @@ function commandDefinition<Schema extends z.ZodType, Result>(
 ): CommandDefinition<z.output<Schema>, Result, z.input<Schema>> {
   const { result = z.void() as z.ZodType as z.ZodType<Result>, rejects = [] } = options;
   const schema = strict(options.schema);
-  const parse = (input: unknown, metadata?: Metadata): Command<z.output<Schema>, Result> =>
-    Object.freeze({
-      kind: 'command',
-      id: newId(),
-      name,
-      version: type.version,
-      time: now(),
-      payload: deepFreeze(validate(schema, input, name, 'invalid-request')),
-      metadata: ownMetadata(metadata),
-      type,
-      input,
-    });
+  checkEncodable(`The result of ${name}`, result, 'encoding');
+  const maker =
+    (fromCode: boolean) =>
+    (input: unknown, metadata?: Metadata): Command<z.output<Schema>, Result> =>
+      Object.freeze({
+        kind: 'command',
+        id: newId(),
+        name,
+        version: type.version,
+        time: now(),
+        payload: deepFreeze(validate(schema, input, name, 'invalid-request', fromCode)),
+        metadata: ownMetadata(metadata),
+        type,
+        input,
+      });
   const type = define(
     name,
     options,
-    { kind: 'command', result, rejects, isDeadline, parse },
-    parse,
+    { kind: 'command', result, rejects, isDeadline, parse: maker(false) },
+    maker(true),
   );
   return type;
 }

@@ -1,5 +1,6 @@
 import type { z } from 'zod';
 import { FrameworkError } from '../errors/framework-error.ts';
+import { checkOptions } from '../options.ts';
 import type { Message, Metadata } from './message.ts';
 
 /** What every definition takes. */
@@ -20,6 +21,32 @@ export interface MessageType<Payload = unknown> {
   readonly description: string | undefined;
 }
 
+/** What a message's factory takes besides its input: decoded values, in any of its codecs. */
+export type Decoded<Input, Payload> = [Payload] extends [Input] ? never : Either<Input, Payload>;
+
+type Either<Input, Payload> = [Payload] extends [Input]
+  ? Input
+  : Input extends object
+    ? [Extract<Payload, object>] extends [never]
+      ? Input | Payload
+      : { [Key in keyof Input]: Either<Input[Key], PartOf<Payload, Key>> } | Payload
+    : Input | Payload;
+
+type PartOf<Payload, Key> = Payload extends readonly (infer Item)[]
+  ? Key extends keyof Payload
+    ? Payload[Key]
+    : Item
+  : Key extends keyof Payload
+    ? Payload[Key]
+    : never;
+
+const OPTIONS_BY_KIND = {
+  command: ['result', 'rejects'],
+  event: ['tags', 'format'],
+  query: ['result', 'update', 'matchBy', 'rejects'],
+};
+const OPTIONS_OF_ANY_KIND = Object.values(OPTIONS_BY_KIND).flat();
+
 /** Checks the name of a definition. Names end up in URLs, span names and metric labels. */
 export function checkName(name: string): string {
   if (/^[A-Za-z][\w.-]{0,127}$/.test(name)) return name;
@@ -32,10 +59,13 @@ export function checkName(name: string): string {
 /** Makes one value of a message's factory and what is known of it. */
 export function define<Factory extends object, const Facts extends { kind: Message['kind'] }>(
   name: string,
-  { schema, version = 1, description }: DefinitionOptions<z.ZodType>,
+  options: DefinitionOptions<z.ZodType>,
   facts: Facts,
   factory: Factory,
 ): Factory & Facts & MessageType<never> {
+  const { schema, version = 1, description } = options;
+  const keys = ['schema', 'version', 'description', ...OPTIONS_BY_KIND[facts.kind]];
+  checkOptions(name, options, keys, OPTIONS_OF_ANY_KIND);
   if (!Number.isInteger(version) || version < 1 || version >= 2 ** 31) {
     throw new FrameworkError('invalid-definition', `The version of ${name} must be 1, 2, 3, …`);
   }

@@ -1,8 +1,11 @@
 import { FrameworkError } from '../errors/framework-error.ts';
-import type { EventType } from './event.ts';
+import type { EventType, Tagged } from './event.ts';
 
 /** One event, or a group of events written as a list. */
 export type EventSelector = EventType | readonly EventType[];
+
+/** A selector that the compiler refuses if it is one event, and that has no tag of this key. */
+export type EventWithTag<Key extends string> = (EventType & Tagged<Key>) | readonly EventType[];
 
 /** The payload of the selected event, or of any in the group. */
 export type PayloadOf<Selector extends EventSelector> = Selector extends readonly (infer Member)[]

@@ -1,9 +1,10 @@
 import type { z } from 'zod';
-import { define, ownMetadata, type DefinitionOptions, type MessageType } from './definition.ts';
+import { define, ownMetadata } from './definition.ts';
+import type { Decoded, DefinitionOptions, MessageType } from './definition.ts';
 import { deepFreeze } from './freeze.ts';
 import { newId, now, type Message, type Metadata } from './message.ts';
 import { listTags, type Tags } from './tags.ts';
-import { validate } from './validate.ts';
+import { validate } from '../schemas/validate.ts';
 
 /** Something that happened. */
 export interface Event<Payload = unknown> extends Message<Payload> {
@@ -26,40 +27,54 @@ export interface EventType<Payload = unknown> extends MessageType<Payload> {
   /** Makes the event from input of unknown shape, or throws `invalid-event`. */
   readonly parse: (input: unknown, metadata?: Metadata) => NewEvent<Payload>;
   tagsOf(payload: Payload): readonly string[];
+  /** Its `tags` option, as given. @internal */
+  readonly tagging?: (payload: never) => Tags;
 }
 
+/** Lets the compiler compare the keys of an event's tags with the key that a reader looks for. */
+export interface Tagged<Key extends string> {
+  /** Carries the type only. */
+  hasTag?(key: Key): void;
+}
+
+type KeysOf<Given> = Given extends unknown ? keyof Given & string : never;
+
 /** A declared event. Call it to make one. */
-export interface EventDefinition<Payload, Input = Payload> extends EventType<Payload> {
-  (payload: Input, metadata?: Metadata): NewEvent<Payload>;
+export interface EventDefinition<Payload, Input = Payload, TagKey extends string = string>
+  extends EventType<Payload>, Tagged<TagKey> {
+  (payload: Input | Decoded<Input, Payload>, metadata?: Metadata): NewEvent<Payload>;
 }
 
 /** Declares an event: its payload, and the tags by which decisions find it. */
-export function defineEvent<Schema extends z.ZodType>(
+export function defineEvent<Schema extends z.ZodType, Given extends Tags = Tags>(
   name: string,
   options: DefinitionOptions<Schema> & {
-    readonly tags?: (payload: z.output<Schema>) => Tags;
+    readonly tags?: (payload: z.output<Schema>) => Given;
     /** A content type that the service's converter can reach. JSON text unless given. */
     readonly format?: string;
   },
-): EventDefinition<z.output<Schema>, z.input<Schema>> {
+): EventDefinition<z.output<Schema>, z.input<Schema>, KeysOf<Given>> {
   type Payload = z.output<Schema>;
-  const { schema, tags = () => ({}), format = 'text' } = options;
-  const tagsOf = (payload: Payload) => Object.freeze(listTags(tags(payload)));
+  const { schema, tags: tagging, format = 'text' } = options;
+  const tagsOf = (payload: Payload) => Object.freeze(listTags(tagging?.(payload) ?? {}));
   const is = (event: Event): event is Event<Payload> => event.name === name;
-  const parse = (input: unknown, metadata?: Metadata): NewEvent<Payload> => {
-    const payload = deepFreeze(validate(schema, input, name, 'invalid-event'));
-    return Object.freeze({
-      kind: 'event',
-      id: newId(),
-      name,
-      version: type.version,
-      time: now(),
-      payload,
-      metadata: ownMetadata(metadata),
-      tags: tagsOf(payload),
-      type,
-    });
-  };
-  const type = define(name, options, { kind: 'event', format, is, parse, tagsOf }, parse);
+  const maker =
+    (fromCode: boolean) =>
+    (input: unknown, metadata?: Metadata): NewEvent<Payload> => {
+      const payload = deepFreeze(validate(schema, input, name, 'invalid-event', fromCode));
+      return Object.freeze({
+        kind: 'event',
+        id: newId(),
+        name,
+        version: type.version,
+        time: now(),
+        payload,
+        metadata: ownMetadata(metadata),
+        tags: tagsOf(payload),
+        type,
+      });
+    };
+  const facts = { format, is, parse: maker(false), tagsOf, tagging };
+  const type = define(name, options, { kind: 'event', ...facts }, maker(true));
   return type;
 }

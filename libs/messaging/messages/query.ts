@@ -1,10 +1,11 @@
 import type { z } from 'zod';
 import type { RejectionType } from '../errors/rejection.ts';
-import { define, ownMetadata, type DefinitionOptions, type MessageType } from './definition.ts';
+import { define, ownMetadata } from './definition.ts';
+import type { Decoded, DefinitionOptions, MessageType } from './definition.ts';
 import { deepFreeze } from './freeze.ts';
 import { newId, now, type Message, type Metadata } from './message.ts';
-import { strict } from './strict.ts';
-import { validate } from './validate.ts';
+import { strict } from '../schemas/strict.ts';
+import { validate } from '../schemas/validate.ts';
 
 /** A request to know something. */
 export interface Query<
@@ -41,7 +42,7 @@ export interface QueryDefinition<
   Update = Result,
   Input = Payload,
 > extends QueryType<Payload, Result, Update> {
-  (payload: Input, metadata?: Metadata): Query<Payload, Result, Update>;
+  (payload: Input | Decoded<Input, Payload>, metadata?: Metadata): Query<Payload, Result, Update>;
 }
 
 /** Declares a query: its payload, its result and, if they differ from that, its updates. */
@@ -56,18 +57,20 @@ export function defineQuery<Schema extends z.ZodType, Result, Update = Result>(
 ): QueryDefinition<z.output<Schema>, Result, Update, z.input<Schema>> {
   const { result, update = result as z.ZodType as z.ZodType<Update>, rejects = [] } = options;
   const schema = strict(options.schema);
-  const parse = (input: unknown, metadata?: Metadata): Query<z.output<Schema>, Result, Update> =>
-    Object.freeze({
-      kind: 'query',
-      id: newId(),
-      name,
-      version: type.version,
-      time: now(),
-      payload: deepFreeze(validate(schema, input, name, 'invalid-request')),
-      metadata: ownMetadata(metadata),
-      type,
-    });
-  const facts = { result, update, matchBy: options.matchBy, rejects, parse };
-  const type = define(name, options, { kind: 'query', ...facts }, parse);
+  const maker =
+    (fromCode: boolean) =>
+    (input: unknown, metadata?: Metadata): Query<z.output<Schema>, Result, Update> =>
+      Object.freeze({
+        kind: 'query',
+        id: newId(),
+        name,
+        version: type.version,
+        time: now(),
+        payload: deepFreeze(validate(schema, input, name, 'invalid-request', fromCode)),
+        metadata: ownMetadata(metadata),
+        type,
+      });
+  const facts = { result, update, matchBy: options.matchBy, rejects, parse: maker(false) };
+  const type = define(name, options, { kind: 'query', ...facts }, maker(true));
   return type;
 }

@@ -1,3 +1,5 @@
+import { checkOptions } from '../options.ts';
+
 /** The typed key of something that a unit of work holds. */
 export interface Resource<Value> {
   readonly name: string;
@@ -10,7 +12,8 @@ export interface Resource<Value> {
 /** Declares something that a unit of work can hold. A nested unit inherits it unless told not to. */
 export function defineResource<Value>(
   name: string,
-  { inherited = true }: { inherited?: boolean } = {},
+  options: { inherited?: boolean } = {},
 ): Resource<Value> {
-  return Object.freeze({ name, inherited });
+  checkOptions(name, options, ['inherited']);
+  return Object.freeze({ name, inherited: options.inherited ?? true });
 }

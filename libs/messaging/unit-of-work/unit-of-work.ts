@@ -1,12 +1,22 @@
 import { bounded, type Bounds } from '../async/bounded.ts';
+import type { Client, Clients } from '../client.ts';
+import { systemClock, type Clock } from '../clock.ts';
 import { FrameworkError } from '../errors/framework-error.ts';
 import type { NewEvent } from '../messages/event.ts';
 import { correlate, type Message } from '../messages/message.ts';
 import { Listeners, type Phase, type Phases } from './listeners.ts';
 import type { Resource } from './resource.ts';
 
+/** What handlers take from the world around the service, and a test replaces. */
+export interface Surroundings {
+  /** Absent unless a test sets the time. */
+  readonly clock?: Clock;
+  readonly clients: Clients;
+}
+
 /** Where units of work keep what they did. */
 export interface Storage {
+  readonly surroundings: Surroundings;
   /** The last step that may publish. Called again while it returns a promise. */
   prepare(unit: UnitOfWork): Promise<void> | undefined;
   /** Hears that a nested unit has succeeded, before its parent goes on. */
@@ -109,10 +119,19 @@ export class UnitOfWork {
     return this.parent ? AbortSignal.any([this.parent.signal, signal]) : signal;
   }
 
+  get clock(): Clock {
+    return this.#storage.surroundings.clock ?? systemClock;
+  }
+
+  client<Value>(client: Client<Value>): Value {
+    return this.#storage.surroundings.clients.get(client);
+  }
+
   /** Buffers an event, to be stored when the outermost unit commits. */
   publish(event: NewEvent): void {
     this.#assertActive();
-    this.#events.push(correlate(event, this.message));
+    const time = this.#storage.surroundings.clock?.now().toISOString();
+    this.#events.push(correlate(time ? Object.freeze({ ...event, time }) : event, this.message));
   }
 
   /** Listens for a phase. */

@@ -147,6 +147,8 @@ export interface Component {
   readonly storage?: Storage & { readonly deletesRows: boolean; readonly answers?: QueryType };
   /** @internal */
   readonly outline?: Outline;
+  /** Throws if it goes by a tag that none of its events has. @internal */
+  checkTags?(): void;
   /** Checks that what it has stored is what the log gives. @internal */
   verify?(audit: Audit): Promise<void>;
   /** Queries that it answers by itself. */

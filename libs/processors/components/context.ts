@@ -1,14 +1,16 @@
 import type { CommandGateway } from '#commands';
 import type { Db } from '#database';
 import type { StoredEvent } from '#event-store';
-import { correlate, type Command, type UnitOfWork } from '#messaging/internal';
+import { correlate, type Command, type Metadata, type UnitOfWork } from '#messaging/internal';
 import { Reading, type ReadPorts, type UpdateEmitter, type Updates } from '#queries/internal';
+import type { Fetch } from '#telemetry';
 import type { DeadLetter } from '../dead-letters/letter.ts';
 
 /** What an `EventContext` is made from. */
 export interface EventPorts extends ReadPorts {
   readonly commands: CommandGateway;
   readonly updates: UpdateEmitter;
+  fetchFor(trace: Metadata, signal: AbortSignal): Fetch;
 }
 
 const ignore = (): void => undefined;
@@ -52,6 +54,11 @@ export class EventContext extends Reading {
   get send(): <Result>(command: Command<unknown, Result>) => Promise<Result> {
     const { unit, event } = this;
     return (command) => this.#ports.commands.send(correlate(command, event), { unit });
+  }
+
+  /** The standard `fetch`, as a span of the event's trace. It aborts when the handler times out. */
+  get fetch(): Fetch {
+    return this.#ports.fetchFor(this.event.metadata, this.signal);
   }
 
   /** Tells the subscribers of queries, after the commit. Of an old event it tells nobody. */

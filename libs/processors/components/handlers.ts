@@ -1,6 +1,7 @@
 import type { Db } from '#database';
 import type { StoredEvent } from '#event-store';
-import { checkName, EventTable, type EventSelector, type PayloadOf } from '#messaging/internal';
+import { checkName, checkOptions, checkTagKeys, EventTable } from '#messaging/internal';
+import type { EventSelector, PayloadOf } from '#messaging';
 import type { Batch, Component, Delivery, ResetContext } from './component.ts';
 import type { ReplayContext, ReplayStatusContext } from './component.ts';
 import type { EventContext } from './context.ts';
@@ -9,6 +10,7 @@ import {
   readsPayload,
   routesBy,
   sequencing,
+  tagKeyOf,
   type SequencingPolicy,
 } from './sequencing.ts';
 
@@ -61,28 +63,34 @@ export class Handlers {
   on<Selector extends EventSelector>(
     selector: Selector,
     handler: (payload: PayloadOf<Selector>, context: EventContext) => unknown,
-    { replay }: HandlerOptions = {},
+    options: HandlerOptions = {},
   ): Handlers {
     return this.#with({
-      each: this.#parts.each.with(selector, { handler, replay }, mayShareEvents),
+      each: this.#parts.each.with(selector, this.#entry(handler, options), mayShareEvents),
     });
   }
 
   /** A handler for every event. */
   onAny(
     handler: (payload: unknown, context: EventContext) => unknown,
-    { replay }: HandlerOptions = {},
+    options: HandlerOptions = {},
   ): Handlers {
-    return this.#with({ each: this.#parts.each.with('any', { handler, replay }, mayShareEvents) });
+    return this.#with({
+      each: this.#parts.each.with('any', this.#entry(handler, options), mayShareEvents),
+    });
   }
 
   /** A handler that gets a batch's matching events at once, in order, to write them in one go. */
   onBatch<Selector extends EventSelector>(
     selector: Selector,
     handler: (events: readonly StoredEvent<PayloadOf<Selector>>[], context: { db: Db }) => unknown,
-    { replay }: HandlerOptions = {},
+    options: HandlerOptions = {},
   ): Handlers {
-    const together = this.#parts.together.with(selector, { handler, replay }, mayShareEvents);
+    const together = this.#parts.together.with(
+      selector,
+      this.#entry(handler, options),
+      mayShareEvents,
+    );
     return this.#with({ together });
   }
 
@@ -101,6 +109,11 @@ export class Handlers {
     return this.#with({ replays: [...this.#parts.replays, handler] });
   }
 
+  #entry<Handler>(handler: Handler, options: HandlerOptions): Entry<Handler> {
+    checkOptions(`A handler of ${this.name}`, options, ['replay']);
+    return { handler, replay: options.replay };
+  }
+
   #with(changes: Partial<Parts>): Handlers {
     return new Handlers(this.name, this.#options, { ...this.#parts, ...changes });
   }
@@ -108,6 +121,7 @@ export class Handlers {
 
 /** Declares a set of event handlers. Follow it with `on` for each event. */
 export function defineHandlers(name: string, options: HandlersOptions = {}): Handlers {
+  checkOptions(name, options, ['sequencing', 'replay']);
   const parts: Parts = {
     each: new EventTable(),
     together: new EventTable(),
@@ -135,6 +149,12 @@ function componentFrom(name: string, options: HandlersOptions, parts: Parts): Co
     batched: each.types.size === 0 && !each.hasCatchAll,
     sequencesByPayload: readsPayload(policy),
     outline: { sequencingOf: () => labelOf(policy) },
+    checkTags() {
+      const key = tagKeyOf(policy);
+      // Events without the tag stay in their entity's order, which is sound. So only a slip is refused.
+      if (key && !each.hasCatchAll)
+        checkTagKeys(name, [[key]], [...types.values()], { hasMoreEvents: true });
+    },
     route: (record, events, unreadable) => routesBy(policy, record, events, unreadable),
     handle: (deliveries, batch) => handleAll(parts, deliveries, batch),
     async reset(context) {

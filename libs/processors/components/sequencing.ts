@@ -22,6 +22,11 @@ export function labelOf(policy: SequencingPolicy): string {
   return labels.get(policy) ?? `function ${fingerprintOf(sourceOf(policy))}`;
 }
 
+/** The key of the tag that a policy goes by, if it is `byTag`. */
+export function tagKeyOf(policy: SequencingPolicy): string | undefined {
+  return /^byTag (.*)/.exec(labelOf(policy))?.[1];
+}
+
 /** Whether a policy may need an event's payload. */
 export function readsPayload(policy: SequencingPolicy): boolean {
   return /^(byKey|function) /.test(labelOf(policy));

@@ -1,4 +1,4 @@
-import { delayAfter, pause } from '#messaging/internal';
+import { checkOptions, delayAfter, pause } from '#messaging/internal';
 import { checkWhole } from '../check-whole.ts';
 import { componentOf } from '../components/component.ts';
 import type { Batch, Component, ComponentLike, Delivery } from '../components/component.ts';
@@ -25,6 +25,17 @@ export function withDeadLetters(
   const inner = componentOf(given);
   const options = { ...defaultDeadLetterOptions, ...overrides };
   const { tries, maxSequences, maxLength, autoRetry } = options;
+  const subject = `The dead-letter queue of ${inner.name}`;
+  checkOptions(subject, overrides, [
+    'tries',
+    'backoff',
+    'policy',
+    'maxSequences',
+    'maxLength',
+    'autoRetry',
+  ]);
+  checkOptions(`${subject}: backoff`, options.backoff, ['firstMs', 'maxMs'], ['maxTries']);
+  checkOptions(`${subject}: autoRetry`, autoRetry, ['firstMs', 'maxMs', 'maxTries']);
   checkWhole(inner.name, { tries, maxSequences, maxLength });
   const lot = { component: inner.name, options, roomUpTo: new WeakMap<Segment, number>() };
   // Only a segment's owner parks its sequences, so each set holds all that are parked, and maybe

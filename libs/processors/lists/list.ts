@@ -1,4 +1,5 @@
-import { defineQuery, FrameworkError, type QueryDefinition, type QueryType } from '#messaging';
+import { checkOptions, defineQuery, FrameworkError } from '#messaging/internal';
+import type { QueryDefinition, QueryType } from '#messaging';
 import { paging } from '#queries';
 import { z } from 'zod';
 import { fieldsOf, type Field, type RowSchema } from '../tables/field.ts';
@@ -72,6 +73,7 @@ export function defineList<
   Result,
   Defaulted<ListPayload<z.input<Row>, By, Filter, Sort>>
 > {
+  checkOptions(name, options, ['row', 'by', 'filters', 'sorts', 'where', 'result', 'description']);
   const { row, by = [], filters = [], where = {}, result = row, description } = options;
   const sorts = [...new Set(options.sorts.map((order) => order.replace(/^-/, '')))];
   const fields = fieldsOf(row);

@@ -1,5 +1,6 @@
 import type { StoredEvent } from '#event-store';
-import { FrameworkError, isPlainText, isRefusal, type QueryType } from '#messaging/internal';
+import { checkTagKeys, FrameworkError, isPlainText, isRefusal } from '#messaging/internal';
+import type { QueryType } from '#messaging';
 import { answer, type QueryHandler, type Updates } from '#queries';
 import { fingerprintOf, sourceOf } from '#releases/internal';
 import type { Batch, Component, Delivery, ResetContext } from '../components/component.ts';
@@ -151,6 +152,12 @@ export function foldComponent(
     ],
     storage: { ...storage, deletesRows, answers },
     outline: { foldOf, sequencingOf },
+    checkTags() {
+      const byTag = [...rules.types.values()].filter((type) =>
+        rules.lookUp(type.name).some((rule) => !rule.key),
+      );
+      if (tag !== undefined) checkTagKeys(name, [[tag]], byTag);
+    },
     verify: (audit) =>
       verifyRows(
         { name, folding, table: audit.isUnadopted ? storage.adoptable : storage.live },

@@ -1,6 +1,6 @@
 import type { StoredEvent } from '#event-store';
-import { checkName, EventTable, FrameworkError } from '#messaging/internal';
-import type { EventSelector, PayloadOf, QueryType } from '#messaging';
+import { checkName, checkOptions, EventTable, FrameworkError } from '#messaging/internal';
+import type { EventSelector, EventWithTag, PayloadOf, QueryType } from '#messaging/internal';
 import type { z } from 'zod';
 import type { Component } from '../components/component.ts';
 import type { AnyList } from '../lists/list.ts';
@@ -45,7 +45,7 @@ export interface FoldTarget<Payload> {
 type Options = FoldOptions & StorageOptions;
 
 /** A read model that is one row per key, folded in memory and written once per batch. */
-export class Projection<Row, Given> {
+export class Projection<Row, Given, Tag extends string = string> {
   readonly name: string;
   readonly component: Component;
   /** The table that this release's rows are in, for your own SQL. */
@@ -67,13 +67,23 @@ export class Projection<Row, Given> {
   }
 
   /** The event that makes a row. The key and the version are filled in. */
+  createdBy<Selector extends EventWithTag<Tag>>(
+    selector: Selector,
+    create: (payload: PayloadOf<Selector>, event: StoredEvent) => Given,
+  ): Projection<Row, Given>;
+  /** The event that makes the rows which `target` names. */
+  createdBy<Selector extends EventSelector>(
+    selector: Selector,
+    create: (payload: PayloadOf<Selector>, event: StoredEvent) => Given,
+    target: FoldTarget<PayloadOf<Selector>> | undefined,
+  ): Projection<Row, Given>;
   createdBy<Selector extends EventSelector>(
     selector: Selector,
     create: (payload: PayloadOf<Selector>, event: StoredEvent) => Given,
     target?: FoldTarget<PayloadOf<Selector>>,
   ): Projection<Row, Given> {
     const fold: FoldRule['fold'] = (_, payload, event) => create(payload, event) as object;
-    return this.#with(selector, { creates: true, fold, source: create, key: target?.key });
+    return this.#with(selector, { creates: true, fold, source: create }, target);
   }
 
   /**
@@ -85,8 +95,8 @@ export class Projection<Row, Given> {
     fold: (row: Row, payload: PayloadOf<Selector>, event: StoredEvent) => Row | null,
     target?: FoldTarget<PayloadOf<Selector>>,
   ): Projection<Row, Given> {
-    const rule = { creates: false, fold: fold as FoldRule['fold'], source: fold, key: target?.key };
-    return this.#with(selector, rule);
+    const rule = { creates: false, fold: fold as FoldRule['fold'], source: fold };
+    return this.#with(selector, rule, target);
   }
 
   /** The event that removes a row, and completes its subscriptions. */
@@ -94,10 +104,16 @@ export class Projection<Row, Given> {
     selector: Selector,
     target?: FoldTarget<PayloadOf<Selector>>,
   ): Projection<Row, Given> {
-    return this.#with(selector, { creates: false, fold: () => null, key: target?.key });
+    return this.#with(selector, { creates: false, fold: () => null }, target);
   }
 
-  #with(selector: EventSelector, rule: FoldRule): Projection<Row, Given> {
+  #with(
+    selector: EventSelector,
+    given: FoldRule,
+    target?: FoldTarget<never>,
+  ): Projection<Row, Given> {
+    checkOptions(`A fold of ${this.name}`, target, ['key']);
+    const rule = { ...given, key: target?.key };
     if (!rule.key && this.options.tag === undefined) {
       const message = `${this.name} has no tag, so each of its folds needs a key.`;
       throw new FrameworkError('invalid-definition', message);
@@ -118,9 +134,23 @@ export function defineProjection<
   const Key extends keyof Row & string,
   const Version extends keyof Row & string = never,
   Result = Row,
+  const Tag extends string = string,
 >(
   name: string,
-  options: ProjectionOptions<Row, Key, Version, Result>,
-): Projection<Row, Omit<Row, Key | NoInfer<Version>>> {
+  options: ProjectionOptions<Row, Key, Version, Result> & { readonly tag?: Tag },
+): Projection<Row, Omit<Row, Key | NoInfer<Version>>, NoInfer<Tag>> {
+  checkOptions(name, options, [
+    'table',
+    'row',
+    'tag',
+    'key',
+    'version',
+    'initial',
+    'answers',
+    'present',
+    'lists',
+    'indexes',
+    'revision',
+  ]);
   return new Projection(checkName(name), options, new EventTable(), storageOf(name, options));
 }

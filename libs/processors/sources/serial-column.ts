@@ -1,3 +1,4 @@
+import { checkOptions } from '#messaging/internal';
 import { sql } from 'kysely';
 import { checkWhole } from '../check-whole.ts';
 import type { GapMark } from '../tokens/reach.ts';
@@ -16,6 +17,14 @@ export interface GapOptions {
 
 /** Follows a table by a serial column, and goes back for values that commit late. */
 export function followSerialColumn(options: TableOptions & GapOptions): SourceFactory {
+  checkOptions(`The source ${options.table}`, options, [
+    'table',
+    'column',
+    'toEvent',
+    'gapTimeoutMs',
+    'maxGapOffset',
+    'gapCleaningThreshold',
+  ]);
   const { gapTimeoutMs = 60_000, maxGapOffset = 10_000, gapCleaningThreshold = 250 } = options;
   const limits = { gapTimeoutMs, maxGapOffset, gapCleaningThreshold };
   checkWhole(options.table, limits, 0);

@@ -1,3 +1,4 @@
+import { checkOptions } from '#messaging/internal';
 import { sql } from 'kysely';
 import { checkWhole } from '../check-whole.ts';
 import type { LookBackMark } from '../tokens/reach.ts';
@@ -16,6 +17,13 @@ type Seen = Pick<Found, 'id' | 'position'>;
 
 /** Follows a table by a timestamp column, and looks back a while for rows that commit late. */
 export function followTimeColumn(options: TableOptions & LookBackOptions): SourceFactory {
+  checkOptions(`The source ${options.table}`, options, [
+    'table',
+    'column',
+    'toEvent',
+    'idColumn',
+    'windowMs',
+  ]);
   const { windowMs } = options;
   checkWhole(options.table, { windowMs }, 0);
   const column = sql.id('t', options.column);

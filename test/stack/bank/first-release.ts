@@ -1,8 +1,7 @@
 import { mkdtemp } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { ROOT } from '../../support/child.ts';
-import { succeed } from '../../support/scratch.ts';
+import { gitHere, succeed } from '../../support/scratch.ts';
 
 /** The commit of the first release, which stores format version 1. */
 export const FIRST_RELEASE = 'd4cd4b3';
@@ -11,7 +10,7 @@ export const FIRST_RELEASE = 'd4cd4b3';
 export async function buildFirstRelease(): Promise<string> {
   const folder = await mkdtemp(join(tmpdir(), 'myelin-first-release-'));
   const archive = join(folder, 'source.tar');
-  await succeed(`git archive --output="${archive}" ${FIRST_RELEASE}`, { cwd: ROOT });
+  gitHere('archive', `--output=${archive}`, FIRST_RELEASE);
   const install = 'npm ci --include=dev --include=optional --ignore-scripts --no-audit --no-fund';
   await succeed(`tar -xf source.tar && ${install} && node scripts/build.js --if-stale`, {
     cwd: folder,

@@ -10,16 +10,19 @@ const NUMBER = /[\d.eE+-]+/y;
 const SURELY_EXACT = /^\d{1,15}$/;
 
 /** Parses JSON, refusing what `JSON.parse` would misread unseen. Blank text is nothing. */
-export function parseJson(text: string): unknown {
+export function parseJson(
+  text: string,
+  { subject, depth = limits.nestingDepth }: { subject?: string; depth?: number } = {},
+): unknown {
   let value: unknown;
   try {
     value = JSON.parse(text);
   } catch (error) {
     if (text.trim() === '') return undefined;
-    const message = `The body is not valid JSON. ${hintFor(text)}${messageOf(error)}`;
+    const message = `${subject ?? 'The body'} is not valid JSON. ${hintFor(text)}${messageOf(error)}`;
     throw new FrameworkError('invalid-request', message);
   }
-  checkReading(text);
+  checkReading(text, subject, depth);
   return value;
 }
 
@@ -32,10 +35,10 @@ function hintFor(text: string): string {
 }
 
 /** Walks valid JSON, and throws at a repeated key or a number that would be rounded. */
-function checkReading(text: string): void {
+function checkReading(text: string, subject: string | undefined, depth: number): void {
   const levels: Level[] = [];
   const refuse = (message: string) => {
-    throw invalidInput([{ path: levels.map(({ at }) => at).join('.'), message }]);
+    throw invalidInput([{ path: levels.map(({ at }) => at).join('.'), message }], subject);
   };
   let expectsKey = false;
   for (let index = 0; index < text.length; index++) {
@@ -51,8 +54,7 @@ function checkReading(text: string): void {
       level.keys.add(level.at);
       expectsKey = false;
     } else if (char === '{' || char === '[') {
-      if (levels.length === limits.nestingDepth)
-        refuse(`Nested more than ${limits.nestingDepth} levels deep`);
+      if (levels.length === depth) refuse(`Nested more than ${limits.nestingDepth} levels deep`);
       levels.push({ keys: char === '{' ? new Set() : undefined, at: 0 });
       expectsKey = true;
     } else if (char === '}' || char === ']') {

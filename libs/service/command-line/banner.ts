@@ -1,5 +1,5 @@
-import type { ServiceDefinition } from './definition.ts';
-import type { Service } from './start.ts';
+import type { ServiceDefinition } from '../definition.ts';
+import type { Service } from '../start.ts';
 
 /** What a person sees when the service has started. A token that was given is never printed. */
 export function bannerOf(
@@ -22,12 +22,15 @@ export function bannerOf(
 export function helpOf(name: string): string {
   return `Runs the ${name} service.
 
-  (no arguments)       Migrate, then serve until stopped
-  migrate              Migrate and exit
-  verify [--json]      Check this build against the database, and change nothing
-  lock FILE [--force]  Record the events in a lock file
-  -h, --help           Show this
-  -v, --version        Show the version
+  (no arguments)             Migrate, then serve until stopped
+  migrate                    Migrate and exit
+  verify [--json]            Check this build against the database, and change nothing
+  lock FILE [--force]        Record the events in a lock file
+  export FILE                Write the log as NDJSON; - is standard output
+  import FILE [--unchecked]  Append the events that the log lacks; - is standard input
+  openapi                    Print the OpenAPI document, with no database
+  -h, --help                 Show this
+  -v, --version              Show the version
 
 Settings come from the environment, then from .env. With no DATABASE_URL, an embedded
 Postgres keeps its data in DATA_DIR (.data). docs/settings.md lists them all.`;

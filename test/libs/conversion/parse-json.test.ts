@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
-import { parseJson } from '../../../libs/http/json.ts';
+import { parseJson } from '../../../libs/conversion/parse-json.ts';
 
 it('reads whatever JSON.stringify writes', () => {
   const same = (value, indent) => {

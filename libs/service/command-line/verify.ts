@@ -1,20 +1,8 @@
 import { causeOf, FrameworkError, messageOf } from '#messaging/internal';
 import type { Environment, ExtraSettings } from '#settings/internal';
-import type { ServiceDefinition } from './definition.ts';
-import { verifyService } from './verify.ts';
-
-const PROGRESS_MS = 2000;
-
-/** Resolves when the text has left this process, so that a slow reader slows the checks. */
-const print = (text: string) =>
-  new Promise<void>((resolve) => process.stdout.write(text, () => resolve()));
-
-/** Stored text must not move the cursor of a terminal, or pass for a line of the report. */
-const printable = (text: string) =>
-  text.replace(
-    /\p{Cc}/gu,
-    (control) => `\\x${control.charCodeAt(0).toString(16).padStart(2, '0')}`,
-  );
+import type { ServiceDefinition } from '../definition.ts';
+import { verifyService } from '../verify.ts';
+import { print, printable, PROGRESS_MS } from './output.ts';
 
 /**
  * Runs `verify`, and says whether all is well. Findings go to standard output as they are found, as

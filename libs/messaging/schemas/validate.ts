@@ -1,6 +1,7 @@
 import type { z } from 'zod';
 import { FrameworkError } from '../errors/framework-error.ts';
 import { limits } from '../limits.ts';
+import { eitherSide } from './encode.ts';
 
 /** One thing that is wrong with an input, and where. */
 export interface InputError {
@@ -31,16 +32,21 @@ export function inputErrorsOf(error: z.ZodError): InputError[] {
   });
 }
 
-/** Parses a payload. Refuses what a schema would drop unseen, or overflow the stack on. */
+/**
+ * Parses a payload. Refuses what a schema would drop unseen, or overflow the stack on. What comes
+ * `fromCode` may hold the decoded values of codecs, as another message's payload does.
+ */
 export function validate<S extends z.ZodType>(
   schema: S,
   input: unknown,
   subject: string,
   code: 'invalid-request' | 'invalid-event',
+  fromCode: boolean,
 ): z.output<S> {
   const hazard = findHazard(input, 1);
   if (hazard) throw invalidInput([hazard], subject, code);
-  const parsed = schema.safeParse(input);
+  let parsed = schema.safeParse(input);
+  if (!parsed.success && fromCode) parsed = eitherSide(schema).safeParse(input);
   if (!parsed.success) throw invalidInput(inputErrorsOf(parsed.error), subject, code);
   return parsed.data;
 }

@@ -1,0 +1,44 @@
+import type { JWTPayload } from 'jose';
+
+/**
+ * Whether a token is meant for one of these audiences. One that names none is judged by the client
+ * that it was issued to: Cognito leaves `aud` out, and Keycloak puts only its own `account` there.
+ */
+export function isFor(
+  { aud = [], client_id, azp }: JWTPayload,
+  audiences: readonly string[],
+): boolean {
+  const named: unknown[] = [aud].flat();
+  const client = named.some((one) => one !== 'account') ? undefined : (client_id ?? azp);
+  return audiences.some((audience) => audience === client || named.includes(audience));
+}
+
+/** A token's scopes. Cognito writes `owner/scope`, which also counts as `scope` for these owners. */
+export function scopesOf(
+  claims: JWTPayload,
+  claimNames: readonly string[] | undefined,
+  owners: readonly string[],
+): string[] {
+  const scopes = (claimNames ?? usualClaims(claims))
+    .map((name) => claimAt(claims, name))
+    .flatMap((claim) => (typeof claim === 'string' ? claim.split(' ') : claim))
+    .filter((scope) => typeof scope === 'string');
+  const bare = owners.flatMap((owner) =>
+    scopes
+      .filter((scope) => scope.startsWith(`${owner}/`))
+      .map((scope) => scope.slice(owner.length + 1)),
+  );
+  return [...new Set([...scopes, ...bare])];
+}
+
+// Entra ID gives an application's grants in `roles`. Beside scopes they are a user's, who may have
+// handed the client less than that.
+function usualClaims({ scope, scp }: JWTPayload): string[] {
+  return ['scope', 'scp', 'permissions', ...((scope ?? scp) === undefined ? ['roles'] : [])];
+}
+
+/** The claim of this name, or else the one at this path, such as `realm_access.roles`. */
+function claimAt(claims: JWTPayload, name: string): unknown {
+  const inside = (parent: unknown, key: string) => (parent as JWTPayload | undefined)?.[key];
+  return claims[name] ?? name.split('.').reduce(inside, claims);
+}

@@ -1,0 +1,105 @@
+import { openSession, type Database } from '#database/internal';
+import { problemWith, type EventStore } from '#event-store/internal';
+import { messageOf, type EventType } from '#messaging/internal';
+import { entryOf, type Entry } from './line.ts';
+import { copyRowOf, Staging } from './staging.ts';
+import { badLine, linesOf } from './text-lines.ts';
+
+/** A batch keeps other writers of events waiting, so it ends at either bound. */
+const BATCH = { events: 5000, characters: 4 * 1024 * 1024 };
+
+/** How a file is imported. */
+export interface ImportOptions {
+  /** The service's events. Each line must be one that it can read, unless `unchecked`. */
+  readonly events: readonly EventType[];
+  readonly unchecked: boolean;
+  /** `total` is known once every line has been checked. Until then nothing is stored. */
+  readonly onProgress: (done: number, total?: number) => void;
+}
+
+export interface ImportReport {
+  readonly stored: number;
+  /** Those that the log had already. */
+  readonly skipped: number;
+}
+
+/**
+ * Appends the events of an NDJSON file that the log does not have yet, in the file's order. Every
+ * line is checked first, on its way into a temporary table, so that a pipe is read only once.
+ */
+export async function importLog(
+  file: AsyncIterable<Uint8Array>,
+  { database, store }: { database: Database; store: EventStore },
+  { events, unchecked, onProgress }: ImportOptions,
+): Promise<ImportReport> {
+  const types = new Map(events.map((type) => [type.name, type]));
+  /** The last line of each batch. */
+  const ends: number[] = [];
+  let total = 0;
+
+  function tagsOf(entry: Entry): readonly string[] {
+    if (entry.tags) return entry.tags;
+    const type = types.get(entry.name);
+    if (type?.version !== entry.version) {
+      throw new Error(
+        `It has no tags, and this build has no ${entry.name} v${entry.version} to take them from.`,
+      );
+    }
+    return type.tagsOf(
+      store.converter.convert(entry.content, entry.format, 'payload', type.schema),
+    );
+  }
+
+  function rowOf(text: string, line: number): string {
+    try {
+      const entry = entryOf(text);
+      const tags = tagsOf(entry);
+      const problem = !unchecked && problemWith({ ...entry, tags, position: 0 }, store, types);
+      if (problem)
+        throw new Error(
+          `${problem.replace(' at position 0', '')} (--unchecked would store it as it is.)`,
+        );
+      return copyRowOf(line, entry, tags);
+    } catch (error) {
+      throw badLine(line, messageOf(error));
+    }
+  }
+
+  async function* rows(): AsyncGenerator<string, void> {
+    let [batched, characters] = [0, 0];
+    for await (const { first, texts } of linesOf(file)) {
+      let block = '';
+      for (const [index, untrimmed] of texts.entries()) {
+        const text = untrimmed.trim();
+        if (text === '') continue;
+        block += rowOf(text, first + index);
+        total++;
+        characters += text.length;
+        if (++batched < BATCH.events && characters < BATCH.characters) continue;
+        ends.push(first + index);
+        [batched, characters] = [0, 0];
+      }
+      yield block;
+      onProgress(total);
+    }
+    if (batched > 0) ends.push(Number.MAX_SAFE_INTEGER);
+  }
+
+  const session = await openSession(database.options);
+  try {
+    const staging = new Staging(session);
+    await staging.fill(rows());
+    const skipped = await staging.removeStored();
+    let stored = 0;
+    onProgress(skipped, total);
+    for (const [index, end] of ends.entries()) {
+      stored += await staging.append(ends[index - 1] ?? 0, end);
+      store.announce();
+      onProgress(skipped + stored, total);
+    }
+    if (stored >= BATCH.events) await staging.analyzeLog();
+    return { stored, skipped };
+  } finally {
+    await session.end();
+  }
+}

@@ -1,0 +1,2 @@
+export { exportLog } from './export.ts';
+export { importLog, type ImportOptions, type ImportReport } from './import.ts';

@@ -1,0 +1,27 @@
+import { FrameworkError } from './errors/framework-error.ts';
+import { nearMiss } from './near-miss.ts';
+
+/** Makes it a compile error to leave an option out of its list. */
+type Complete<Options, Key> = [Exclude<keyof Options, Key>] extends [never]
+  ? unknown
+  : { readonly missing: Exclude<keyof Options, Key> };
+
+/**
+ * Refuses a key that is no option, since it would be ignored unseen. The compiler finds one only in
+ * a literal. `tolerated` are the keys of related options, which a shared object may bring along.
+ */
+export function checkOptions<Options extends object, const Key extends string>(
+  subject: string,
+  options: Options | undefined,
+  keys: readonly Key[] & Complete<Options, NoInfer<Key>>,
+  tolerated: readonly string[] = [],
+): void {
+  // A module or an instance of a class has other members for good reasons.
+  if (!options || Object.getPrototypeOf(options) !== Object.prototype) return;
+  for (const key in options) {
+    if ((keys as readonly string[]).includes(key) || tolerated.includes(key)) continue;
+    const meant = nearMiss(key, keys);
+    const advice = meant ? `Did you mean "${meant}"?` : `It takes ${keys.join(', ')}.`;
+    throw new FrameworkError('invalid-definition', `${subject} has no option "${key}". ${advice}`);
+  }
+}

@@ -1,0 +1,54 @@
+import { checkName, checkOptions, FrameworkError, messageOf } from '#messaging/internal';
+import type { Command } from '#messaging';
+import { Cron } from 'croner';
+
+/** What a recurring command is declared with. */
+export interface RecurringOptions {
+  /** Minute, hour, day of the month, month and day of the week. A sixth field in front is the second. */
+  readonly cron: string;
+  /** An IANA name, such as `Europe/Berlin` or `UTC`. */
+  readonly timeZone: string;
+  /** The command for the occurrence at this time. It is also called once at start, as a check. */
+  readonly command: (occurrence: Date) => Command;
+  /** Which of several occurrences that are overdue are sent: `all`, in order, unless given. */
+  readonly missed?: 'all' | 'latest';
+}
+
+/** A command that is sent by a calendar, once for each occurrence. */
+export interface Recurring extends Required<RecurringOptions> {
+  readonly name: string;
+  /** The first occurrence after this time, if there is one. */
+  readonly next: (after: Date) => Date | undefined;
+}
+
+/** Declares a recurring command. List it in a feature's `recurring`. */
+export function defineRecurring(name: string, options: RecurringOptions): Recurring {
+  checkOptions(name, options, ['cron', 'timeZone', 'command', 'missed']);
+  const { cron, timeZone, command, missed = 'all' } = options;
+  const unfit = (fault: string) => new FrameworkError('invalid-definition', `${name} ${fault}`);
+  if (!['all', 'latest'].includes(missed)) throw unfit(`needs 'all' or 'latest' for \`missed\`.`);
+  if (!isTimeZone(timeZone)) {
+    const given = JSON.stringify(timeZone);
+    throw unfit(`has the time zone ${given}. Give an IANA name, such as Europe/Berlin or UTC.`);
+  }
+  let calendar: Cron;
+  try {
+    calendar = new Cron(cron, { timezone: timeZone });
+  } catch (error) {
+    throw unfit(`has the cron expression ${JSON.stringify(cron)}. ${messageOf(error)}`);
+  }
+  const next = (after: Date) => calendar.nextRun(after) ?? undefined;
+  if (calendar.getOnce() || !next(new Date(0))) {
+    throw unfit(`has the cron expression ${JSON.stringify(cron)}, which never recurs.`);
+  }
+  return { name: checkName(name), cron, timeZone, command, missed, next };
+}
+
+function isTimeZone(timeZone: string): boolean {
+  try {
+    new Intl.DateTimeFormat('en', { timeZone });
+    return typeof timeZone === 'string';
+  } catch {
+    return false;
+  }
+}

@@ -1,0 +1,1 @@
+export { defineRecurring, type Recurring, type RecurringOptions } from './definition.ts';

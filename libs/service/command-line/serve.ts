@@ -1,0 +1,43 @@
+import { setTimeout as pause } from 'node:timers/promises';
+import { bounded } from '#messaging/internal';
+import type { Environment, ExtraSettings } from '#settings/internal';
+import { startTracing, type TracingOptions } from '#telemetry';
+import type { ServiceDefinition } from '../definition.ts';
+import { startService } from '../start.ts';
+import { bannerOf } from './banner.ts';
+
+/** How long a signal waits for a start in progress, so as to stop it in good order. */
+const START_GRACE_MS = 1000;
+
+/** Serves until SIGTERM or SIGINT. */
+export async function serve<Extra extends ExtraSettings>(
+  definition: ServiceDefinition<Extra>,
+  env: Environment,
+  openTelemetry: TracingOptions | undefined,
+): Promise<void> {
+  // The SDK reads only the process's own variables, and these may have come from .env.
+  for (const [name, value] of Object.entries(env)) {
+    if (name.startsWith('OTEL_') && value) process.env[name] = value;
+  }
+  // A second signal changes nothing: a terminal and npm each pass Ctrl-C on.
+  const signal = new Promise((resolve) => {
+    for (const name of ['SIGTERM', 'SIGINT']) process.on(name, resolve);
+  });
+  const tracing = await startTracing(definition.name, openTelemetry);
+  const starting = startService(definition, { env, tracing });
+  // A start that drags on can be abandoned: a migration rolls back, and claims lapse.
+  const service = await Promise.race([starting, signal.then(() => pause(START_GRACE_MS))]);
+  if (!service) return console.error('Stopped before it was ready.');
+  const { settings, telemetry, url, adminUrl } = service;
+  telemetry.metrics.includeProcess();
+  process.on('unhandledRejection', (err) => {
+    telemetry.log.error({ err }, 'A promise failed with nobody waiting for it.');
+  });
+  if (settings.NODE_ENV === 'production') telemetry.log.info({ url, adminUrl }, 'Ready.');
+  else console.log(bannerOf(definition, service));
+
+  telemetry.log.info({ signal: await signal }, 'Stopping.');
+  await bounded(() => service.stop(), 'Stopping', {
+    timeoutMs: settings.SHUTDOWN_TIMEOUT_MS,
+  }).finally(() => tracing.stop());
+}
