@@ -33,6 +33,23 @@ export class LogIndex {
     return this.#database.pool.transaction(find, SCAN_TIMEOUT_MS);
   }
 
+  /** The imported ranges that reach into a range of positions. @internal */
+  async importsIn(
+    after: number,
+    upTo: number,
+    unit?: UnitOfWork,
+  ): Promise<{ after: number; upTo: number }[]> {
+    const execute = unit ? this.#database.readIn(unit) : this.#database.pool.read;
+    // Ranges do not overlap, so only the first that ends after `upTo` can begin before it.
+    const { rows } = await execute<{ after: number; upTo: number }>(
+      `select after, up_to as "upTo" from myelin_imports
+       where up_to > $1 and after < $2
+         and up_to <= coalesce((select min(up_to) from myelin_imports where up_to >= $2), $2)`,
+      [after, upTo],
+    );
+    return rows;
+  }
+
   /** How many events match. For an entity's criteria, that is its version. */
   async count(criteria: Criteria, unit?: UnitOfWork): Promise<number> {
     const text = 'select count(*) as n from last_positions($1, $2, null)';

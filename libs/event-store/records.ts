@@ -13,6 +13,8 @@ export interface EventRecord {
   /** The content type of `content`: `text` for JSON text, or a binary format. */
   readonly format: string;
   readonly content: string | Uint8Array;
+  /** Set for a processor that acts on events, if this one was imported. @internal */
+  readonly imported?: boolean;
 }
 
 /** An event that has been read from the store, in today's version. */

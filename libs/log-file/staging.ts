@@ -103,6 +103,9 @@ export class Staging {
         select (select coalesce(max(position), 0) from events) + row_number() over (order by line) as position,
                ${COLUMNS}
         from staged where line > ${after} and line <= ${upTo}
+      ), recorded as (
+        insert into myelin_imports (after, up_to)
+        select min(position) - 1, max(position) from batch having count(*) > 0
       ), tagged as (
         insert into event_tags (position, type, tag) select position, type, unnest(tags) from batch
       )

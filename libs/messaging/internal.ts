@@ -30,3 +30,4 @@ export { inputErrorsOf, invalidInput } from './schemas/validate.ts';
 export { caller } from './unit-of-work/caller.ts';
 export { UnitOfWork, type Storage, type Surroundings } from './unit-of-work/unit-of-work.ts';
 export type { AnyPaging, QueryPage, ResultPage } from './messages/page.ts';
+export { nearMiss } from './near-miss.ts';

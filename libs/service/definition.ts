@@ -2,7 +2,7 @@ import type { CommandHandler } from '#commands';
 import type { ConversionPlugin, ConversionStep, Upcaster } from '#conversion';
 import type { MigrationSet } from '#database';
 import type { HttpPlugin, Route } from '#http';
-import { checkName, checkOptions } from '#messaging/internal';
+import { checkName, checkOptions, nearMiss } from '#messaging/internal';
 import type { ClientProvider, EventType, Query } from '#messaging';
 import type { ProcessorLike } from '#processors';
 import type { QueryHandler } from '#queries';
@@ -74,17 +74,50 @@ export function checkDefinition<Extra extends ExtraSettings>(
   ]);
 }
 
+const FEATURE_KEYS = [
+  'commands',
+  'queries',
+  'processors',
+  'sagas',
+  'routes',
+  'upcasters',
+  'events',
+  'recurring',
+  'clients',
+  'http',
+] as const;
+
+/** Fields that only a handler, a processor, a saga, a route, an upcaster or the like has. */
+const MARKS = [
+  'handle',
+  'reads',
+  'component',
+  'components',
+  'rules',
+  'path',
+  'upcast',
+  'cron',
+  'open',
+];
+
+/**
+ * Refuses a misspelt key, and a list of definitions that would go unused. Anything else may ride
+ * along, since a feature's object often carries things for its tests.
+ */
 export function checkFeature(feature: Feature): void {
-  checkOptions('A feature', feature, [
-    'commands',
-    'queries',
-    'processors',
-    'sagas',
-    'routes',
-    'upcasters',
-    'events',
-    'recurring',
-    'clients',
-    'http',
-  ]);
+  const listed = new Set(FEATURE_KEYS.flatMap((key): unknown => feature[key]));
+  const unused = FEATURE_KEYS.filter((key) => !(key in feature));
+  const isDefinition = (item: unknown) =>
+    typeof item === 'object' && item !== null && MARKS.some((mark) => mark in item);
+  const isLost = (value: unknown) =>
+    Array.isArray(value) && value.some(isDefinition) && !value.some((item) => listed.has(item));
+  const extras = Object.entries(feature).filter(
+    ([key, value]) => !nearMiss(key, unused) && !isLost(value),
+  );
+  checkOptions(
+    'A feature',
+    feature,
+    FEATURE_KEYS,
+    extras.map(([key]) => key),
+  );
 }

@@ -13,6 +13,7 @@ import { searchIndexes } from './011-search-indexes.ts';
 import { backlogIndexes } from './012-backlog-indexes.ts';
 import { readModels } from './013-read-models.ts';
 import { recurrences } from './014-recurrences.ts';
+import { imports } from './015-imports.ts';
 
 /** The tables and functions of the libs. A service's own migrations run after these. */
 export const coreMigrations: MigrationSet = {
@@ -32,5 +33,6 @@ export const coreMigrations: MigrationSet = {
     backlogIndexes,
     readModels,
     recurrences,
+    imports,
   ],
 };

@@ -20,6 +20,7 @@ export const tablePrivileges: Readonly<Record<string, readonly string[]>> = {
   sagas: ALL,
   saga_associations: ['SELECT', 'INSERT', 'DELETE'],
   myelin_definitions: ['SELECT', 'INSERT', 'UPDATE'],
+  myelin_imports: ['SELECT'],
   myelin_processor_terms: ALL,
 };
 

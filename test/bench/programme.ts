@@ -2,6 +2,7 @@ import { asShipped, bare, emmett, myelin } from './contestants.ts';
 import { catchUp } from './measurements/catch-up.ts';
 import { deposits, soak, tracedDeposits, type Figures } from './measurements/deposits.ts';
 import { coldLoadsIn, deadlinesIn, entityOf, storeOf } from './measurements/growth.ts';
+import { importOf } from './measurements/import.ts';
 import { besideTrouble, coldCommand } from './measurements/isolation.ts';
 import { deepPage, rebuild } from './measurements/read-models.ts';
 import { idle, transfers, updateDelay } from './measurements/service.ts';
@@ -49,6 +50,8 @@ export const programme: Record<string, (stage: Stage) => Promise<Figures>> = {
   rebuild,
   'rebuild-apart': (stage) => rebuild(stage, { apart: true }),
   'deep-page': deepPage,
+  'import-large': (stage) => importOf(stage, 2_000_000),
+  'import-small': (stage) => importOf(stage, history.events),
   'update-one-node': (stage) => updateDelay(stage, 1),
   'update-two-nodes': (stage) => updateDelay(stage, 2),
   transfers,

@@ -116,6 +116,22 @@ export function rowsOf(medians: Record<string, Figures>): Row[] {
     ['entity-long', 'entity-short'],
     atMost(2, 'medianMs', 'ms', '100:'),
   );
+  add('Import of 2 million events', ['import-large'], (ours) =>
+    faster('COPY', 0.25)(ours, { perSecond: ours.copyPerSecond }),
+  );
+  add('Import of 2 million events', ['import-large'], (ours) =>
+    faster('COPY without tags')(ours, { perSecond: ours.copyEventsPerSecond }),
+  );
+  add(
+    '2 million events: memory, import',
+    ['import-large', 'import-small'],
+    within('megabytes', 'MB'),
+  );
+  add(
+    '2 million events: memory, export',
+    ['import-large', 'import-small'],
+    within('exportMb', 'MB'),
+  );
   add('Memory under long load', ['soak'], ({ firstHalfMb, secondHalfMb, failures }) => ({
     myelin: `${number(firstHalfMb)} MB, then ${number(secondHalfMb)} MB`,
     goal: 'level, < 300 MB',

@@ -2,12 +2,13 @@ import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { describe, expect, it } from 'vitest';
 
-const pages = ['README.md', ...readdirSync('docs').map((name) => `docs/${name}`)].filter(
-  (path) => path.endsWith('.md') && existsSync(path),
-);
+const pages = [
+  'README.md',
+  ...readdirSync('docs', { recursive: true }).map((name) => `docs/${name}`),
+].filter((path) => path.endsWith('.md') && existsSync(path));
 
-// The docs go on quoting the example after a team has removed it.
-const isRemoved = (path) => /(^|\/)(bank|bench)(\/|$)/.test(path) && !existsSync('apps/bank');
+// Once the bank is removed, its code stays in the docs as illustrations.
+const hasBank = existsSync('scripts/remove-bank.js');
 
 const squeeze = (code) => code.replace(/\s+/g, ' ').trim();
 
@@ -15,10 +16,12 @@ describe.each(pages)('%s', (page) => {
   const text = readFileSync(page, 'utf8');
 
   it('takes each TypeScript block from the file that it names', () => {
-    const blocks = text.matchAll(/(?:<!-- (from|write): (\S+) -->\s+)?```ts\n([\s\S]*?)```/g);
+    const blocks = text.matchAll(
+      /(?:<!-- (from|write|illustration):? (\S+)? ?-->\s+)?```ts\n([\s\S]*?)```/g,
+    );
     const strays = [...blocks].filter(([, kind, source, code]) => {
       // The tutorial's blocks are written to their files and run, by a test of its own.
-      if (kind === 'write' || (source && isRemoved(source))) return false;
+      if (kind === 'write' || (kind === 'illustration' && !hasBank)) return false;
       if (!source || !existsSync(source)) return true;
       const whole = squeeze(readFileSync(source, 'utf8'));
       return !code.split(/^\s*\/\/ …$/m).every((part) => whole.includes(squeeze(part)));
@@ -30,6 +33,6 @@ describe.each(pages)('%s', (page) => {
     const targets = [...text.matchAll(/\]\((?!https?:|#)([^)#\s]+)/g)].map(([, target]) =>
       join(dirname(page), target),
     );
-    expect(targets.filter((target) => !existsSync(target) && !isRemoved(target))).toEqual([]);
+    expect(targets.filter((target) => !existsSync(target))).toEqual([]);
   });
 });

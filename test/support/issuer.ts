@@ -8,6 +8,8 @@ import { onTestFinished } from 'vitest';
 export interface Issuer {
   /** The settings with which a service trusts it. */
   readonly env: { JWT_JWKS_URL: string; JWT_ISSUER: string; JWT_AUDIENCE: string };
+  /** What its discovery document says. */
+  readonly configuration: { issuer: string; jwks_uri: string };
   /** The status with which it answers requests for its keys. */
   status: number;
   /** The `Authorization` header of the last such request. */
@@ -23,9 +25,12 @@ export async function startIssuer(
   const header = { alg: 'ES256', kid: 'only' };
   const { publicKey, privateKey } = await generateKeyPair(header.alg);
   const keys = JSON.stringify({ keys: [{ ...(await exportJWK(publicKey)), ...header }] });
-  const server = createServer(({ headers }, response) => {
+  const server = createServer(({ headers, url }, response) => {
     issuer.askedWith = headers.authorization;
-    response.writeHead(issuer.status, { connection: 'close' }).end(keys);
+    const isDiscovery = url === '/realm/.well-known/openid-configuration';
+    response
+      .writeHead(issuer.status, { connection: 'close' })
+      .end(isDiscovery ? JSON.stringify(issuer.configuration) : keys);
   });
   await once(server.listen(0, '127.0.0.1'), 'listening');
   onEnd(() => void server.close());
@@ -33,6 +38,7 @@ export async function startIssuer(
   const url = `http://127.0.0.1:${(server.address() as AddressInfo).port}/keys`;
   const issuer: Issuer = {
     env: { JWT_JWKS_URL: url, JWT_ISSUER: iss, JWT_AUDIENCE: aud },
+    configuration: { issuer: url.replace('keys', 'realm/'), jwks_uri: url },
     status: 200,
     askedWith: undefined,
     async as(sub, claims) {

@@ -64,7 +64,15 @@ export async function readWindow(
     const upTo = (full ? records.at(-1)?.position : undefined) ?? marker.position;
     window = { after, upTo, records, bytes, era: marker.era, more: full || upTo === read.upTo };
   }
-  return window;
+  const acts = components.some((one) => one.replay !== 'handle' || one.hasLiveOnlyHandlers);
+  if (!acts || records.length === 0) return window;
+  const imports = await store.index.importsIn(after, window.upTo, unit);
+  const isImported = ({ position }: EventRecord) =>
+    imports.some((range) => position > range.after && position <= range.upTo);
+  return {
+    ...window,
+    records: records.map((record) => (isImported(record) ? { ...record, imported: true } : record)),
+  };
 }
 
 function bytesOf({ content, metadata, tags }: EventRecord): number {

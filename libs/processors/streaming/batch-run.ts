@@ -109,7 +109,10 @@ function deliveryOf(
   const need = component.replaysWholeSequences
     ? needOf(token, hash, { position: record.position, name: '', tags: [sequence] })
     : needOf(token, hash, record);
-  const replaying = need === 'replayed';
-  if (!need || (replaying && component.replay === 'skip')) return undefined;
+  // An imported event has had its effects where it came from.
+  if (!need || (record.imported && component.replay !== 'handle')) return undefined;
+  const replaying =
+    need === 'replayed' || Boolean(record.imported && component.hasLiveOnlyHandlers);
+  if (replaying && component.replay === 'skip') return undefined;
   return { record, sequence, events, unreadable, replaying };
 }

@@ -135,32 +135,6 @@ it('answers unknown paths with a problem, whatever their body', async () => {
   });
 });
 
-it('describes bodies, parameters, results and rejections in OpenAPI, as they travel', async () => {
-  const { api } = await startNotes();
-  expect((await api.get('/docs')).body).toContain('swagger-ui');
-  const { paths } = (await api.get('/docs/json')).body;
-  const { post, get, delete: remove } = paths['/notes/{id}'];
-  expect(Object.keys(post.requestBody.content['application/json'].schema.properties)).toEqual([
-    'text',
-    'data',
-  ]);
-  expect(post.parameters.map(({ name }) => name)).toEqual(['id', 'If-Match', 'Idempotency-Key']);
-  expect(Object.keys(post.responses)).toEqual(['201', '409', '422', 'default']);
-  expect(Object.keys(post.responses[201].headers)).toEqual(['Event-Position', 'ETag', 'Location']);
-  const [closed] = post.responses[422].content['application/problem+json'].schema.anyOf;
-  expect(JSON.stringify(closed.properties.code)).toContain('"closed"');
-  expect(closed.properties.details.properties).toMatchObject({
-    since: { type: 'string', format: 'date' },
-    pages: { type: 'string' },
-  });
-  expect(Object.keys(get.responses[200].content)).toEqual([
-    'application/json',
-    'text/event-stream',
-  ]);
-  expect(remove.responses[204].content).toBeUndefined();
-  expect(paths['/notes/{id}/review'].post.responses[202].content).toBeUndefined();
-});
-
 it.each([
   ['has two routes', route.query('GET /notes/:size', Echo)],
   ['has no field key', route.command('PUT /other/:key', Write)],

@@ -1,5 +1,7 @@
-import { readFileSync } from 'node:fs';
+import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { expect, it } from 'vitest';
+import { temporaryFolder } from '../../support/folders.ts';
 import { freshDatabase, startTestService } from '../../support/service.ts';
 import { expectWorking, runJars } from './fixtures/checks.ts';
 import { jars } from './fixtures/jars.ts';
@@ -44,4 +46,36 @@ it('prints one line, without the password, when Postgres refuses it', async () =
     1,
     expect.stringMatching(/^(?!.*hush).*Correct them in DATABASE_URL\.\n$/),
   ]);
+});
+
+it('prints the OpenAPI document that it would serve, with no database', async () => {
+  const [code, output] = await run(['openapi'], { NODE_ENV: 'production', DATA_DIR: '/dev/null' });
+  const { api } = await startTestService(jars);
+  expect([code, JSON.parse(output)]).toEqual([0, (await api.get('/docs/json')).body]);
+});
+
+it('exports a log and imports it into a new database, and says why when it cannot', async () => {
+  const source = await startTestService(jars);
+  await expectWorking(source, 1);
+  const [from, to] = [source.databaseUrl, await freshDatabase()].map((DATABASE_URL) => ({
+    DATABASE_URL,
+  }));
+  const folder = await temporaryFolder();
+  const [file, bad] = [join(folder, 'log.ndjson'), join(folder, 'bad.ndjson')];
+  expect(await run(['export', file], to)).toEqual([1, expect.stringContaining('holds no store')]);
+  expect(await run(['export', file], from)).toEqual([0, 'Exported 1 event.\n']);
+  expect(readdirSync(folder)).toEqual(['log.ndjson']);
+  const text = readFileSync(file, 'utf8');
+
+  expect(await run(['import', bad], to)).toEqual([1, expect.stringContaining('no such file')]);
+  writeFileSync(bad, `${text}\x1b[2J`);
+  expect(await run(['import', bad], to)).toEqual([
+    1,
+    expect.stringMatching(/^Line 2: \P{Cc}*\nNothing was stored\.\n$/u),
+  ]);
+  expect(await run(['import', file], to)).toEqual([
+    0,
+    expect.stringContaining('Imported 1 event.'),
+  ]);
+  expect(await run(['export', '-'], to)).toEqual([0, expect.stringContaining(text)]);
 });

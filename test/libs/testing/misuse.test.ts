@@ -24,6 +24,7 @@ it('does not compile misuse, each for its own reason', { timeout: 180_000 }, () 
     .map((text, index) => [index + 1, /; \/\/ (.+)$/.exec(text)?.[1]])
     .filter(([, reason]) => reason);
 
+  expect(Object.values(found).filter((message) => message.length > 1000)).toEqual([]);
   expect(expected.length).toBeGreaterThan(10);
   expect(found).toEqual(
     Object.fromEntries(expected.map(([line, reason]) => [line, expect.stringContaining(reason)])),

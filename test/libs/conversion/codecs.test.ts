@@ -1,0 +1,116 @@
+import { defineEntity, defineStoredEntity } from '#entities';
+import { route } from '#http';
+import { codecs, defineCommand, defineDeadline, defineEvent, defineQuery } from '#messaging';
+import { defineProjection } from '#processors';
+import { answer } from '#queries';
+import { defineSaga } from '#sagas';
+import { commandFixture, projectionFixture, TestClock } from '#testing';
+import { Decimal } from 'decimal.js';
+import { describe, expect, it } from 'vitest';
+import { z } from 'zod';
+import { runSql } from '../../support/postgres.ts';
+import { startTestService } from '../../support/service.ts';
+import { until } from '../../support/until.ts';
+
+const Amount = z.codec(z.string().regex(/^-?\d{1,30}(\.\d{1,30})?$/), z.instanceof(Decimal), {
+  decode: (text) => new Decimal(text),
+  encode: (amount) => amount.toFixed(),
+});
+
+const LotId = z.string().max(64).brand<'LotId'>();
+
+const instant = '2030-01-31T09:00:00.000Z';
+const huge = '123456789012345678901234567890';
+
+describe.each([
+  ['codecs.date', codecs.date, instant, new Date(instant)],
+  ['codecs.bigint', codecs.bigint, huge, BigInt(huge)],
+  ['a decimal', Amount, `${huge}.05`, new Decimal(`${huge}.05`)],
+  ['a branded id', LotId, 'lot-1', 'lot-1'],
+  ['z.coerce.date()', z.coerce.date(), instant, new Date(instant)],
+  ['z.coerce.bigint()', z.coerce.bigint(), huge, BigInt(huge)],
+])('%s', (_, field, text, value) => {
+  const schema = z.object({ lotId: LotId, field, list: z.array(field).optional() });
+  const [sent, decoded] = [text, value].map((one) => ({ lotId: 'l1', field: one, list: [one] }));
+  const Listed = defineEvent('Listed', { schema, tags: ({ lotId }) => ({ lot: lotId }) });
+  const [List, Keep] = ['List', 'Keep'].map((name) =>
+    defineCommand(name, { schema, result: schema }),
+  );
+  const Due = defineDeadline('Due', { schema });
+  const [GetRow, GetStates] = [
+    defineQuery('GetRow', { schema: z.object({ lotId: LotId }), result: schema }),
+    defineQuery('GetStates', { schema, result: z.array(schema) }),
+  ];
+  const Lot = defineEntity('Lot', {
+    tag: 'lot',
+    state: schema,
+    snapshots: { everyEvents: 1 },
+  }).createdBy(Listed, (lot) => lot);
+  const Kept = defineStoredEntity('Kept', { state: schema, idField: 'lotId' });
+  const rows = defineProjection('lots', {
+    row: schema,
+    tag: 'lot',
+    key: 'lotId',
+    answers: GetRow,
+  }).createdBy(Listed, (lot) => lot);
+  const list = Lot.create(List, (lot, { append }) => (append(Listed(lot)), lot));
+
+  it('passes through fixtures', async () => {
+    await commandFixture([list])()
+      .when(List(sent))
+      .expect({ events: [Listed(decoded)], result: decoded });
+    projectionFixture(rows)(Listed(sent)).expect([decoded]);
+  });
+
+  it('is a value in every handler, and text in the store and over HTTP', async () => {
+    const seen = [];
+    const saga = defineSaga('saga', { state: schema })
+      .startedBy(Listed, 'lotId', (lot, { schedule }) => (schedule(Due(lot), { afterMs: 10 }), lot))
+      .onDeadline(Due, (state, due, { send }) => void (seen.push(state, due), send(Keep(state))))
+      .onResult(Keep, (_, { result }, { end }) => void (seen.push(result), end()));
+    const clock = new TestClock();
+    const { api, databaseUrl } = await startTestService(
+      {
+        commands: [
+          list,
+          Kept.create(Keep, (lot, { save }) => save(Kept, lot.lotId, lot).then(() => lot)),
+        ],
+        queries: [
+          answer(GetStates, async (asked, { load }) => [
+            asked,
+            await load(Lot, 'l1'),
+            await load(Kept, 'l1'),
+          ]),
+        ],
+        processors: [rows],
+        sagas: [saga],
+        routes: [
+          route.command('POST /lots', List, { creates: '/states/:field' }),
+          route.query('GET /lots/:lotId', GetRow),
+          route.query('GET /states/:field', GetStates),
+        ],
+      },
+      { clock, env: { ENTITY_CACHE_SIZE: '0' } },
+    );
+    const location = `/states/${encodeURIComponent(text)}`;
+    for (const _ of ['first', 'repeat']) {
+      expect(await api.post('/lots', sent, { 'idempotency-key': 'k' })).toMatchObject({
+        body: sent,
+        headers: { location },
+      });
+    }
+    await clock.advance(10);
+    expect(seen).toEqual([decoded, decoded, decoded]);
+    expect((await api.get('/lots/l1')).body).toEqual(sent);
+    const states = async () => (await api.get(`${location}?lotId=l1&list=${text}`)).body;
+    expect(await states()).toEqual([sent, sent, sent]);
+    await until(async () => (await runSql(databaseUrl, 'select from test.snapshots')).length > 0);
+    expect(await states()).toEqual([sent, sent, sent]);
+    expect(await runSql(databaseUrl, 'select payload from test.events')).toEqual([
+      { payload: sent },
+    ]);
+    expect((await api.post('/lots', { lotId: 'l2', field: {} })).body.errors).toMatchObject([
+      { path: 'field' },
+    ]);
+  });
+});
