@@ -6,6 +6,7 @@ import type { Rejection, RejectionType, Surroundings } from '#messaging/internal
 import type { QueryGateway, QueryOptions } from '#queries';
 import type { Logger, Telemetry } from '#telemetry';
 import type { FastifyInstance, FastifyRequest } from 'fastify';
+import { limitTimeToAnswer } from './answer-timeout.ts';
 
 /** Adds plugins, hooks and plain routes to the public port. Its hooks apply to every route there. */
 export type HttpPlugin = (app: FastifyInstance, tools: HttpTools) => unknown;
@@ -52,7 +53,6 @@ export interface PluginParts {
   readonly handlerTimeoutMs: number;
 }
 
-const LONGEST_TIMER_MS = 2 ** 31 - 1;
 const NO_BYTES = Buffer.alloc(0);
 
 /** The rejections that each request's messages declare, which say how to write their details. */
@@ -63,12 +63,13 @@ export async function addPlugins(app: FastifyInstance, parts: PluginParts): Prom
   const { commands, queries, telemetry, converter, handlerTimeoutMs: timeoutMs } = parts;
   const detailsOf = (rejection: Rejection, request: FastifyRequest) =>
     encodeError(rejection, declared.get(request) ?? [], converter).details;
+  if (parts.plugins.length === 0) return;
+  // A handler may read the body itself, so the time for that to arrive is included.
+  limitTimeToAnswer(app, parts.requestTimeoutMs + timeoutMs);
   app.addHook('onRoute', (route) => {
-    // A message's route brings its own, and its bus bounds its handler.
+    // A message's route brings its own.
     if (route.config?.detailsOf) return;
     route.config = { ...route.config, detailsOf };
-    // Fastify counts from the first byte, so the time for the body to arrive is included.
-    route.handlerTimeout ??= Math.min(parts.requestTimeoutMs + timeoutMs, LONGEST_TIMER_MS);
     if (route.config.rawBody)
       route.preValidation = [fillEmptyBody, route.preValidation ?? []].flat();
   });

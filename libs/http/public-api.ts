@@ -58,7 +58,6 @@ export async function createPublicApi(options: PublicApiOptions): Promise<Fastif
   }
   await addPlugins(app, options);
   // In a scope of their own, which plugins' hooks reach and their body parsers do not.
-  // eslint-disable-next-line @typescript-eslint/require-await -- Fastify catches only what an async plugin throws
   await app.register(async (scope) => {
     scope.acceptOnlyJson();
     addRoutes(scope, options);

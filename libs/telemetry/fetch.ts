@@ -22,7 +22,7 @@ export function tracedFetch(
   return async (input, init = {}) => {
     const request = input instanceof Request ? input : undefined;
     const headers = new Headers(init.headers ?? request?.headers);
-    const url = withoutCredentials(new URL(request?.url ?? (input as string)), headers);
+    const url = withoutCredentials(new URL(request?.url ?? input), headers);
     const method = (init.method ?? request?.method ?? 'GET').toUpperCase();
     const span = spans.internal(method, trace, {
       kind: 'client',

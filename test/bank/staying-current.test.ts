@@ -33,7 +33,8 @@ async function made({ history = true, bank = false } = {}) {
   await template.commit();
   const project = folderAt(await temporaryFolder());
   await project.run(`git clone -q "${template.cwd}" .`);
-  if (!history) await project.run('rm -rf .git && git init -q');
+  if (!history)
+    await project.run('rm -rf .git && git init -q && git add -A && git commit -qm copy');
   if (!bank) await project.run('node scripts/remove-bank.js');
   project.replace('package.json', '"dev":', '"ours": "true",\n    "dev":');
   project.replace('libs/messaging/limits.ts', 'nestingDepth: 32', 'nestingDepth: 40');
@@ -60,7 +61,10 @@ it.each([true, false])(
     const { template, project } = await made({ history });
     for (const number of [1, 2]) {
       await release(template, number);
-      expect(await project.update(template)).toMatchObject({ code: 0 });
+      expect(await project.update(template)).toEqual({
+        code: 0,
+        output: expect.stringContaining('is merged'),
+      });
       expect(project.has(`libs/messaging/new-${number}.ts`)).toBe(true);
       expect(project.read('libs/messaging/limits.ts')).toMatch(
         new RegExp(`nestingDepth: 40[^]*pageSize: ${number},`),
@@ -78,6 +82,18 @@ it.each([true, false])(
     expect((await project.update(template)).output).toContain('has that template already');
   },
 );
+
+it('asks which template a project began as when it cannot tell, and goes on from the answer', async () => {
+  const { template, project } = await made();
+  const origin = (await template.run('git rev-parse HEAD')).trim();
+  await project.run('rm -rf .git && git init -q');
+  await project.commit();
+  await release(template, 1);
+  const [remedy] = /git merge .*/.exec((await project.update(template)).output);
+  await project.run(remedy.replace('<commit>', `--no-edit ${origin}`));
+  expect((await project.update(template)).code).toBe(0);
+  expect(['libs/messaging/new-1.ts', 'apps/bank'].map(project.has)).toEqual([true, false]);
+});
 
 it('updates the bank too, for a project that has kept it', async () => {
   const { template, project } = await made({ bank: true });

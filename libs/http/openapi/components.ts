@@ -2,6 +2,9 @@ import { keyOf, type JsonSchema, type WireSchema } from '../wire-schema.ts';
 
 const referenceTo = (name: string) => `#/components/schemas/${name}`;
 
+const isDefinition = (value: unknown): value is string =>
+  typeof value === 'string' && value.startsWith('#/$defs/');
+
 /** A document's named schemas. Equal ones share a name; one that differs gets a number after it. */
 export class Components {
   readonly schemas: Record<string, JsonSchema>;
@@ -31,7 +34,7 @@ export class Components {
     };
     const relink = (schema: JsonSchema = {}) =>
       JSON.parse(JSON.stringify(schema), (keyword, value: unknown) =>
-        keyword === '$ref' && typeof value === 'string' ? referenceTo(name(keyOf(value))) : value,
+        keyword === '$ref' && isDefinition(value) ? referenceTo(name(keyOf(value))) : value,
       ) as JsonSchema;
     // A new name changes the definitions that refer to it, so each clash starts the search anew.
     search: for (;;) {

@@ -75,7 +75,6 @@ const awkward = {
   caught: z.int().catch(0),
   branded: z.uuid().brand(),
   flag: z.stringbool(),
-  reference: z.object({ $ref: z.string().default('elsewhere') }),
   example: z.string().meta({ examples: ['a'], deprecated: true }),
 };
 

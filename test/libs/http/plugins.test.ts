@@ -1,3 +1,4 @@
+import { PassThrough } from 'node:stream';
 import multipart from '@fastify/multipart';
 import { validatorCompiler } from 'fastify-type-provider-zod';
 import { expect, it } from 'vitest';
@@ -96,16 +97,25 @@ it('answers a plain route’s failures as problems, and counts it in the metrics
   });
 });
 
-it('ends a plain route that hangs, with a body or without', async () => {
-  const { api, stop } = await startNotes({
+it('ends a plain route or a hook that hangs, and lets a stream run on', async () => {
+  const stream = new PassThrough();
+  stream.write('first, ');
+  const { api, url, stop } = await startNotes({
     env: { HANDLER_TIMEOUT_MS: '1000', REQUEST_TIMEOUT_MS: '1000' },
-    http: (app) => void app.all('/hang', () => new Promise(() => undefined)),
+    http(app) {
+      const hang = () => new Promise(() => undefined);
+      app.all('/hang', hang);
+      app.addHook('preHandler', async ({ url }) => url === '/notes/hang' && hang());
+      app.get('/stream', () => stream);
+    },
   });
   const timeout = { status: 503, body: { details: { reason: 'timeout' } } };
-  expect(await Promise.all([api.get('/hang'), api.post('/hang', {})])).toMatchObject([
-    timeout,
-    timeout,
-  ]);
+  const streaming = await fetch(`${url}/stream`);
+  expect(
+    await Promise.all([api.get('/hang'), api.post('/hang', {}), api.put('/notes/hang', {})]),
+  ).toMatchObject([timeout, timeout, timeout]);
+  stream.end('last');
+  expect(await streaming.text()).toBe('first, last');
   await stop();
 });
 

@@ -65,7 +65,7 @@ it('lets neither the body nor the query string override the path', async () => {
 
 it('names a header that it cannot read', async () => {
   const { api } = await startNotes();
-  expect((await api.put('/notes/a', {}, { 'if-match': '"1", "2"' })).body.errors[0].path).toBe(
+  expect((await api.put('/notes/a', {}, { 'if-match': '"1" or "2' })).body.errors[0].path).toBe(
     'If-Match',
   );
   expect((await api.get('/notes/a', { 'min-event-position': '-1' })).body.errors[0].path).toBe(

@@ -186,10 +186,10 @@ it('brings imported events to read models, and not to sagas or handlers that ski
         defineHandlers('mixed').on(Noted, note('mixed'), { replay: 'skip' }),
       ],
       sagas: [
-        defineSaga('saga', { state: z.null(), startAt: 'tail' }).startedBy(
+        defineSaga('saga', { state: z.object({}), startAt: 'tail' }).startedBy(
           Noted,
           'id',
-          (noted) => note('saga')(noted) ?? null,
+          (noted) => note('saga')(noted) ?? {},
         ),
       ],
     },

@@ -76,7 +76,7 @@ it('gives event handlers a fetch that passes the trace on, and ends with the han
   const { commands } = await startTestService(
     {
       commands: [quote],
-      processors: [streamingProcessor('caller', { components: [caller], handlerTimeoutMs: 1000 })],
+      processors: [streamingProcessor('caller', [caller], { handlerTimeoutMs: 1000 })],
     },
     { clients: [Rates.standIn(1)] },
   );

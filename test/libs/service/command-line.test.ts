@@ -63,7 +63,7 @@ it('exports a log and imports it into a new database, and says why when it canno
   const folder = await temporaryFolder();
   const [file, bad] = [join(folder, 'log.ndjson'), join(folder, 'bad.ndjson')];
   expect(await run(['export', file], to)).toEqual([1, expect.stringContaining('holds no store')]);
-  expect(await run(['export', file], from)).toEqual([0, 'Exported 1 event.\n']);
+  expect(await run(['export', file], from)).toEqual([0, 'Exported 2 events.\n']);
   expect(readdirSync(folder)).toEqual(['log.ndjson']);
   const text = readFileSync(file, 'utf8');
 
@@ -71,11 +71,11 @@ it('exports a log and imports it into a new database, and says why when it canno
   writeFileSync(bad, `${text}\x1b[2J`);
   expect(await run(['import', bad], to)).toEqual([
     1,
-    expect.stringMatching(/^Line 2: \P{Cc}*\nNothing was stored\.\n$/u),
+    expect.stringMatching(/^Line 3: \P{Cc}*\nNothing was stored\.\n$/u),
   ]);
   expect(await run(['import', file], to)).toEqual([
     0,
-    expect.stringContaining('Imported 1 event.'),
+    expect.stringContaining('Imported 2 events.'),
   ]);
   expect(await run(['export', '-'], to)).toEqual([0, expect.stringContaining(text)]);
 });

@@ -89,7 +89,7 @@ describe('an unknown key', () => {
     ],
     ['filter', () => defineList('L', { row: schema, sorts: ['thingId'], filter: [] })],
     ['replays', () => defineHandlers('h', { replays: 'skip' })],
-    ['segment', () => streamingProcessor('p', { components: [handlers], segment: 2 })],
+    ['segment', () => streamingProcessor('p', [handlers], { segment: 2 })],
     ['retries', () => withDeadLetters(handlers, { retries: 2 })],
     ['start', () => defineSaga('s', { state: schema, start: 'tail' })],
     ['read', () => answer(Get, () => 1, { read: [] })],
