@@ -39,8 +39,17 @@ if (!entry || !existsSync(entry.source)) {
  * @param {string} text
  */
 function withoutBank(text) {
+  const marked = /\s*<!-- bank -->[^]*?<!-- \/bank -->/g;
   return text
-    .replace(/\s*<!-- bank -->[^]*?<!-- \/bank -->/g, '')
+    .replace(
+      /^\|.*\|$/gm,
+      (row) =>
+        `${row
+          .slice(0, -1)
+          .replace(marked, '')
+          .padEnd(row.length - 1)}|`,
+    )
+    .replace(marked, '')
     .replace(/<!-- without the bank:\s*([^]*?)\s*-->/g, '$1')
     .replace(/<!-- from: (\w+\/)+bank\/\S+ -->/g, '<!-- illustration -->')
     .replace(/\[([^\]]+)\]\((docs\/|\.\.\/)?(chaos|performance)\.md[^)]*\)/g, '$1');

@@ -1,6 +1,12 @@
 import { createHash, timingSafeEqual } from 'node:crypto';
 import { existsSync } from 'node:fs';
-import { bearerToken, createServer, serveOpenApi, type ServerOptions } from '#http/internal';
+import {
+  answerUnknownPaths,
+  bearerToken,
+  createServer,
+  serveOpenApi,
+  type ServerOptions,
+} from '#http/internal';
 import { FrameworkError, inputErrorsOf, invalidInput } from '#messaging/internal';
 import type { Logger } from '#telemetry';
 import fastifyStatic from '@fastify/static';
@@ -34,6 +40,7 @@ export async function createAdminApi(options: AdminApiOptions): Promise<FastifyI
     const { data: value, error } = schema.safeParse(input);
     return error ? { error: invalidInput(inputErrorsOf(error)) } : { value };
   });
+  answerUnknownPaths(app);
   await serveOpenApi(app, options.info, true);
 
   const open = (summary: string) => ({ schema: { tags: ['node'], summary, security: [] } });

@@ -17,11 +17,13 @@ export interface SendOptions extends Addressing {
 
 const OPTIONS = ['expectedVersion', 'idempotencyKey', 'principal', 'target', 'unit'] as const;
 const INTERNAL_OPTIONS = ['anyOfVersions', 'keptFor', 'keyAlias'] as const;
+const TOLERATED = [...INTERNAL_OPTIONS, 'minPosition', 'signal', 'timeoutMs'];
 
+/** The options of a query may ride along, since one object can serve both. */
 export function checkSendOptions(
   options: Omit<SendOptions, (typeof INTERNAL_OPTIONS)[number]>,
 ): void {
-  checkOptions('Sending a command', options, OPTIONS, INTERNAL_OPTIONS);
+  checkOptions('Sending a command', options, OPTIONS, TOLERATED);
 }
 
 /** What code that sends commands needs of the bus. */

@@ -1,10 +1,11 @@
 import {
+  detailsSchemaOf,
   FrameworkError,
   Rejection,
   type ErrorCode,
   type Refusal,
   type RejectionType,
-} from '#messaging';
+} from '#messaging/internal';
 import type { Converter } from './converter.ts';
 
 /** A coded error as JSON, to be stored or sent to another node. */
@@ -24,7 +25,7 @@ export function encodeError(
 ): EncodedError {
   const { code, message, details } = error;
   if (error instanceof FrameworkError) return { kind: 'framework', code, message, details };
-  const schema = declared.find((type) => type.code === code)?.details;
+  const schema = declared.find((type) => type.code === code)?.details ?? detailsSchemaOf(error);
   const json = converter.convert(details, 'payload', 'json', schema);
   return { kind: 'rejection', code, message, details: json, conflict: error.conflict };
 }

@@ -79,6 +79,8 @@ export class DecisionModel<Id, State, Tag extends string = string>
 
   // No feature lists a decision model, so this is all that can be checked before it is first loaded.
   #sampleKeys(): string[][] {
+    // Which keys it looks for may depend on the id.
+    if (/\?|\b(if|switch)\b/.test(this.#options.tags.toString())) return [];
     try {
       return [this.#options.tags('id' as Id)].flat().map((tags) => Object.keys(tags));
     } catch {

@@ -5,7 +5,13 @@ import {
   type EventStore,
   type Purpose,
 } from '#event-store/internal';
-import { checkTagKeys, deepFreeze, type Event, type UnitOfWork } from '#messaging/internal';
+import {
+  checkTagKeys,
+  checkTagOfEach,
+  deepFreeze,
+  type Event,
+  type UnitOfWork,
+} from '#messaging/internal';
 import type { Folded, Life, SourcedModel } from './model.ts';
 import type { StoredEntity } from './stored-entity.ts';
 
@@ -23,7 +29,9 @@ const checked = new WeakSet<SourcedModel>();
 /** Throws if a model looks for a tag that none of its events has. */
 export function checkTagsOf(model: SourcedModel, criteria: Criteria): void {
   const keys = criteria.map(({ tags }) => tags.map((tag) => tag.slice(0, tag.indexOf(':'))));
-  checkTagKeys(model.name, keys, [...model.interest.types.values()]);
+  const events = [...model.interest.types.values()];
+  if (model.isEntity) checkTagOfEach(model.name, keys.join(), events);
+  else checkTagKeys(model.name, keys, events);
   checked.add(model);
 }
 

@@ -37,11 +37,12 @@ export function readJsonBodies(app: FastifyInstance, room: Bulkhead): void {
     if (!hasBody(request) || request.is404) delete request.headers['content-type'];
     done();
   });
-  async function read(request: FastifyRequest): Promise<unknown> {
+  // `body` is the request itself, unless a hook has put another stream in its place.
+  async function read(request: FastifyRequest, body: Readable): Promise<unknown> {
     if (request.is404) return undefined;
     const { bodyLimit, config } = request.routeOptions;
-    const bytes = await receive(request, bodyLimit, admit);
-    return config.rawBody ? bytes : parse(request, bytes);
+    const bytes = await receive(request, body, bodyLimit, admit);
+    return config.rawBody ? bytes : parse(request, bytes, body !== request.raw);
   }
   app.decorate('acceptOnlyJson', function (this: FastifyInstance) {
     this.removeAllContentTypeParsers();
@@ -50,12 +51,18 @@ export function readJsonBodies(app: FastifyInstance, room: Bulkhead): void {
   app.acceptOnlyJson();
 }
 
-function receive(request: FastifyRequest, limit: number, admit: Admit): Promise<Buffer> {
+function receive(
+  request: FastifyRequest,
+  body: Readable,
+  limit: number,
+  admit: Admit,
+): Promise<Buffer> {
   const { raw, headers } = request;
   return new Promise((resolve, reject) => {
     const chunks: Buffer[] = [];
     let size = 0;
-    const take = (chunk: Buffer) => {
+    const take = (given: Buffer | string) => {
+      const chunk = typeof given === 'string' ? Buffer.from(given) : given;
       size += chunk.length;
       if (size > limit) fail(tooLarge('too many', limit));
       else if (size <= httpLimits.smallBodyBytes || admit(request, size)) chunks.push(chunk);
@@ -63,15 +70,20 @@ function receive(request: FastifyRequest, limit: number, admit: Admit): Promise<
     };
     const end = () => resolve(Buffer.concat(chunks.splice(0)));
     const fail = (error: Error) => {
-      raw.off('data', take).off('end', end);
+      body.off('data', take).off('end', end);
       chunks.length = 0;
       reject(error);
     };
     const left = () => fail(unavailable('cancelled', 'The client has left.'));
+    const broken = (error: Error) => fail(new FrameworkError('invalid-request', error.message));
     const declared = Number(headers['content-length']);
     if (declared > limit) fail(tooLarge(declared, limit));
-    else if (raw.destroyed) left();
-    else raw.on('data', take).on('end', end).on('error', left);
+    else if (body.destroyed) left();
+    else
+      body
+        .on('data', take)
+        .on('end', end)
+        .on('error', body === raw ? left : broken);
   });
 }
 
@@ -114,14 +126,14 @@ function tooLarge(amount: number | string, limit: number): FrameworkError {
   return new FrameworkError('too-large', `The body has ${amount} bytes; the limit is ${limit}.`);
 }
 
-function parse({ headers }: FastifyRequest, bytes: Buffer): unknown {
+function parse({ headers }: FastifyRequest, bytes: Buffer, isDecoded: boolean): unknown {
   if (bytes.length === 0) return undefined;
   const { 'content-type': type = '', 'content-encoding': encoding = 'identity' } = headers;
   if (type !== 'application/json' && !JSON_TYPE.test(type)) {
     const message = `Set the header Content-Type: application/json. It was ${type || 'missing'}.`;
     throw new FrameworkError('unsupported-media-type', message);
   }
-  if (encoding !== 'identity') {
+  if (encoding !== 'identity' && !isDecoded) {
     const message = `Send the body as it is, without Content-Encoding: ${encoding}.`;
     throw new FrameworkError('unsupported-media-type', message);
   }

@@ -3,4 +3,4 @@ export * from './index.ts';
 export { bearerToken } from './tokens/authentication.ts';
 export { serveOpenApi } from './openapi/serve.ts';
 export { createPublicApi } from './public-api.ts';
-export { createServer, type ServerOptions } from './server.ts';
+export { answerUnknownPaths, createServer, type ServerOptions } from './server.ts';

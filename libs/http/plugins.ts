@@ -1,11 +1,18 @@
 import type { CommandGateway, SendOptions } from '#commands';
 import { encodeError, type Converter } from '#conversion/internal';
-import { bounded, FrameworkError, messageOf, systemClock, withMetadata } from '#messaging/internal';
+import {
+  bounded,
+  FrameworkError,
+  messageOf,
+  nearMiss,
+  systemClock,
+  withMetadata,
+} from '#messaging/internal';
 import type { Client, Clock, Command, Metadata, Principal, Query } from '#messaging';
 import type { Rejection, RejectionType, Surroundings } from '#messaging/internal';
 import type { QueryGateway, QueryOptions } from '#queries';
 import type { Logger, Telemetry } from '#telemetry';
-import type { FastifyInstance, FastifyRequest } from 'fastify';
+import type { FastifyInstance, FastifyRequest, RouteOptions } from 'fastify';
 import { limitTimeToAnswer } from './answer-timeout.ts';
 
 /** Adds plugins, hooks and plain routes to the public port. Its hooks apply to every route there. */
@@ -66,9 +73,13 @@ export async function addPlugins(app: FastifyInstance, parts: PluginParts): Prom
   if (parts.plugins.length === 0) return;
   // A handler may read the body itself, so the time for that to arrive is included.
   limitTimeToAnswer(app, parts.requestTimeoutMs + timeoutMs);
+  const plain: RouteOptions[] = [];
+  // Not as each is added, since a plugin's own hook may yet change it.
+  app.addHook('onReady', (done) => done(plain.map(slipIn).find(Boolean)));
   app.addHook('onRoute', (route) => {
     // A message's route brings its own.
     if (route.config?.detailsOf) return;
+    plain.push(route);
     route.config = { ...route.config, detailsOf };
     if (route.config.rawBody)
       route.preValidation = [fillEmptyBody, route.preValidation ?? []].flat();
@@ -89,6 +100,20 @@ export async function addPlugins(app: FastifyInstance, parts: PluginParts): Prom
       throw new FrameworkError('startup-failed', message, { cause });
     });
   }
+}
+
+/** What would leave a route more open than it was meant to be. Other keys are the plugins' own. */
+function slipIn({ method, url, config = {} }: RouteOptions): FrameworkError | undefined {
+  const unfit = (fault: string) =>
+    new FrameworkError('invalid-definition', `${String(method)} ${url} ${fault}`);
+  if (config.public && config.scope) return unfit('cannot be public and need a scope.');
+  if ('policy' in config)
+    return unfit('is a plain route, and has no `policy`. Check the principal in its handler.');
+  for (const key of Object.keys(config)) {
+    const meant = nearMiss(key, ['public', 'scope', 'rawBody']);
+    if (meant) return unfit(`has no option "${key}". Did you mean "${meant}"?`);
+  }
+  return undefined;
 }
 
 function fillEmptyBody(request: FastifyRequest, _: unknown, done: () => void): void {

@@ -51,14 +51,16 @@ export function statusOfRejection({ conflict }: { conflict: boolean }): number {
 
 /** What a client is told of an error. Of a bug, that is only the trace id. */
 export function problemOf(thrown: unknown, traceId: string | undefined): Problem {
-  const error = fromFastify(thrown) ?? thrown;
+  const refusal = fromFastify(thrown);
+  const error = refusal ?? thrown;
   const problem = (status: number, fields: Omit<Problem, 'title' | 'status'>) =>
     ({ title: STATUS_CODES[status] ?? 'Error', status, ...fields, traceId }) satisfies Problem;
   if (error instanceof Rejection) {
     const { code, message: detail, details } = error as Rejection;
     return problem(statusOfRejection(error), { code, detail, details });
   }
-  const status = error instanceof FrameworkError ? statusOfCode[error.code] : undefined;
+  const usual = error instanceof FrameworkError ? statusOfCode[error.code] : undefined;
+  const status = (refusal && chosenStatusOf(thrown)) ?? usual;
   if (!(error instanceof FrameworkError) || !status) {
     return problem(500, { code: 'internal-error' });
   }
@@ -87,10 +89,18 @@ const codeOfStatus: Partial<Record<number, ErrorCode>> = {
   403: 'forbidden',
   404: 'not-found',
   409: 'operation-refused',
+  410: 'deleted',
+  412: 'version-mismatch',
   413: 'too-large',
   415: 'unsupported-media-type',
   429: 'rate-limited',
 };
+
+/** The status that a plugin has given its error. Fastify's own go by their code. */
+function chosenStatusOf(error: unknown): number | undefined {
+  const { code, statusCode } = error as Partial<FastifyError>;
+  return String(code).startsWith('FST_ERR_') ? undefined : statusCode;
+}
 
 // Only those of Fastify, its plugins and `http-errors`: an error from a handler's HTTP client may have
 // a status code too.
@@ -101,6 +111,8 @@ function fromFastify(error: unknown): FrameworkError | undefined {
   if (code === 'FST_ERR_CTP_INVALID_MEDIA_TYPE') {
     return new FrameworkError('unsupported-media-type', 'Set Content-Type: application/json.');
   }
+  if (statusCode === 503 && expose !== undefined)
+    return unavailable('overload', 'Try again later.');
   if (!(String(code).startsWith('FST_') || expose === true) || Number(statusCode) >= 500)
     return undefined;
   return new FrameworkError(codeOfStatus[Number(statusCode)] ?? 'invalid-request', message);

@@ -10,7 +10,7 @@ import { OpenStreams } from './open-streams.ts';
 import { addPlugins, type PluginParts } from './plugins.ts';
 import { queryEndpoint } from './query-endpoint.ts';
 import { checkRoutes, type Route } from './route.ts';
-import { createServer, type ServerOptions } from './server.ts';
+import { answerUnknownPaths, createServer, type ServerOptions } from './server.ts';
 import { jwtAuthentication, type JwtOptions } from './tokens/authentication.ts';
 
 /** What the public API offers, and to whom. */
@@ -57,6 +57,7 @@ export async function createPublicApi(options: PublicApiOptions): Promise<Fastif
     );
   }
   await addPlugins(app, options);
+  answerUnknownPaths(app);
   // In a scope of their own, which plugins' hooks reach and their body parsers do not.
   await app.register(async (scope) => {
     scope.acceptOnlyJson();

@@ -66,10 +66,18 @@ export function createServer(options: ServerOptions): FastifyInstance {
   app.setErrorHandler((error, request, reply) => {
     sendProblem(reply, explain(error, request, telemetry.log));
   });
-  app.setNotFoundHandler(({ method }) => {
-    throw new FrameworkError('not-found', `No route has this path and the method ${method}.`);
-  });
   return app;
+}
+
+/** Answers a request that matches no route with a problem, unless a plugin has chosen otherwise. */
+export function answerUnknownPaths(app: FastifyInstance): void {
+  try {
+    app.setNotFoundHandler(({ method }) => {
+      throw new FrameworkError('not-found', `No route has this path and the method ${method}.`);
+    });
+  } catch {
+    // Fastify has no other way to say that there is a handler already.
+  }
 }
 
 /** The problem for a request's error. One that is the service's own is logged, and marks the span. */

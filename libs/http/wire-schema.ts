@@ -1,3 +1,4 @@
+import { canonical } from '#messaging/internal';
 import { z } from 'zod';
 
 /** A JSON Schema, with the keywords that are looked into. */
@@ -45,6 +46,24 @@ export class WireSchema {
     });
     this.root = properties?.root as JsonSchema;
     this.definitions = $defs as Record<string, JsonSchema>;
+    this.#openIntersections([this.root, this.definitions]);
+  }
+
+  // No value could fit two objects that each forbid the other's fields.
+  #openIntersections(part: unknown): void {
+    if (typeof part !== 'object' || part === null) return;
+    for (const inner of Object.values(part)) this.#openIntersections(inner);
+    const schema = part as JsonSchema;
+    if (Array.isArray(schema.allOf)) schema.allOf = schema.allOf.map((one) => this.#opened(one));
+  }
+
+  #opened(schema: JsonSchema): JsonSchema {
+    const copy = { ...this.resolve(schema) };
+    if (copy.additionalProperties === false) delete copy.additionalProperties;
+    for (const keyword of ['anyOf', 'oneOf'] as const) {
+      copy[keyword] &&= copy[keyword].map((option) => this.#opened(option));
+    }
+    return copy;
   }
 
   /** What a reference stands for. Any other schema stands for itself. */
@@ -86,18 +105,18 @@ export class WireSchema {
       copy[keyword] &&= copy[keyword].map((part) => this.without(names, part));
     }
     // The field that told the options apart may be among those left out.
-    if (
-      copy.oneOf &&
-      new Set(copy.oneOf.map((part) => JSON.stringify(part))).size < copy.oneOf.length
-    ) {
-      [copy.anyOf, copy.oneOf] = [copy.oneOf, undefined];
-    }
+    if (copy.oneOf) [copy.anyOf, copy.oneOf] = [copy.oneOf, undefined];
     copy.properties &&= Object.fromEntries(
       Object.entries(copy.properties).filter(([name]) => !names.includes(name)),
     );
     copy.required &&= copy.required.filter((name) => !names.includes(name));
     return copy;
   }
+}
+
+function isGenerated(read: () => unknown): boolean {
+  const [first, second] = [read(), read()];
+  return first instanceof Date || canonical(first) !== canonical(second);
 }
 
 function refine(json: JsonSchema, { _zod: { def } }: z.core.$ZodTypes, direction: Direction): void {
@@ -108,6 +127,8 @@ function refine(json: JsonSchema, { _zod: { def } }: z.core.$ZodTypes, direction
     const whole = lowest >= -INT_32 && highest < INT_32 ? 'int32' : 'int64';
     json.format = json.type === 'integer' ? whole : 'double';
   }
+  // One that is made anew each time, such as an id or the present, is no constant.
+  if (def.type === 'default' && isGenerated(() => def.defaultValue)) delete json.default;
   if (def.type === 'date') Object.assign(json, { type: 'string', format: 'date-time' });
   if (def.type === 'bigint') Object.assign(json, { type: 'string', pattern: '^-?\\d+$' });
   if (def.type !== 'object' || !json.properties) return;

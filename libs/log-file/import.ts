@@ -5,8 +5,8 @@ import { entryOf, type Entry } from './line.ts';
 import { copyRowOf, Staging } from './staging.ts';
 import { badLine, linesOf } from './text-lines.ts';
 
-/** A batch keeps other writers of events waiting, so it ends at either bound. */
-const BATCH = { events: 5000, characters: 4 * 1024 * 1024 };
+/** A batch keeps other writers of events waiting, so it ends at any of these. */
+const BATCH = { events: 5000, tags: 10_000, characters: 4 * 1024 * 1024 };
 
 /** How a file is imported. */
 export interface ImportOptions {
@@ -36,6 +36,7 @@ export async function importLog(
   /** The last line of each batch. */
   const ends: number[] = [];
   let total = 0;
+  let batch = { events: 0, tags: 0, characters: 0 };
 
   function tagsOf(entry: Entry): readonly string[] {
     if (entry.tags) return entry.tags;
@@ -59,6 +60,7 @@ export async function importLog(
         throw new Error(
           `${problem.replace(' at position 0', '')} (--unchecked would store it as it is.)`,
         );
+      batch.tags += tags.length;
       return copyRowOf(line, entry, tags);
     } catch (error) {
       throw badLine(line, messageOf(error));
@@ -66,7 +68,6 @@ export async function importLog(
   }
 
   async function* rows(): AsyncGenerator<string, void> {
-    let [batched, characters] = [0, 0];
     for await (const { first, texts } of linesOf(file)) {
       let block = '';
       for (const [index, untrimmed] of texts.entries()) {
@@ -74,15 +75,21 @@ export async function importLog(
         if (text === '') continue;
         block += rowOf(text, first + index);
         total++;
-        characters += text.length;
-        if (++batched < BATCH.events && characters < BATCH.characters) continue;
+        batch.events++;
+        batch.characters += text.length;
+        if (
+          batch.events < BATCH.events &&
+          batch.tags < BATCH.tags &&
+          batch.characters < BATCH.characters
+        )
+          continue;
         ends.push(first + index);
-        [batched, characters] = [0, 0];
+        batch = { events: 0, tags: 0, characters: 0 };
       }
       yield block;
       onProgress(total);
     }
-    if (batched > 0) ends.push(Number.MAX_SAFE_INTEGER);
+    if (batch.events > 0) ends.push(Number.MAX_SAFE_INTEGER);
   }
 
   const session = await openSession(database.options);

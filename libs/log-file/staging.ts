@@ -118,13 +118,17 @@ export class Staging {
     await this.#session.query('analyze events (position, type), event_tags');
   }
 
-  // A log can hold one event twice, so an id may recur, but only at another position.
+  // A log can hold one event twice, so an id may recur: for that event, at another position.
   async #numberRepeatedIds(): Promise<void> {
     await this.#session.query(`
       create temporary table repeated as
-      select line, row_number() over (partition by id order by line) as nth,
-             min(line) over (partition by id, position) as first
-      from staged where id in (select id from staged group by id having count(*) > 1)`);
+      select line, row_number() over ids as nth,
+             case when (type, version, coalesce(payload::text, '')) = (
+                    first_value(type) over ids, first_value(version) over ids,
+                    first_value(coalesce(payload::text, '')) over ids)
+                  then min(line) over (partition by id, position) else min(line) over ids end as first
+      from staged where id in (select id from staged group by id having count(*) > 1)
+      window ids as (partition by id order by line)`);
     const [twin] = await this.#rows<{ line: number; first: number }>(
       'select line, first from repeated where line > first order by line limit 1',
     );

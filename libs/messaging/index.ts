@@ -30,7 +30,7 @@ export {
   type EventType,
   type NewEvent,
 } from './messages/event.ts';
-export type { EventSelector, PayloadOf } from './messages/event-table.ts';
+export type { EventSelector, EventWithTag, PayloadOf } from './messages/event-table.ts';
 export {
   newId,
   withMetadata,
@@ -49,3 +49,4 @@ export type { Phase } from './unit-of-work/listeners.ts';
 export { Outbox } from './unit-of-work/outbox.ts';
 export { defineResource, type Resource } from './unit-of-work/resource.ts';
 export type { UnitOfWork } from './unit-of-work/unit-of-work.ts';
+export type { AnyPaging, QueryPage, ResultPage } from './messages/page.ts';

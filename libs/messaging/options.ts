@@ -6,6 +6,18 @@ type Complete<Options, Key> = [Exclude<keyof Options, Key>] extends [never]
   ? unknown
   : { readonly missing: Exclude<keyof Options, Key> };
 
+/** Refuses a value that is none of an option's choices. */
+export function checkChoice(
+  subject: string,
+  key: string,
+  value: unknown,
+  choices: readonly string[],
+): void {
+  if (value === undefined || choices.includes(value as string)) return;
+  const message = `${subject} has ${JSON.stringify(value)} for \`${key}\`. It takes ${choices.join(', ')}.`;
+  throw new FrameworkError('invalid-definition', message);
+}
+
 /**
  * Refuses a key that is no option, since it would be ignored unseen. The compiler finds one only in
  * a literal. `tolerated` are the keys of related options, which a shared object may bring along.

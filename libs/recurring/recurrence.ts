@@ -19,6 +19,8 @@ export interface RecurrenceParts {
   readonly units: Units;
   readonly scheduler: Scheduler;
   readonly telemetry: Telemetry;
+  /** Resolves when these read models have all that the log has now. It throws if that takes long. */
+  readonly caughtUp: (reads: readonly string[]) => Promise<void>;
 }
 
 interface Row {
@@ -78,15 +80,26 @@ export class Recurrence {
   }
 
   /** Schedules the next occurrence, if it is due and the one before it has been handled. */
-  scheduleNext(): Promise<Outlook> {
+  async scheduleNext(): Promise<Outlook> {
+    const { reads } = this.#definition;
+    const outlook = await this.#look(reads.length === 0);
+    if (reads.length === 0 || outlook.isWaiting || !outlook.next || outlook.next > outlook.now)
+      return outlook;
+    // Outside the transaction, which would hold a connection and keep the other nodes waiting.
+    await this.#parts.caughtUp(reads);
+    return this.#look(true);
+  }
+
+  #look(maySchedule: boolean): Promise<Outlook> {
     const { name, next, missed } = this.#definition;
     const { database, units, scheduler } = this.#parts;
     return units.run(chore(name), async (unit) => {
       const execute = database.executeIn(unit);
-      // Only a test's clock may take `done_until` back. The database's must not repeat an occurrence.
+      // A test may set its clock back before anything has been sent. Otherwise `done_until` only rises.
       const { rows } = await execute<Row>(
         `insert into myelin_recurrences as r (name, done_until) values ($1, coalesce($2, now()))
-         on conflict (name) do update set done_until = least(r.done_until, $2)
+         on conflict (name) do update set done_until =
+           case when r.message_id is null then least(r.done_until, $2) else r.done_until end
          returning coalesce($2, now()) as now, done_until as "doneUntil", message_id as "messageId"`,
         [name, this.#testTime],
       );
@@ -102,6 +115,7 @@ export class Recurrence {
       if (messageId && (await scheduler.holds(messageId, execute))) {
         return { now, next: first, isWaiting: true };
       }
+      if (!maySchedule) return { now, next: first, isWaiting: false };
       const occurrence = missed === 'latest' ? latestOf(next, first, now) : first;
       await execute(
         'update myelin_recurrences set done_until = $2, message_id = $3 where name = $1',

@@ -18,6 +18,8 @@ export interface Catalogue extends Required<Omit<Feature, 'processors' | 'http'>
   readonly plugins: readonly HttpPlugin[];
   readonly processors: readonly ProcessorDefinition[];
   readonly entities: readonly EntityModel[];
+  /** Events that only processors name. They may be retired, or come from another source. */
+  readonly readOnlyEvents: readonly EventType[];
   /** The definitions of those entities. */
   readonly addressees: ReturnType<typeof entitiesOf>;
 }
@@ -55,6 +57,9 @@ function catalogueOf(features: readonly Feature[]): Catalogue {
   const processors = all('processors').map(processorOf);
   const components = processors.flatMap((processor) => processor.components);
   const entities = inspectEntities(commands);
+  const written = [...all('events'), ...entities.flatMap(({ events }) => events)];
+  const read = components.flatMap(({ interest }) => [...interest.types.values()]);
+  const ofSagas = all('sagas').flatMap(({ rules }) => [...rules.eventTypes.values()]);
   return {
     commands,
     processors,
@@ -67,12 +72,8 @@ function catalogueOf(features: readonly Feature[]): Catalogue {
     recurring: all('recurring'),
     clients: [...new Set(all('clients'))],
     plugins: features.flatMap(({ http }) => http ?? []),
-    events: distinct([
-      ...all('events'),
-      ...entities.flatMap(({ events }) => events),
-      ...components.flatMap(({ interest }) => [...interest.types.values()]),
-      ...all('sagas').flatMap(({ rules }) => [...rules.eventTypes.values()]),
-    ]),
+    events: distinct([...written, ...read, ...ofSagas]),
+    readOnlyEvents: read.filter((type) => !written.includes(type) && !ofSagas.includes(type)),
   };
 }
 

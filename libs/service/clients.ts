@@ -15,7 +15,12 @@ export async function openClients(
   for (const provider of providers.values()) {
     const subject = `The client ${provider.client.name}`;
     try {
-      const close = await bounded(() => clients.open(provider), 'It', { timeoutMs });
+      const opening = clients.open(provider);
+      const close = await bounded(() => opening, 'It', { timeoutMs }).catch((error: unknown) => {
+        // It may yet open, when the start has been given up.
+        opening.then((late) => late()).catch(() => undefined);
+        throw error;
+      });
       onStop(() => bounded(close, subject, { timeoutMs: CLOSE_TIMEOUT_MS }));
     } catch (cause) {
       const message = `${subject} cannot be opened. ${messageOf(cause)}`;

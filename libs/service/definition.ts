@@ -2,7 +2,7 @@ import type { CommandHandler } from '#commands';
 import type { ConversionPlugin, ConversionStep, Upcaster } from '#conversion';
 import type { MigrationSet } from '#database';
 import type { HttpPlugin, Route } from '#http';
-import { checkName, checkOptions, nearMiss } from '#messaging/internal';
+import { checkName, checkOptions, FrameworkError, nearMiss } from '#messaging/internal';
 import type { ClientProvider, EventType, Query } from '#messaging';
 import type { ProcessorLike } from '#processors';
 import type { QueryHandler } from '#queries';
@@ -105,14 +105,25 @@ const MARKS = [
  * along, since a feature's object often carries things for its tests.
  */
 export function checkFeature(feature: Feature): void {
+  for (const key of FEATURE_KEYS) {
+    const value: unknown = feature[key];
+    if (!value || (key === 'http' ? typeof value === 'function' : Symbol.iterator in Object(value)))
+      continue;
+    const message = `A feature's \`${key}\` must be a ${key === 'http' ? 'function' : 'list'}.`;
+    throw new FrameworkError('invalid-definition', message);
+  }
   const listed = new Set(FEATURE_KEYS.flatMap((key): unknown => feature[key]));
   const unused = FEATURE_KEYS.filter((key) => !(key in feature));
   const isDefinition = (item: unknown) =>
     typeof item === 'object' && item !== null && MARKS.some((mark) => mark in item);
   const isLost = (value: unknown) =>
     Array.isArray(value) && value.some(isDefinition) && !value.some((item) => listed.has(item));
+  const mightBeMeant = (value: unknown) =>
+    Array.isArray(value) ||
+    isDefinition(value) ||
+    (typeof value === 'function' && !('kind' in value));
   const extras = Object.entries(feature).filter(
-    ([key, value]) => !nearMiss(key, unused) && !isLost(value),
+    ([key, value]) => !(nearMiss(key, unused) && mightBeMeant(value)) && !isLost(value),
   );
   checkOptions(
     'A feature',

@@ -97,7 +97,7 @@ export async function migrateService(
 /** Refuses a role that could start, and would then fail at its work. */
 export function checkPrivileges(
   database: Database,
-  { processors, recurring }: Catalogue,
+  { processors }: Catalogue,
   settings: Settings,
 ): Promise<void> {
   const { PROCESSORS } = settings;
@@ -111,13 +111,6 @@ export function checkPrivileges(
       ({ name }) => PROCESSORS === 'all' || PROCESSORS.includes(name),
     );
     for (const name of sequences) needs.push({ on: 'sequence', name, privileges: ['USAGE'] });
-    if (recurring.length > 0) {
-      needs.push({
-        on: 'table',
-        name: 'myelin_recurrences',
-        privileges: ['SELECT', 'INSERT', 'UPDATE'],
-      });
-    }
     for (const { storage } of running.flatMap(({ components }) => components)) {
       if (!storage) continue;
       const name = storage.live.name.replace(/[^.]+/g, (part) => pg.escapeIdentifier(part));

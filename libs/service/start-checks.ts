@@ -1,11 +1,12 @@
 import type { Converter } from '#conversion';
 import { checkEntityTags, StoredEntity } from '#entities/internal';
 import { checkEncodable, FrameworkError, messageOf } from '#messaging/internal';
+import { warnOnce, type Logger } from '#telemetry/internal';
 import type { z } from 'zod';
 import type { Catalogue } from './catalogue.ts';
 
 /** Fails on what could otherwise only go wrong later, or go wrong unnoticed. */
-export function checkCatalogue(catalogue: Catalogue, converter: Converter): void {
+export function checkCatalogue(catalogue: Catalogue, converter: Converter, log: Logger): void {
   checkRoutes(catalogue);
   checkReads(catalogue);
   checkNames('recurring commands', catalogue.recurring);
@@ -18,7 +19,7 @@ export function checkCatalogue(catalogue: Catalogue, converter: Converter): void
   for (const { components } of catalogue.processors) {
     for (const component of components) component.checkTags?.();
   }
-  checkSchemas(catalogue, converter);
+  checkSchemas(catalogue, converter, log);
 }
 
 function checkRoutes({ routes, commands, queries }: Catalogue): void {
@@ -37,14 +38,15 @@ function checkRoutes({ routes, commands, queries }: Catalogue): void {
 }
 
 // A wrong name here would make Min-Event-Position wait for nothing, unnoticed.
-function checkReads({ queries, processors, sagas }: Catalogue): void {
+function checkReads({ queries, recurring, processors, sagas }: Catalogue): void {
   const named = [...processors, ...processors.flatMap(({ components }) => components), ...sagas];
-  for (const { query, reads } of queries) {
+  const readers = queries.map(({ query, reads }) => ({ name: query.name, reads }));
+  for (const { name: reader, reads } of [...readers, ...recurring]) {
     const unknown = reads.find((name) => !named.some((one) => one.name === name));
     if (unknown) {
       throw new FrameworkError(
         'invalid-definition',
-        `${query.name} reads ${unknown}, which is in no feature.`,
+        `${reader} reads ${unknown}, which is in no feature.`,
       );
     }
   }
@@ -72,19 +74,34 @@ function checkRecurring({ recurring, commands }: Catalogue): void {
 
 // Only what is sure to be stored or sent. A message that stays in the process may hold anything.
 function checkSchemas(
-  { events, sagas, addressees, routes }: Catalogue,
+  { events, readOnlyEvents, sagas, addressees, queries, routes }: Catalogue,
   converter: Converter,
+  log: Logger,
 ): void {
   const check = (subject: string, schema: z.ZodType, format = 'text') => {
     if (converter.isStandard(format)) checkEncodable(subject, schema, 'json');
   };
-  for (const { name, schema, format } of events) check(name, schema, format);
+  const warn: typeof check = (...given) => {
+    try {
+      check(...given);
+    } catch (error) {
+      warnOnce(log, messageOf(error));
+    }
+  };
+  for (const event of events) {
+    (readOnlyEvents.includes(event) ? warn : check)(event.name, event.schema, event.format);
+  }
+  for (const { query, contentType } of queries) {
+    if (contentType === 'payload') check(`The result of ${query.name}`, query.result);
+  }
   for (const { name, options, rules } of sagas) {
     check(`The state of ${name}`, options.state);
     for (const deadline of rules.typesOf('deadlines')) check(deadline.name, deadline.schema);
   }
   for (const entity of addressees) {
     if (entity instanceof StoredEntity) check(`The state of ${entity.name}`, entity.state);
+    const { snapshots } = entity as { snapshots?: { schema: z.ZodType } };
+    if (snapshots) warn(`A snapshot of ${entity.name}`, snapshots.schema);
   }
   for (const route of routes) {
     const { name, schema, result, rejects } = route.type;

@@ -116,8 +116,10 @@ export async function startService<Extra extends ExtraSettings>(
     await runtime.releases.record((execute) => runtime.store.index.head(execute));
     stops.push(startBackground(runtime, settings));
     await runtime.processors.start();
+    const caughtUp = async (reads: readonly string[]) =>
+      runtime.processors.readModels.waitFor(reads, await runtime.store.index.head(), undefined);
     const recurring = worksInBackground(settings) ? catalogue.recurring : [];
-    const recurrences = recurring.map((one) => new Recurrence(one, runtime));
+    const recurrences = recurring.map((one) => new Recurrence(one, { ...runtime, caughtUp }));
     stops.push(() => Promise.all(recurrences.map((one) => one.stop())));
     for (const recurrence of recurrences) await recurrence.start();
     const unfollow = clock?.follow?.(timelineOf(runtime, recurrences, settings, clock));

@@ -39,6 +39,6 @@ export async function partsOf<Extra extends ExtraSettings>(
 ): Promise<{ catalogue: Catalogue; converter: Converter }> {
   const catalogue = catalogueFor(definition, settings);
   const converter = await converterFor(definition, telemetry.log);
-  checkCatalogue(catalogue, converter);
+  checkCatalogue(catalogue, converter, telemetry.log);
   return { catalogue, converter };
 }

@@ -65,14 +65,14 @@ export const standardSettings = {
   AUTH: oneOf('none', 'jwt')
     .optional()
     .describe('`jwt`, or `none` for an open API; unset follows the JWT settings'),
+  JWT_JWKS_URL: httpUrl
+    .optional()
+    .describe('Where the keys that sign tokens are published; unset asks the issuer'),
   JWT_ISSUER: z.string().optional().describe('The `iss` that a token must have'),
   JWT_AUDIENCE: z
     .string()
     .optional()
     .describe('Whom a token must be for; commas separate alternatives'),
-  JWT_JWKS_URL: httpUrl
-    .optional()
-    .describe('Where the keys that sign tokens are published; unset asks the issuer'),
   JWT_SCOPE_CLAIMS: names
     .optional()
     .describe("The claims that hold a token's scopes; unset reads the usual ones"),

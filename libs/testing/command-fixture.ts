@@ -108,6 +108,9 @@ async function check(world: World, act: Act, expected: Expected<unknown>) {
       return { result: undefined, refusal: error };
     },
   );
+  if (outcome.refusal && !expected.refusal) {
+    assertSame('refusal', [shown(outcome.refusal), outcome.refusal.message], undefined);
+  }
   assertSame('refusal', shown(outcome.refusal), shown(expected.refusal));
   if (expected.events) {
     assertSame(

@@ -1,5 +1,5 @@
 import type { StoredEvent } from '#event-store';
-import { deepFreeze, type NewEvent } from '#messaging/internal';
+import { nearMiss, deepFreeze, type NewEvent } from '#messaging/internal';
 import type { Projection } from '#processors';
 import { assertSame } from './expectations.ts';
 import { checkFixtureOptions, TestEnvironment, type FixtureOptions } from './test-environment.ts';
@@ -41,6 +41,7 @@ export function projectionFixture<Row, Given>(
       )) {
         const id = folding.keyOf(route.sequence);
         const row = folding.after(rows.get(id) ?? null, route);
+        if (row) checkFields(projection.component.name, row, Object.keys(schema.shape));
         // There and back, as the database would take it.
         if (row) rows.set(id, deepFreeze(schema.parse(schema.encode(row))) as Fields);
         else rows.delete(id);
@@ -55,4 +56,15 @@ export function projectionFixture<Row, Given>(
       },
     };
   };
+}
+
+/** A field that the row lacks is dropped, as suits one that was spread from an event, but not a misspelt one. */
+function checkFields(name: string, row: Fields, fields: readonly string[]): void {
+  for (const field of Object.keys(row).filter((one) => !fields.includes(one))) {
+    // `customerId` beside `customer` is no slip.
+    const alike = fields.filter((one) => Math.abs(one.length - field.length) < 2 && one.length > 3);
+    const meant = nearMiss(field, alike);
+    if (meant)
+      throw new Error(`A row of ${name} has no field "${field}". Did you mean "${meant}"?`);
+  }
 }

@@ -10,5 +10,18 @@ export const imports: Migration = {
         after bigint not null,
         up_to bigint primary key
       );
+
+      -- A role that serves without owning the schema may do here what it may do with segments.
+      do $$
+      declare
+        _grant record;
+      begin
+        for _grant in
+          select privilege_type, case when grantee = 0 then 'public' else grantee::regrole::text end as role
+          from pg_class, aclexplode(relacl) where oid = 'segments'::regclass
+        loop
+          execute format('grant %s on myelin_imports to %s', _grant.privilege_type, _grant.role);
+        end loop;
+      end $$;
     `.execute(db),
 };

@@ -22,6 +22,7 @@ export const tablePrivileges: Readonly<Record<string, readonly string[]>> = {
   myelin_definitions: ['SELECT', 'INSERT', 'UPDATE'],
   myelin_imports: ['SELECT'],
   myelin_processor_terms: ALL,
+  myelin_recurrences: ['SELECT', 'INSERT', 'UPDATE'],
 };
 
 /** The sequences that are not behind an identity column, and so need a grant of their own. */

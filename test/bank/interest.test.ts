@@ -32,3 +32,18 @@ it('pays each savings account its interest once a month, on two nodes and over s
   ]);
   expect((await api.get('/accounts/a599')).body.balance).toBe(1_004_004);
 });
+
+it('waits for a read model that is behind when the month ends', async () => {
+  const clock = new TestClock('2030-01-31');
+  const { api, store, processors } = await startTestService(bank, { clock });
+  const summaries = processors.control('account-summaries');
+  await summaries.pause();
+  await store.append([
+    AccountOpened({ accountId: 'a1', customerId: 'c1', kind: 'savings' }),
+    MoneyDeposited({ accountId: 'a1', amount: 500 }),
+  ]);
+  await expect(clock.set('2030-02-02')).rejects.toMatchObject({ code: 'read-model-behind' });
+  await summaries.resume();
+  await clock.set('2030-02-02');
+  expect((await api.get('/accounts/a1')).body.balance).toBe(501);
+});

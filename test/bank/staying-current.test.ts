@@ -1,5 +1,5 @@
 import { existsSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { join, resolve } from 'node:path';
 import { expect, it } from 'vitest';
 import { temporaryFolder } from '../support/folders.ts';
 import { scratchCopy, shell, succeed } from '../support/scratch.ts';
@@ -137,4 +137,5 @@ it('leaves docs with no command, path or link that has gone with the bank', asyn
     ),
   ).toEqual([]);
   expect(project.read('README.md')).toContain('npm start');
+  await project.run(`"${resolve('node_modules/.bin/prettier')}" --check README.md docs`);
 });

@@ -83,7 +83,9 @@ const charging = defineHandlers('charging', { replay: 'skip' }).on(
 
 const payments = {
   commands,
-  processors: [withDeadLetters(charging)],
+  processors: [
+    withDeadLetters(charging, { tries: 3, autoRetry: { firstMs: 60_000, maxMs: 3_600_000 } }),
+  ],
   clients: [Payments.provide({ open: connect, close: (sdk) => sdk.close() })],
 };
 

@@ -6,7 +6,7 @@ import { Id } from '../values.ts';
 import { Account } from './account.ts';
 import { MoneyDeposited } from './events.ts';
 import { BalanceTooHigh, requireRoom } from './funds.ts';
-import { ListAllAccounts } from './summary.ts';
+import { accountSummaries, ListAllAccounts } from './summary.ts';
 
 const PAGE = 500;
 
@@ -49,6 +49,7 @@ export const payAllInterest = handle(
 export const monthlyInterest = defineRecurring('monthly-interest', {
   cron: '0 0 1 * *',
   timeZone: 'UTC',
+  reads: [accountSummaries],
   command: (midnight) =>
     PayAllInterest({ month: new Date(midnight.getTime() - 1).toISOString().slice(0, 7) }),
 });

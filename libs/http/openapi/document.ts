@@ -2,6 +2,7 @@ import { parametersOf, type Route } from '../route.ts';
 import type { JsonSchema } from '../wire-schema.ts';
 import { Components } from './components.ts';
 import { operationOf } from './operations.ts';
+import { describePlainRoutes } from './plain-routes.ts';
 
 /** The parts of an OpenAPI document that routes add to. */
 export interface Document {
@@ -14,7 +15,12 @@ const PARAMETER = /\{([^}]*)\}/g;
 /** A document with an operation for each of these routes. */
 export function withOperations(document: Document, routes: readonly Route[]): object {
   const components = new Components(document.components?.schemas);
-  const paths = { ...document.paths };
+  const paths = Object.fromEntries(
+    Object.entries(document.paths ?? {}).map(([path, operations]) => [
+      path,
+      describePlainRoutes(path, operations, components),
+    ]),
+  );
   const ids = new Set<string>();
   for (const route of routes) {
     // To OpenAPI, paths that differ only in their parameters' names are one, with one set of names.

@@ -1,10 +1,9 @@
 import swagger from '@fastify/swagger';
 import swaggerUi from '@fastify/swagger-ui';
 import type { FastifyInstance } from 'fastify';
-import { jsonSchemaTransform } from 'fastify-type-provider-zod';
-import { z } from 'zod';
 import type { Route } from '../route.ts';
 import { withOperations, type Document } from './document.ts';
+import { puttingZodAside } from './plain-routes.ts';
 
 /**
  * Serves the OpenAPI page at `/docs`, and its document at `/docs/json`. It describes `routes` from
@@ -26,20 +25,15 @@ export async function serveOpenApi(
         security: [{ bearer: [] }],
       }),
     },
-    transform(given) {
-      const { schema, url } = usesZod(given.schema) ? jsonSchemaTransform(given) : given;
-      return { url, schema: { ...schema, ...(given.route.config?.public && { security: [] }) } };
-    },
+    transform: ({ schema, url, route }) => ({
+      url,
+      schema: {
+        ...puttingZodAside({ ...schema } as never),
+        ...(route.config?.public && { security: [] }),
+      },
+    }),
     transformObject: (given) =>
       withOperations((given as { openapiObject: Document }).openapiObject, routes),
   });
   await app.register(swaggerUi, { routePrefix: '/docs', theme: { title: info.title } });
-}
-
-function usesZod(schema: { response?: unknown } = {}): boolean {
-  const parts: unknown[] = [
-    ...Object.values(schema),
-    ...Object.values<unknown>({ ...(schema.response as object) }),
-  ];
-  return parts.some((part) => part instanceof z.ZodType);
 }

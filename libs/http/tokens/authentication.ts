@@ -53,7 +53,13 @@ export function jwtAuthentication(options: JwtOptions): Authenticate {
     if (typeof claims.sub !== 'string' || claims.sub === '') {
       throw refusal('The token names no subject.');
     }
-    return { subject: claims.sub, scopes: scopesOf(claims, scopeClaims, owners), claims };
+    // With keys given by hand, nothing says that the issuer is one whose other claims are known.
+    const standard = options.jwksUrl ? [claims.scope === undefined ? 'scp' : 'scope'] : undefined;
+    return {
+      subject: claims.sub,
+      scopes: scopesOf(claims, scopeClaims ?? standard, owners),
+      claims,
+    };
   };
 }
 

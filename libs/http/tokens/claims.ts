@@ -31,10 +31,18 @@ export function scopesOf(
   return [...new Set([...scopes, ...bare])];
 }
 
-// Entra ID gives an application's grants in `roles`. Beside scopes they are a user's, who may have
-// handed the client less than that.
+/** Scopes that only ask who the user is. */
+const IDENTITY = /^(openid|profile|email|address|phone|offline_access)?$/;
+
+// A user may hand a client less than all their `permissions` and `roles`, and says so in scopes. So
+// those count only in a token that has no scopes of an API.
 function usualClaims({ scope, scp }: JWTPayload): string[] {
-  return ['scope', 'scp', 'permissions', ...((scope ?? scp) === undefined ? ['roles'] : [])];
+  const scopes: unknown[] = [scope ?? scp ?? []].flat();
+  const isNarrowed = !scopes
+    .join(' ')
+    .split(' ')
+    .every((one) => IDENTITY.test(one));
+  return ['scope', 'scp', ...(isNarrowed ? [] : ['permissions', 'roles'])];
 }
 
 /** The claim of this name, or else the one at this path, such as `realm_access.roles`. */

@@ -35,6 +35,13 @@ export interface RejectionDefinition<Code extends string, Details> extends Rejec
   (...details: undefined extends Details ? [Details?] : [Details]): Rejection<Code, Details>;
 }
 
+const schemas = new WeakMap<Rejection, z.ZodType>();
+
+/** The schema of a rejection's details, if a definition has made it. */
+export function detailsSchemaOf(rejection: Rejection): z.ZodType | undefined {
+  return schemas.get(rejection);
+}
+
 /** Declares a business rejection, with a code and typed details. */
 export function defineRejection<const Code extends string, Details = undefined>(
   code: Code,
@@ -42,12 +49,17 @@ export function defineRejection<const Code extends string, Details = undefined>(
 ): RejectionDefinition<Code, Details> {
   checkOptions(code, options, ['message', 'details', 'conflict']);
   const { message, conflict = false } = options;
-  const create = (details?: Details) => new Rejection(code, message, details as Details, conflict);
+  const schema = options.details;
+  const create = (details?: Details) => {
+    const rejection = new Rejection(code, message, details as Details, conflict);
+    if (schema) schemas.set(rejection, schema);
+    return rejection;
+  };
   return Object.assign(create, {
     code,
     message,
     conflict,
-    details: options.details ?? (z.undefined() as z.ZodType as z.ZodType<Details>),
+    details: schema ?? (z.undefined() as z.ZodType as z.ZodType<Details>),
     is: (error: unknown): error is Rejection<Code, Details> =>
       error instanceof Rejection && error.code === code,
   });

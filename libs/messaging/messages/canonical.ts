@@ -9,5 +9,9 @@ export function canonical(value: unknown): string {
   const entries = Object.entries(value)
     .filter(([, item]) => item !== undefined)
     .map(([key, item]) => `${JSON.stringify(key)}:${canonical(item)}`);
+  // Such as a decimal whose fields are private.
+  const { toJSON, toString } = value as Partial<Record<'toJSON' | 'toString', () => unknown>>;
+  const write = toJSON ?? (toString === Object.prototype.toString ? undefined : toString);
+  if (entries.length === 0 && write) return `Of(${canonical(write.call(value))})`;
   return `{${entries.sort().join()}}`;
 }

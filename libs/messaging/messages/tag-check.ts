@@ -10,7 +10,7 @@ import type { EventType } from './event.ts';
 /** A function whose first act is to return an object literal. */
 const RETURNS_LITERAL =
   /^(function\s*)?\w*\s*(\([^()]*\))?\s*(=>\s*\(\s*\{|(=>\s*)?\{\s*return\s*\{)/;
-const SPREAD_OR_COMPUTED_KEY = /\.\.\.|\]\s*:/;
+const COMPUTED_KEY = /\]\s*[:=][^=>]/;
 
 interface Estimate {
   readonly keys: readonly string[];
@@ -22,7 +22,8 @@ interface Estimate {
 function estimateOf({ tagging, schema, version }: EventType): Estimate {
   if (!tagging) return { keys: [], isCertain: version === 1, mayHave: () => false };
   const source = tagging.toString();
-  const isLiteral = RETURNS_LITERAL.test(source) && !SPREAD_OR_COMPUTED_KEY.test(source);
+  const isLiteral = RETURNS_LITERAL.test(source) && !source.includes('...');
+  if (COMPUTED_KEY.test(source)) return { keys: [], isCertain: false, mayHave: () => true };
   let keys: string[] | undefined;
   try {
     keys = samplesOf(schema).flatMap((sample) => Object.keys(tagging(sample as never)));
@@ -32,8 +33,17 @@ function estimateOf({ tagging, schema, version }: EventType): Estimate {
   return {
     keys: keys ?? [],
     isCertain: isLiteral && version === 1,
-    mayHave: (key) => keys?.includes(key) || (!(isLiteral && keys) && source.includes(key)),
+    mayHave: (key) => keys?.includes(key) || (!(isLiteral && keys) && spells(source, key)),
   };
+}
+
+/** Whether a function's body has this word where a key could stand, not just as a field that it reads. */
+function spells(source: string, key: string): boolean {
+  const body = source.replace(/^(function\s*)?\w*\s*\([^()]*\)/, '');
+  const word = key.replace(/\W/g, '\\$&');
+  return new RegExp(
+    `[{,]\\s*${word}\\s*[:,}]|['"\`]${word}['"\`]|\\.${word}\\s*\\S{0,2}=[^=]`,
+  ).test(body);
 }
 
 /**
@@ -49,7 +59,9 @@ export function checkTagKeys(
 ): void {
   const estimates = events.map(estimateOf);
   const isCarried = (key: string) => estimates.some((estimate) => estimate.mayHave(key));
-  const findsSome = alternatives.some((keys) => keys.every(isCarried));
+  const findsSome = alternatives.some((keys) =>
+    estimates.some((estimate) => keys.every((key) => estimate.mayHave(key))),
+  );
   if (events.length === 0 || (findsSome && hasMoreEvents)) return;
   const isHopeless = !findsSome && !hasMoreEvents && estimates.every((one) => one.isCertain);
   const wanted = alternatives.flat();
@@ -65,5 +77,19 @@ export function checkTagKeys(
       'invalid-definition',
       `${reader} looks for the tag "${key}", which is on none of ${events.map(({ name }) => name).join(', ')}. ${advice}`,
     );
+  }
+  if (!isHopeless) return;
+  throw new FrameworkError(
+    'invalid-definition',
+    `${reader} looks for events with all the tags ${wanted.join(', ')}, and none has them together. For any of them, give a list.`,
+  );
+}
+
+/** The same for a reader with one tag, which each of its events is meant to have. */
+export function checkTagOfEach(reader: string, key: string, events: readonly EventType[]): void {
+  checkTagKeys(reader, [[key]], events);
+  // An event of a later version may have been stored with other tags.
+  for (const event of events.filter(({ version }) => version === 1)) {
+    checkTagKeys(reader, [[key]], [event], { hasMoreEvents: true });
   }
 }

@@ -1,6 +1,12 @@
 import type { Db } from '#database';
 import type { StoredEvent } from '#event-store';
-import { checkName, checkOptions, checkTagKeys, EventTable } from '#messaging/internal';
+import {
+  checkChoice,
+  checkName,
+  checkOptions,
+  checkTagKeys,
+  EventTable,
+} from '#messaging/internal';
 import type { EventSelector, PayloadOf } from '#messaging';
 import type { Batch, Component, Delivery, ResetContext } from './component.ts';
 import type { ReplayContext, ReplayStatusContext } from './component.ts';
@@ -111,6 +117,7 @@ export class Handlers {
 
   #entry<Handler>(handler: Handler, options: HandlerOptions): Entry<Handler> {
     checkOptions(`A handler of ${this.name}`, options, ['replay']);
+    checkChoice(`A handler of ${this.name}`, 'replay', options.replay, ['handle', 'skip']);
     return { handler, replay: options.replay };
   }
 
@@ -122,6 +129,7 @@ export class Handlers {
 /** Declares a set of event handlers. Follow it with `on` for each event. */
 export function defineHandlers(name: string, options: HandlersOptions = {}): Handlers {
   checkOptions(name, options, ['sequencing', 'replay']);
+  checkChoice(name, 'replay', options.replay, ['handle', 'skip', 'refuse']);
   const parts: Parts = {
     each: new EventTable(),
     together: new EventTable(),

@@ -1,5 +1,5 @@
 import type { StoredEvent } from '#event-store';
-import { checkTagKeys, FrameworkError, isPlainText, isRefusal } from '#messaging/internal';
+import { checkTagOfEach, FrameworkError, isPlainText, isRefusal } from '#messaging/internal';
 import type { QueryType } from '#messaging';
 import { answer, type QueryHandler, type Updates } from '#queries';
 import { fingerprintOf, sourceOf } from '#releases/internal';
@@ -156,7 +156,7 @@ export function foldComponent(
       const byTag = [...rules.types.values()].filter((type) =>
         rules.lookUp(type.name).some((rule) => !rule.key),
       );
-      if (tag !== undefined) checkTagKeys(name, [[tag]], byTag);
+      if (tag !== undefined) checkTagOfEach(name, tag, byTag);
     },
     verify: (audit) =>
       verifyRows(

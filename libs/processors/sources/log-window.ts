@@ -64,7 +64,7 @@ export async function readWindow(
     const upTo = (full ? records.at(-1)?.position : undefined) ?? marker.position;
     window = { after, upTo, records, bytes, era: marker.era, more: full || upTo === read.upTo };
   }
-  const acts = components.some((one) => one.replay !== 'handle' || one.hasLiveOnlyHandlers);
+  const acts = components.some((one) => !one.storage);
   if (!acts || records.length === 0) return window;
   const imports = await store.index.importsIn(after, window.upTo, unit);
   const isImported = ({ position }: EventRecord) =>

@@ -111,8 +111,7 @@ function deliveryOf(
     : needOf(token, hash, record);
   // An imported event has had its effects where it came from.
   if (!need || (record.imported && component.replay !== 'handle')) return undefined;
-  const replaying =
-    need === 'replayed' || Boolean(record.imported && component.hasLiveOnlyHandlers);
+  const replaying = need === 'replayed' || Boolean(record.imported && !component.storage);
   if (replaying && component.replay === 'skip') return undefined;
   return { record, sequence, events, unreadable, replaying };
 }

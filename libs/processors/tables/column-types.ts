@@ -15,7 +15,8 @@ export interface ColumnType {
 }
 
 const UNSTORABLE = /[\0\p{Cs}]/gu;
-const INTEGER = /^(0|-?[1-9]\d{0,999})$/;
+/** A number as Postgres would print it. */
+const DIGITS = /^(?!-0(\.0+)?$)-?(0|[1-9]\d{0,999})(\.\d{1,1000})?$/;
 
 const same = (value: unknown): unknown => value;
 const isStorable = (text: string): boolean => text.search(UNSTORABLE) < 0;
@@ -40,9 +41,9 @@ export const columnTypes: Record<Kind, ColumnType> = {
   bigint: { sql: 'numeric', write: String, parse: BigInt, keeps: () => true },
   digits: {
     sql: 'numeric',
-    write: (text: string) => (INTEGER.test(text) ? text : 'NaN'),
+    write: (text: string) => (DIGITS.test(text) ? text : 'NaN'),
     parse: same,
-    keeps: (text: string) => INTEGER.test(text),
+    keeps: (text: string) => DIGITS.test(text),
   },
   text: { sql: 'text', write: storable, keeps: isStorable },
   uuid: { sql: 'uuid', write: same, parse: same, keeps: (id: string) => id === id.toLowerCase() },

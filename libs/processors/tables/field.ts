@@ -96,7 +96,8 @@ function kindOf(schema: z.ZodType): Kind {
       return format.includes('int') ? 'integer' : 'number';
     case 'string': {
       const { out } = coreOf(schema) as Partial<z.ZodPipe<z.ZodType, z.ZodType>>;
-      return out?.type === 'bigint' ? 'digits' : (FORMATS[format] ?? 'text');
+      const isDecimal = encoded.meta()?.format === 'decimal';
+      return out?.type === 'bigint' || isDecimal ? 'digits' : (FORMATS[format] ?? 'text');
     }
     case 'template_literal':
       return 'text';

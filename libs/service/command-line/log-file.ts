@@ -3,6 +3,7 @@ import { open, realpath, rename, rm, stat } from 'node:fs/promises';
 import { pipeline } from 'node:stream/promises';
 import { EventStore } from '#event-store/internal';
 import { causeOf, FrameworkError } from '#messaging/internal';
+import { Releases } from '#releases/internal';
 import type { Environment, ExtraSettings } from '#settings';
 import type { ServiceDefinition } from '../definition.ts';
 import { connectPostgres, migrateService, missingMigrations } from '../postgres.ts';
@@ -18,7 +19,7 @@ export async function runExport<Extra extends ExtraSettings>(
   env: Environment,
   file: string,
 ): Promise<void> {
-  const { exportLog } = await import('#log-file');
+  const { exportLog } = await import('#log-file/internal');
   const { settings, telemetry } = toolOf(definition, env);
   const postgres = await connectPostgres(definition.name, settings, telemetry, { readOnly: true });
   const show = progress();
@@ -45,7 +46,7 @@ export async function runImport<Extra extends ExtraSettings>(
   file: string,
   { unchecked }: { unchecked: boolean },
 ): Promise<void> {
-  const { importLog } = await import('#log-file');
+  const { importLog } = await import('#log-file/internal');
   const { settings, telemetry } = toolOf(definition, env);
   const { catalogue, converter } = await partsOf(definition, { settings, telemetry });
   let outcome = 'Nothing was stored.';
@@ -61,6 +62,10 @@ export async function runImport<Extra extends ExtraSettings>(
   try {
     const { database } = postgres;
     await migrateService(definition, catalogue, database, settings.MIGRATE_ON_START);
+    // Such a node would take imported events for new ones, and its sagas would act on them again.
+    await new Releases(database, settings.CLAIM_TIMEOUT_MS).checkAllRecord(
+      'Nothing can be imported',
+    );
     const store = new EventStore(database, telemetry, { ...catalogue, converter });
     const options = { events: catalogue.events, unchecked, onProgress };
     const { stored, skipped } = await importLog(input, { database, store }, options).catch(fail);
@@ -77,7 +82,7 @@ async function writeWhole(file: string, text: AsyncIterable<string>): Promise<vo
   const existing = await stat(file).catch(() => undefined);
   if (existing && !existing.isFile()) return pipeline(text, createWriteStream(file));
   const target = existing ? await realpath(file) : file;
-  const partial = `${target}.${process.pid}.partial`;
+  const partial = `${target}.${Date.now()}.partial`;
   try {
     await pipeline(text, createWriteStream(partial, { flags: 'wx', mode: 0o600, flush: true }));
     await rename(partial, target);

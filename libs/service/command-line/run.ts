@@ -1,3 +1,4 @@
+import { resolve } from 'node:path';
 import { checkOptions, FrameworkError } from '#messaging/internal';
 import { readEnvironment, type ExtraSettings } from '#settings/internal';
 import type { TracingOptions } from '#telemetry';
@@ -41,7 +42,10 @@ async function run<Extra extends ExtraSettings>(
   const [command = '', ...rest] = args;
   const flags = rest.filter((arg) => /^-./.test(arg));
   const files = rest.filter((arg) => !flags.includes(arg));
-  const [file = ''] = files;
+  // `npm start` runs in the project's folder, wherever it was typed.
+  const { INIT_CWD = '', npm_lifecycle_event: script } = process.env;
+  const [given = ''] = files;
+  const file = script === 'start' && given !== '-' ? resolve(INIT_CWD, given) : given;
   const hasFlag = flags.length > 0;
   switch ([command, ...files.map(() => 'FILE'), ...flags].join(' ')) {
     case '':

@@ -1,7 +1,8 @@
+import { handle } from '#commands';
 import { defineEntity, defineStoredEntity } from '#entities';
 import { route } from '#http';
 import { codecs, defineCommand, defineDeadline, defineEvent, defineQuery } from '#messaging';
-import { defineProjection } from '#processors';
+import { defineList, defineProjection } from '#processors';
 import { answer } from '#queries';
 import { defineSaga } from '#sagas';
 import { commandFixture, projectionFixture, TestClock } from '#testing';
@@ -12,12 +13,17 @@ import { runSql } from '../../support/postgres.ts';
 import { startTestService } from '../../support/service.ts';
 import { until } from '../../support/until.ts';
 
-const Amount = z.codec(z.string().regex(/^-?\d{1,30}(\.\d{1,30})?$/), z.instanceof(Decimal), {
+const Digits = z
+  .string()
+  .regex(/^-?\d{1,30}(\.\d{1,30})?$/)
+  .meta({ format: 'decimal' });
+
+const Amount = z.codec(Digits, z.instanceof(Decimal), {
   decode: (text) => new Decimal(text),
   encode: (amount) => amount.toFixed(),
 });
 
-const LotId = z.string().max(64).brand<'LotId'>();
+const LotId = z.string().max(64).brand<'LotId', 'inout'>();
 
 const instant = '2030-01-31T09:00:00.000Z';
 const huge = '123456789012345678901234567890';
@@ -113,4 +119,37 @@ describe.each([
       { path: 'field' },
     ]);
   });
+});
+
+it('tells apart, under one idempotency key, values whose fields are private', async () => {
+  const link = z.codec(z.url(), z.instanceof(URL), {
+    decode: (text) => new URL(text),
+    encode: String,
+  });
+  const Visit = defineCommand('Visit', { schema: z.object({ link }) });
+  const { commands } = await startTestService({ commands: [handle(Visit, () => undefined)] });
+  const visit = (text) => commands.send(Visit({ link: new URL(text) }), { idempotencyKey: 'k' });
+  await visit('https://a.example');
+  await visit('https://a.example');
+  await expect(visit('https://b.example')).rejects.toMatchObject({
+    code: 'idempotency-key-reused',
+  });
+});
+
+it('sorts and pages a list by a decimal’s value', async () => {
+  const row = z.object({ lotId: z.string(), price: Amount });
+  const Priced = defineEvent('Priced', { schema: row, tags: ({ lotId }) => ({ lot: lotId }) });
+  const ListLots = defineList('ListLots', { row, sorts: ['price'] });
+  const lots = defineProjection('lots', { row, tag: 'lot', key: 'lotId', lists: [ListLots] });
+  const { store, api } = await startTestService({
+    processors: [lots.createdBy(Priced, (lot) => lot)],
+    routes: [route.pages('GET /lots', ListLots)],
+  });
+  const prices = ['-2', '-0.5', '9.5', '10.25', '100', `${huge}.05`];
+  await store.append(prices.map((price, at) => Priced({ lotId: `l${9 - at}`, price })));
+  const page = async (rest) =>
+    (await api.get(`/lots?sort=price&limit=3${rest}`, { 'min-event-position': '6' })).body;
+  const first = await page('');
+  const { items } = await page(`&after=${first.next}`);
+  expect([...first.items, ...items].map(({ price }) => price)).toEqual(prices);
 });

@@ -30,6 +30,11 @@ it.each([
     },
     ['openid', 'write'],
   ],
+  [
+    'Auth0, for a client that was given less',
+    { aud: 'web', scope: 'openid read', permissions: ['write'] },
+    ['openid', 'read'],
+  ],
   ['Keycloak', { aud: 'account', azp: 'web', scope: 'email write' }, ['email', 'write']],
   [
     'Entra ID, for a user',
@@ -62,6 +67,14 @@ it('reads scopes from the claims that it is told to, and no others', async () =>
     'cognito:groups': ['d', 7],
   };
   expect(await scopesOf(claims)).toEqual(['b', 'c', 'd']);
+});
+
+it('reads only the standard claims of an issuer whose keys are given', async () => {
+  const { env, as } = await startIssuer();
+  let caller;
+  const { api } = await startNotes({ env, before: (_, { principal }) => (caller = principal) });
+  await api.get('/notes/a', await as('u1', { permissions: ['write'], roles: ['write'] }));
+  expect(caller.scopes).toEqual([]);
 });
 
 it('needs only the issuer’s URL, and warns that any audience will then do', async () => {

@@ -148,8 +148,48 @@ it('serves and describes a union whose id is in the path, under one name for eac
   expect(Object.keys(paths)).toEqual(['/seats/{seat}']);
   const { post, delete: remove } = paths['/seats/{seat}'];
   expect(remove.parameters[0].name).toBe('seat');
-  expect(schemaOf(post.requestBody).oneOf.map(({ required }) => required)).toEqual([
+  expect(schemaOf(post.requestBody).anyOf.map(({ required }) => required)).toEqual([
     ['by'],
     ['by'],
   ]);
+});
+
+it('describes plain routes by their zod schemas, whatever their methods', async () => {
+  const body = z.object({ money: awkward.named, tree: Tree });
+  const schema = {
+    params: z.object({ id: z.uuid() }),
+    body,
+    response: { 201: z.object({ big: codecs.bigint, n: z.int() }) },
+  };
+  const compilers = {
+    validatorCompiler: () => () => true,
+    serializerCompiler: () => JSON.stringify,
+  };
+  const { api } = await startTestService({
+    http(app) {
+      app.post('/plain/:id', { schema, ...compilers }, () => '');
+      app.all('/any', () => '');
+    },
+  });
+  const { paths } = await validated((await api.get('/docs/json')).body);
+  const { parameters, requestBody, responses } = paths['/plain/{id}'].post;
+  expect(parameters).toMatchObject([{ name: 'id', in: 'path', schema: { format: 'uuid' } }]);
+  expect(schemaOf(requestBody).properties.money.properties.cents.format).toBe('int64');
+  expect(Object.keys(responses)).toEqual(['201']);
+  expect(schemaOf(responses[201]).properties).toMatchObject({
+    big: { type: 'string' },
+    n: { format: 'int64' },
+  });
+});
+
+it('leaves the sides of an intersection open, and a generated default out', async () => {
+  const left = z.object({ id: z.uuid().default(() => crypto.randomUUID()) }).meta({ id: 'Left' });
+  const Put = defineCommand('Put', { schema: left.and(z.object({ size: z.int().default(1) })) });
+  const { api } = await startTestService({
+    commands: [handle(Put, () => undefined)],
+    routes: [route.command('PUT /', Put)],
+  });
+  const { paths } = await validated((await api.get('/docs/json')).body);
+  const text = JSON.stringify(schemaOf(paths['/'].put.requestBody));
+  expect(text.match(/"(default|additionalProperties)":[^,}]*/g)).toEqual(['"default":1']);
 });

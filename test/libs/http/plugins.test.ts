@@ -1,4 +1,5 @@
 import { PassThrough } from 'node:stream';
+import { createGunzip, gzipSync } from 'node:zlib';
 import multipart from '@fastify/multipart';
 import { validatorCompiler } from 'fastify-type-provider-zod';
 import { expect, it } from 'vitest';
@@ -97,6 +98,29 @@ it('answers a plain route’s failures as problems, and counts it in the metrics
   });
 });
 
+it('reads the body that a hook hands on, and leaves a plugin its statuses and unknown paths', async () => {
+  const { api, put } = await startNotes({
+    http(app) {
+      app.addHook('preParsing', async ({ headers }, _, body) =>
+        headers['content-encoding'] ? body.pipe(createGunzip()) : body,
+      );
+      app.setNotFoundHandler(() => 'The app');
+      app.get('/paid', () =>
+        Promise.reject(Object.assign(new Error('Pay.'), { statusCode: 402, expose: true })),
+      );
+      app.get('/closed', () =>
+        Promise.reject(Closed({ since: new Date('2030-01-02'), pages: 7n })),
+      );
+    },
+  });
+  const zipped = { 'content-type': 'application/json', 'content-encoding': 'gzip' };
+  expect((await put(gzipSync('{"text":"a"}'), zipped)).status).toBeLessThan(300);
+  expect((await put('{"text":"a"}', zipped)).status).toBe(400);
+  expect((await api.get('/elsewhere')).body).toBe('The app');
+  expect((await api.get('/paid')).status).toBe(402);
+  expect((await api.get('/closed')).body.details).toEqual({ since: '2030-01-02', pages: '7' });
+});
+
 it('ends a plain route or a hook that hangs, and lets a stream run on', async () => {
   const stream = new PassThrough();
   stream.write('first, ');
@@ -122,6 +146,12 @@ it('ends a plain route or a hook that hangs, and lets a stream run on', async ()
 it.each([
   ['took more than 1000 ms', () => new Promise(() => undefined)],
   ['No such key', (app) => void app.register(() => Promise.reject(new Error('No such key.')))],
+  ['Did you mean "scope"', (app) => void app.get('/a', { config: { scopes: 'x' } }, () => '')],
+  ['has no `policy`', (app) => void app.get('/a', { config: { policy: () => false } }, () => '')],
+  [
+    'public and need a scope',
+    (app) => void app.get('/a', { config: { public: true, scope: 'x' } }, () => ''),
+  ],
   ['/notes/:id', (app) => void app.get('/notes/:id', () => '')],
 ])('does not start with a plugin that fails: %s', async (message, http) => {
   await expect(startNotes({ http, env: { HANDLER_TIMEOUT_MS: '1000' } })).rejects.toThrow(message);

@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { Readable } from 'node:stream';
 import { handle } from '#commands';
-import { exportLog, importLog } from '#log-file';
+import { exportLog, importLog } from '#log-file/internal';
 import { defineCommand, defineEvent } from '#messaging';
 import { defineHandlers } from '#processors';
 import { defineSaga } from '#sagas';
@@ -181,7 +181,9 @@ it('brings imported events to read models, and not to sagas or handlers that ski
   const service = await start(
     {
       processors: [
-        defineHandlers('reader').on(Noted, note('reader')),
+        defineHandlers('reader').on(Noted, ({ id }, { replaying }) =>
+          seen.reader.push(`${id} ${replaying}`),
+        ),
         defineHandlers('mailer', { replay: 'skip' }).on(Noted, note('mailer')),
         defineHandlers('mixed').on(Noted, note('mixed'), { replay: 'skip' }),
       ],
@@ -203,9 +205,20 @@ it('brings imported events to read models, and not to sagas or handlers that ski
   for (const ids of Object.values(seen)) ids.sort();
   const live = ['a', 'b'];
   expect(seen).toEqual({
-    reader: [...live, 'imported a', 'imported b'],
+    reader: ['a false', 'b false', 'imported a true', 'imported b true'],
     mailer: live,
     mixed: live,
     saga: live,
   });
+});
+
+it('refuses one id for two events, though the file gives them different positions', async () => {
+  const service = await start();
+  const id = crypto.randomUUID();
+  const lines = ['a', 'b'].map((text, at) =>
+    line({ id, position: at + 1, payload: { id: 'n', text } }),
+  );
+  await expect(service.import(lines.join('\n'))).rejects.toThrow(
+    'Line 2: It has the id of line 1.',
+  );
 });

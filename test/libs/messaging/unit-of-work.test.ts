@@ -15,6 +15,7 @@ const fail = () => {
 function setUp(commit = () => undefined) {
   const journal = [];
   const storage = {
+    surroundings: {},
     prepare: () => undefined,
     report: (error) => journal.push(`reported ${error.message}`),
     async commit(unit) {

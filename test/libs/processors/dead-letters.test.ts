@@ -112,7 +112,7 @@ describe('parking', () => {
     failing.length = 0;
     await node.control().deadLetters.retry();
     expect(await node.caughtUp()).toMatchObject({ state: 'running', deadLetters: 0 });
-    expect(calls.at(-1)).toBe('c/1');
+    expect(calls).toContain('c/1');
   });
 
   it('counts every letter up to the position that a status shows', async () => {

@@ -5,6 +5,7 @@ import { answerPaged, paging } from '#queries';
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
 import { z } from 'zod';
+import { validated } from '../../support/openapi.ts';
 import { cursorAt } from '../../../libs/processors/lists/cursor.ts';
 import { startIssuer } from '../../support/issuer.ts';
 import { startTestService } from '../../support/service.ts';
@@ -213,7 +214,8 @@ it('narrows a list to the caller’s rows', async () => {
 
 it('documents its filters, its orders and its cursor', async () => {
   const { api } = await start([task('a')]);
-  const { parameters, responses } = (await api.get('/docs/json')).body.paths['/tasks'].get;
+  const { paths } = await validated((await api.get('/docs/json')).body);
+  const { parameters, responses } = paths['/tasks'].get;
   expect(parameters.filter((one) => one.in === 'query').map(({ name }) => name)).toEqual([
     'owner',
     'status',

@@ -68,6 +68,13 @@ it.each([
   expect(await hours(first)).toEqual(expected);
 });
 
+it('sends nothing again when a clock is set back', async () => {
+  const clock = at('00:30');
+  const service = await start([ticking()], { clock });
+  for (const time of ['02:30', '00:30', '03:30']) await clock.set(`2030-01-01T${time}:00Z`);
+  expect(await hours(service)).toEqual([1, 2, 3]);
+});
+
 it('finds the latest of 300 million missed occurrences', async () => {
   const recurring = [ticking({ cron: '* * * * * *', missed: 'latest' })];
   const first = await start(recurring, { clock: new TestClock('2020-01-01') });
@@ -108,8 +115,8 @@ it('is left alone by a node that runs no processors, or whose release lacks it',
 });
 
 describe('when the clocks change', () => {
-  function occurrences(cron, from, count) {
-    const { next } = ticking({ cron, timeZone: 'Europe/Berlin' });
+  function occurrences(cron, from, count, timeZone = 'Europe/Berlin') {
+    const { next } = ticking({ cron, timeZone });
     let time = new Date(from);
     return Array.from({ length: count }, () => (time = next(time)).toISOString().slice(5, 16));
   }
@@ -129,6 +136,15 @@ describe('when the clocks change', () => {
       '10-28T01:30',
     ]);
     expect(occurrences('30 2 * * *', '2030-10-27T01:10:00Z', 1)).toEqual(['10-28T01:30']);
+  });
+
+  it.each([
+    ['0 2,14 * * *', 'Europe/Berlin', '2030-10-26T23:00Z', ['10-27T00:00', '10-27T13:00']],
+    ['0 2,14 * * *', 'Europe/Berlin', '2030-03-30T23:00Z', ['03-31T01:00', '03-31T12:00']],
+    ['0 0,12 * * *', 'America/Santiago', '2030-09-07T23:00Z', ['09-08T04:00', '09-08T15:00']],
+    ['30 23 * * *', 'America/Nuuk', '2030-03-30T12:00Z', ['03-31T01:00', '04-01T00:30']],
+  ])('keeps to both rules for %s in %s', (cron, timeZone, from, expected) => {
+    expect(occurrences(cron, from, 2, timeZone)).toEqual(expected);
   });
 
   it('keeps an hourly command hourly', () => {

@@ -165,12 +165,11 @@ test('the states of a renamed entity are reported, and moved to it', async () =>
   expect(await states(db)).toEqual([{ entity: 'Person', state: { name: 'second', phone: '1' } }]);
 });
 
-test('an entity with another tag finds only the events that were stored with it', async () => {
+test('a release whose entity has a tag that its events lack does not start, and the old one serves on', async () => {
   const db = await cluster();
   const old = await db.start(releaseOf(adding()), uncached);
   await old.append(Opened({ key: 'a' }), Added({ key: 'a', n: 2 }));
-  expect(await totalOn(old)).toBe(3);
-  const next = await db.start(releaseOf(adding(blank({ tag: 'tally' }))), uncached);
-  await expect(totalOn(next)).rejects.toMatchObject({ code: 'not-found' });
+  const next = db.start(releaseOf(adding(blank({ tag: 'tally' }))), uncached);
+  await expect(next).rejects.toThrow('Counter looks for the tag "tally"');
   expect(await totalOn(old)).toBe(3);
 });

@@ -2,6 +2,7 @@ import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, it } from 'vitest';
 import { temporaryFolder } from '../../support/folders.ts';
+import { runSql } from '../../support/postgres.ts';
 import { freshDatabase, startTestService } from '../../support/service.ts';
 import { expectWorking, runJars } from './fixtures/checks.ts';
 import { jars } from './fixtures/jars.ts';
@@ -73,6 +74,10 @@ it('exports a log and imports it into a new database, and says why when it canno
     1,
     expect.stringMatching(/^Line 3: \P{Cc}*\nNothing was stored\.\n$/u),
   ]);
+  const old = `insert into jars.nodes (id, processors, expires_at) values ('old', '{}', now() + interval '1 hour')`;
+  await runSql(to.DATABASE_URL, old);
+  expect(await run(['import', file], to)).toEqual([1, expect.stringContaining('the node old')]);
+  await runSql(to.DATABASE_URL, 'delete from jars.nodes');
   expect(await run(['import', file], to)).toEqual([
     0,
     expect.stringContaining('Imported 2 events.'),

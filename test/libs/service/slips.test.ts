@@ -55,6 +55,44 @@ describe('a tag that no event carries', () => {
     expect(() => model('thnig')).toThrow('Did you mean "thing"?');
   });
 
+  it('is found on a later event, behind a helper, and in a pair that no event has', async () => {
+    const tagged = (name, tags) => defineEvent(name, { schema, tags });
+    const Gone = tagged('Gone', ({ thingId }) => ({ thnig: thingId }));
+    expect(() => projectionFixture(projection('thing').deletedBy(Gone))).toThrow('none of Gone');
+    const Thing = defineEntity('Thing', { tag: 'thing', state: z.object({}) }).createdBy(
+      Made,
+      () => ({}),
+    );
+    expect(() => commandFixture([Thing.deletedBy(Gone).create(Make, () => undefined)])).toThrow(
+      'none of Gone',
+    );
+
+    const of = (id) => ({ thing: id });
+    const counting = (tags, events) =>
+      defineDecisionModel('Count', { tags, initial: 0 }).on(events, () => 1);
+    const Helped = tagged('Helped', ({ thingId }) => of(thingId));
+    expect(() => counting((id) => ({ thingId: id }), Helped)).toThrow('Did you mean "thing"?');
+    const pair = counting(
+      (id) => ({ thing: id, shelf: id }),
+      [Made, tagged('Shelved', () => ({ shelf: 's' }))],
+    );
+    await expect(commandFixture([])().expectState(pair, 't', 0)).rejects.toThrow(
+      'none has them together',
+    );
+  });
+
+  it('is not assumed of a key that is computed, however like another', async () => {
+    const Paid = defineEvent('Paid', {
+      schema: z.object({ by: z.enum(['card', 'voucher']) }),
+      tags: ({ by }) => ({ [by]: 'c1', cart: 'k1' }),
+    });
+    const Uses = defineDecisionModel('Uses', { tags: (id) => ({ card: id }), initial: 0 }).on(
+      Paid,
+      () => 1,
+    );
+    await commandFixture([])(Paid({ by: 'card' })).expectState(Uses, 'c1', 1);
+  });
+
   it('is not assumed where tags depend on the payload', async () => {
     const tagsFor = ({ thingId }) =>
       thingId.startsWith('w') ? { widget: thingId } : { thing: thingId };
@@ -126,7 +164,12 @@ describe('an unknown key', () => {
   });
 
   it('is let be where it can be no slip', async () => {
-    const { commands } = await startTestService({ commands: [make], own: [make], Made, calls: [] });
+    const { commands } = await startTestService({
+      commands: [make],
+      own: [make],
+      event: Made,
+      calls: [],
+    });
     expect((await commands.dispatch(Make(thing))).position).toBe(1);
   });
 });
@@ -169,6 +212,7 @@ it.each([
       sagas: [defineSaga('saga', { state: holder }).startedBy(Made, 'thingId', () => ({}))],
     }),
     () => ({ commands: [Store.create(Make, () => undefined)] }),
+    () => ({ queries: [answer(defineQuery('Ask', { schema, result: holder }), () => thing)] }),
     () => routed({ result: holder }),
     () => routed({ rejects: [defineRejection('no', { message: '', details: holder })] }),
   ];
@@ -179,10 +223,43 @@ it.each([
   }
 });
 
+it('starts with a warning where such a field may never be stored', async () => {
+  const dated = z.object({ at: z.date() });
+  const Dated = defineEntity('Dated', {
+    tag: 'thing',
+    state: dated,
+    snapshots: { everyEvents: 9 },
+  });
+  const lines = [];
+  await startTestService(
+    {
+      commands: [Dated.createdBy(Made, () => ({ at: new Date() })).create(Make, () => undefined)],
+      processors: [
+        defineHandlers('rows').on(defineEvent('Row', { schema: dated }), () => undefined),
+      ],
+    },
+    { log: createLogger('test', 'warn', { write: (line) => lines.push(JSON.parse(line).msg) }) },
+  );
+  expect(lines).toEqual([
+    expect.stringMatching(/^Row cannot/),
+    expect.stringMatching(/^A snapshot of Dated/),
+  ]);
+});
+
 it('fails a fixture for an event that only its encoding shows to be unfit', async () => {
   const Kept = defineEvent('Kept', { schema: z.object({ value: z.unknown() }) });
   const keep = handle(Make, (_, { append }) => append(Kept({ value: new Set() })));
   await expect(commandFixture([keep])().when(Make(thing)).expect({})).rejects.toThrow(
     'Kept cannot be stored',
   );
+});
+
+it('names a misspelt choice, and a misspelt field of a row', () => {
+  expect(() => defineHandlers('h', { replay: 'skipp' })).toThrow('"skipp" for `replay`');
+  const row = schema.extend({ status: z.string() });
+  const things = defineProjection('things', { row, tag: 'thing', key: 'thingId' });
+  const given = (extra) =>
+    projectionFixture(things.createdBy(Made, () => ({ status: '', ...extra })));
+  expect(() => given({ staus: 'paid' })(Made(thing))).toThrow('Did you mean "status"?');
+  given({ statusId: 1 })(Made(thing)).expect([{ ...thing, status: '' }]);
 });

@@ -89,9 +89,11 @@ describe('parseSettings', () => {
     expect(wrong({}, { PORT: z.string().optional() })).toEqual(['PORT']);
   });
 
-  it('wants the JWT settings all together, and not beside AUTH=none', () => {
-    expect(wrong({ JWT_ISSUER: 'a' })).toEqual(['JWT_JWKS_URL', 'JWT_AUDIENCE']);
-    expect(wrong({ AUTH: 'jwt' })).toEqual(Object.keys(JWT));
+  it('wants an issuer to ask or the JWT settings all together, and none beside AUTH=none', () => {
+    expect(wrong({ JWT_ISSUER: 'https://auth.example' })).toEqual([]);
+    expect(wrong({ JWT_ISSUER: 'a' })).toEqual(['JWT_JWKS_URL']);
+    expect(wrong({ JWT_JWKS_URL: JWT.JWT_JWKS_URL })).toEqual(['JWT_ISSUER', 'JWT_AUDIENCE']);
+    expect(wrong({ AUTH: 'jwt' })).toEqual(['JWT_ISSUER']);
     expect(wrong({ ...JWT, AUTH: 'none' })).toEqual(['AUTH']);
     expect(wrong({ ...JWT, AUTH: 'jwt' })).toEqual([]);
   });

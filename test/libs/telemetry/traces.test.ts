@@ -125,6 +125,8 @@ it('makes and ends the spans that docs/tracing.md lists, with no id in a name', 
   await api.post(`/jars/${jar}/orders`, { afterMs: 1 });
   await api.get(`/jars/${jar}`);
   await api.get(`/${jar}`);
+  await commands.send(Fill({ jar, note: `${service.adminUrl}/health/live` }));
+  await spanNamed('GET');
   for await (const item of queries.stream(List({}))) expect(item).toBeTypeOf('string');
   await queries.gather(List({}), { timeoutMs: 30_000 });
   await spanNamed('Scheduler.deliver Fill');
@@ -132,7 +134,7 @@ it('makes and ends the spans that docs/tracing.md lists, with no id in a name', 
   await service.stop();
 
   const rowOf = ({ name, kind }) =>
-    `${name.replace(/^[A-Z]+ \//, '<method> ').split(' ')[0]} ${SpanKind[kind].toLowerCase()}`;
+    `${name.replace(/^[A-Z]+ \/|^GET$/, '<method> ').split(' ')[0]} ${SpanKind[kind].toLowerCase()}`;
   const page = readFileSync(`${ROOT}/docs/tracing.md`, 'utf8');
   const rows = page.matchAll(/^\| `([^ `]+)[^|]*\| (server|client|producer|consumer|internal) /gm);
   const listed = [...rows].map(([, name, kind]) => `${name} ${kind}`);

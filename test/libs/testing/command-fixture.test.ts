@@ -42,6 +42,7 @@ describe('a command fixture', () => {
 
   it('fails on a refusal that is unexpected, missing or different', async () => {
     expect(await diffOf(refused.expect({ events: [] }))).toContain("+ code: 'too-low'");
+    await expect(refused.expect({})).rejects.toThrow(/code: 'too-low'[^]*'[A-Z].*\.'/);
     const missing = adding.expect({ refusal: 'not-found' });
     expect(await diffOf(missing)).toContain("- refusal: 'not-found'");
     expect(await diffOf(refused.expect({ refusal: TooLow({ total: 1 }) }))).toContain('- total: 1');
