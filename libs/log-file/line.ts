@@ -12,12 +12,24 @@ export interface Entry extends Omit<EventRecord, 'position' | 'tags'> {
 
 const IndexKey = z.string().max(limits.tagLength).refine(isPlainText, 'Holds a control character');
 
+/** Databases write a space for the `T`, and an offset such as `+01` or `+0100`. */
+const asIso = (time: string) =>
+  time
+    .replace(/^(.{10}) /, '$1T')
+    .replace(
+      /(:\d\d[.\d]*[+-]\d\d)(\d\d)?$/,
+      (_, start: string, minutes = '00') => `${start}:${String(minutes)}`,
+    );
+
 const Line = z.strictObject({
   position: z.int().positive().optional(),
   id: z.guid('Expected a UUID'),
   name: IndexKey.min(1),
   version: z.int32().positive().default(1),
-  time: z.iso.datetime({ offset: true, error: 'Expected a time such as 2030-01-31T09:00:00Z' }),
+  time: z
+    .string()
+    .overwrite(asIso)
+    .pipe(z.iso.datetime({ offset: true, error: 'Expected a time such as 2030-01-31T09:00:00Z' })),
   tags: z
     .array(IndexKey.regex(/^[^:]+:/, 'Expected key:value'))
     .max(limits.tagsPerEvent)

@@ -23,7 +23,8 @@ export function myelinHistory(stage: Stage, events: number, accounts: number): P
       `with stored as (
          insert into bank.events (position, id, time, version, type, tags, correlation_id, metadata, payload)
          select position, id, now(), case when opens then 2 else 1 end, type,
-           array['account:' || account], lpad(position::text, 36, '0'),
+           array['account:' || account] || case when opens then array['customer:' || account] end,
+           lpad(position::text, 36, '0'),
            json_build_object('correlationId', id, 'causationId', id, 'causedBy', 'Deposit'), payload
          from ${EVENTS} returning position, type, tags)
        insert into bank.event_tags (position, type, tag) select position, type, unnest(tags) from stored`,

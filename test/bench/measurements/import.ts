@@ -58,7 +58,7 @@ export async function importOf(stage: Stage, events: number): Promise<Figures> {
       const result = await load(url);
       const [{ count }] = await runSql(
         url,
-        'select count(*)::int from bank.events join bank.event_tags using (position)',
+        'select count(distinct position)::int from bank.events join bank.event_tags using (position)',
       );
       if (count !== events) throw new Error(`The store has ${String(count)} events.`);
       return result;

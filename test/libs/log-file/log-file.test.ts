@@ -222,3 +222,15 @@ it('refuses one id for two events, though the file gives them different position
     'Line 2: It has the id of line 1.',
   );
 });
+
+it('reads a time as a database writes it', async () => {
+  const service = await start();
+  const times = [
+    '2030-01-31 09:00:00.5+00',
+    '2030-01-31T10:30:00.5+0130',
+    '2030-01-31 08:00:00.5-01:00',
+  ];
+  await service.import(times.map((time) => line({ time })).join('\n'));
+  const { records } = await service.store.read({ criteria: [{ types: ['Noted'], tags: [] }] });
+  expect(records.map(({ time }) => time)).toEqual(times.map(() => '2030-01-31T09:00:00.500Z'));
+});
