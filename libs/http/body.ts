@@ -71,6 +71,11 @@ function receive(
     const end = () => resolve(Buffer.concat(chunks.splice(0)));
     const fail = (error: Error) => {
       body.off('data', take).off('end', end);
+      // A hook's stream would go on inflating what nobody reads.
+      if (body !== raw) {
+        raw.unpipe();
+        body.pause();
+      }
       chunks.length = 0;
       reject(error);
     };
@@ -83,7 +88,8 @@ function receive(
       body
         .on('data', take)
         .on('end', end)
-        .on('error', body === raw ? left : broken);
+        .on('error', body === raw ? left : broken)
+        .resume();
   });
 }
 

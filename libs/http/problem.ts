@@ -111,7 +111,7 @@ function fromFastify(error: unknown): FrameworkError | undefined {
   if (code === 'FST_ERR_CTP_INVALID_MEDIA_TYPE') {
     return new FrameworkError('unsupported-media-type', 'Set Content-Type: application/json.');
   }
-  if (statusCode === 503 && expose !== undefined)
+  if (statusCode === 503 && (expose !== undefined || String(code).startsWith('FST_')))
     return unavailable('overload', 'Try again later.');
   if (!(String(code).startsWith('FST_') || expose === true) || Number(statusCode) >= 500)
     return undefined;

@@ -25,6 +25,7 @@ export interface Field {
 type Direction = 'request' | 'answer';
 
 const INT_32 = 2 ** 31;
+const DAY_MS = 86_400_000;
 
 /** The key in `definitions` that a reference points to. */
 export const keyOf = (reference: string): string =>
@@ -34,7 +35,7 @@ export const keyOf = (reference: string): string =>
 export class WireSchema {
   readonly root: JsonSchema;
   /** The parts that have an id or hold themselves. */
-  readonly definitions: Readonly<Record<string, JsonSchema>>;
+  readonly definitions: Record<string, JsonSchema>;
 
   constructor(schema: z.ZodType, direction: Direction) {
     // Inside an object, so that a schema which holds itself is one of the definitions too.
@@ -58,7 +59,13 @@ export class WireSchema {
   }
 
   #opened(schema: JsonSchema): JsonSchema {
-    const copy = { ...this.resolve(schema) };
+    if (schema.$ref) {
+      // A definition of its own, since it may hold the intersection.
+      const key = `${keyOf(schema.$ref)}Open`;
+      this.definitions[key] ??= this.#opened(this.resolve(schema));
+      return { ...schema, $ref: `${schema.$ref}Open` };
+    }
+    const copy = { ...schema };
     if (copy.additionalProperties === false) delete copy.additionalProperties;
     for (const keyword of ['anyOf', 'oneOf'] as const) {
       copy[keyword] &&= copy[keyword].map((option) => this.#opened(option));
@@ -116,7 +123,10 @@ export class WireSchema {
 
 function isGenerated(read: () => unknown): boolean {
   const [first, second] = [read(), read()];
-  return first instanceof Date || canonical(first) !== canonical(second);
+  const ms =
+    typeof first === 'string' ? Date.parse(first) : first instanceof Date ? first.getTime() : first;
+  const isNow = typeof ms === 'number' && Math.abs(ms - Date.now()) < DAY_MS;
+  return isNow || canonical(first) !== canonical(second);
 }
 
 function refine(json: JsonSchema, { _zod: { def } }: z.core.$ZodTypes, direction: Direction): void {

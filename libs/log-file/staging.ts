@@ -123,11 +123,10 @@ export class Staging {
     await this.#session.query(`
       create temporary table repeated as
       select line, row_number() over ids as nth,
-             case when (type, version, coalesce(payload::text, '')) = (
-                    first_value(type) over ids, first_value(version) over ids,
-                    first_value(coalesce(payload::text, '')) over ids)
+             case when content = first_value(content) over ids
                   then min(line) over (partition by id, position) else min(line) over ids end as first
-      from staged where id in (select id from staged group by id having count(*) > 1)
+      from staged, lateral (select (type, version, tags, payload::text, format, data)::text as content) c
+      where id in (select id from staged group by id having count(*) > 1)
       window ids as (partition by id order by line)`);
     const [twin] = await this.#rows<{ line: number; first: number }>(
       'select line, first from repeated where line > first order by line limit 1',

@@ -82,15 +82,16 @@ export class Recurrence {
   /** Schedules the next occurrence, if it is due and the one before it has been handled. */
   async scheduleNext(): Promise<Outlook> {
     const { reads } = this.#definition;
-    const outlook = await this.#look(reads.length === 0);
+    const outlook = await this.#look(() => reads.length === 0);
     if (reads.length === 0 || outlook.isWaiting || !outlook.next || outlook.next > outlook.now)
       return outlook;
     // Outside the transaction, which would hold a connection and keep the other nodes waiting.
     await this.#parts.caughtUp(reads);
-    return this.#look(true);
+    // Another node may have sent that occurrence meanwhile. The next one needs a wait of its own.
+    return this.#look((first) => first.getTime() === outlook.next?.getTime());
   }
 
-  #look(maySchedule: boolean): Promise<Outlook> {
+  #look(maySchedule: (first: Date) => boolean): Promise<Outlook> {
     const { name, next, missed } = this.#definition;
     const { database, units, scheduler } = this.#parts;
     return units.run(chore(name), async (unit) => {
@@ -115,7 +116,7 @@ export class Recurrence {
       if (messageId && (await scheduler.holds(messageId, execute))) {
         return { now, next: first, isWaiting: true };
       }
-      if (!maySchedule) return { now, next: first, isWaiting: false };
+      if (!maySchedule(first)) return { now, next: first, isWaiting: false };
       const occurrence = missed === 'latest' ? latestOf(next, first, now) : first;
       await execute(
         'update myelin_recurrences set done_until = $2, message_id = $3 where name = $1',

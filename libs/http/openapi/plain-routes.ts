@@ -51,9 +51,12 @@ function describe(
 ): object {
   const { body, response = {}, ...schema } = aside?.() ?? {};
   const name = operation.operationId ?? route;
-  const content = (wire: WireSchema) => ({
-    'application/json': { schema: components.adopt(wire, name) },
-  });
+  const content = (wire: WireSchema, key: 'consumes' | 'produces') => {
+    const types = ((schema as Parts)[key] ?? ['application/json']) as string[];
+    return Object.fromEntries(
+      types.map((type) => [type, { schema: components.adopt(wire, name) }]),
+    );
+  };
   let { parameters = [] } = operation;
   for (const [key, place] of Object.entries(PLACES)) {
     const given = (schema as Parts)[key];
@@ -72,7 +75,7 @@ function describe(
     if (!isZod(given)) return [];
     const answer = {
       description: given.description ?? 'An answer.',
-      content: content(new WireSchema(given, 'answer')),
+      content: status === '204' ? undefined : content(new WireSchema(given, 'answer'), 'produces'),
     };
     return [[status.replace('xx', 'XX'), answer] as const];
   });
@@ -84,7 +87,7 @@ function describe(
     ...(isZod(body) && {
       requestBody: {
         required: body._zod.optin !== 'optional',
-        content: content(new WireSchema(body, 'request')),
+        content: content(new WireSchema(body, 'request'), 'consumes'),
       },
     }),
     responses: { ...(!isMadeUp && operation.responses), ...Object.fromEntries(answers) },

@@ -32,7 +32,9 @@ export function jwtAuthentication(options: JwtOptions): Authenticate {
   const { audience, scopeClaims, service } = options;
   const findIssuer = issuerAt(options.issuer, options.jwksUrl);
   const audiences = audience ? [audience, ...audience.split(/\s*,\s*/).filter(Boolean)] : [];
-  const owners = [service, ...audiences];
+  // With keys given by hand, nothing says that the issuer is one whose habits are known.
+  const isStrict = options.jwksUrl !== undefined && !scopeClaims;
+  const owners = isStrict ? [] : [service, ...audiences];
 
   async function verify(token: string): Promise<JWTPayload> {
     try {
@@ -47,14 +49,15 @@ export function jwtAuthentication(options: JwtOptions): Authenticate {
 
   return async (header) => {
     const claims = await verify(bearerToken(header));
-    if (audience && !isFor(claims, audiences)) {
+    if (audience && !isFor(claims, audiences, isStrict)) {
       throw refusal('The token is not valid: its "aud" claim does not name this service.');
     }
     if (typeof claims.sub !== 'string' || claims.sub === '') {
       throw refusal('The token names no subject.');
     }
-    // With keys given by hand, nothing says that the issuer is one whose other claims are known.
-    const standard = options.jwksUrl ? [claims.scope === undefined ? 'scp' : 'scope'] : undefined;
+    const standard = isStrict
+      ? [(claims.scope ?? undefined) === undefined ? 'scp' : 'scope']
+      : undefined;
     return {
       subject: claims.sub,
       scopes: scopesOf(claims, scopeClaims ?? standard, owners),

@@ -3,13 +3,16 @@ import type { JWTPayload } from 'jose';
 /**
  * Whether a token is meant for one of these audiences. One that names none is judged by the client
  * that it was issued to: Cognito leaves `aud` out, and Keycloak puts only its own `account` there.
+ * Keycloak's way does not count if `isStrict`.
  */
 export function isFor(
   { aud = [], client_id, azp }: JWTPayload,
   audiences: readonly string[],
+  isStrict: boolean,
 ): boolean {
   const named: unknown[] = [aud].flat();
-  const client = named.some((one) => one !== 'account') ? undefined : (client_id ?? azp);
+  const namesNone = named.every((one) => one === 'account' && !isStrict);
+  const client = namesNone ? (client_id ?? (isStrict ? undefined : azp)) : undefined;
   return audiences.some((audience) => audience === client || named.includes(audience));
 }
 

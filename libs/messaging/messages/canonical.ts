@@ -12,6 +12,7 @@ export function canonical(value: unknown): string {
   // Such as a decimal whose fields are private.
   const { toJSON, toString } = value as Partial<Record<'toJSON' | 'toString', () => unknown>>;
   const write = toJSON ?? (toString === Object.prototype.toString ? undefined : toString);
-  if (entries.length === 0 && write) return `Of(${canonical(write.call(value))})`;
+  if (write && (entries.length === 0 || /#\w/.test(String(value.constructor))))
+    return `Of(${canonical(write.call(value))})`;
   return `{${entries.sort().join()}}`;
 }

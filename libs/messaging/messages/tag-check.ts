@@ -10,7 +10,8 @@ import type { EventType } from './event.ts';
 /** A function whose first act is to return an object literal. */
 const RETURNS_LITERAL =
   /^(function\s*)?\w*\s*(\([^()]*\))?\s*(=>\s*\(\s*\{|(=>\s*)?\{\s*return\s*\{)/;
-const COMPUTED_KEY = /\]\s*[:=][^=>]/;
+const COMPUTED_KEY = /[{,]\s*\[.*\]\s*:|\]\s*=[^=>]/;
+const COMMENTS = /\/\*[^]*?\*\/|(?<=\s)\/\/.*/g;
 
 interface Estimate {
   readonly keys: readonly string[];
@@ -21,7 +22,7 @@ interface Estimate {
 
 function estimateOf({ tagging, schema, version }: EventType): Estimate {
   if (!tagging) return { keys: [], isCertain: version === 1, mayHave: () => false };
-  const source = tagging.toString();
+  const source = tagging.toString().replace(COMMENTS, ' ');
   const isLiteral = RETURNS_LITERAL.test(source) && !source.includes('...');
   if (COMPUTED_KEY.test(source)) return { keys: [], isCertain: false, mayHave: () => true };
   let keys: string[] | undefined;
@@ -32,7 +33,7 @@ function estimateOf({ tagging, schema, version }: EventType): Estimate {
   }
   return {
     keys: keys ?? [],
-    isCertain: isLiteral && version === 1,
+    isCertain: isLiteral && keys !== undefined && version === 1,
     mayHave: (key) => keys?.includes(key) || (!(isLiteral && keys) && spells(source, key)),
   };
 }

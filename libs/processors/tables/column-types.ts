@@ -15,6 +15,7 @@ export interface ColumnType {
 }
 
 const UNSTORABLE = /[\0\p{Cs}]/gu;
+const NUMERIC = /^-?\d{1,1000}(\.\d{1,1000})?$/;
 /** A number as Postgres would print it. */
 const DIGITS = /^(?!-0(\.0+)?$)-?(0|[1-9]\d{0,999})(\.\d{1,1000})?$/;
 
@@ -41,7 +42,7 @@ export const columnTypes: Record<Kind, ColumnType> = {
   bigint: { sql: 'numeric', write: String, parse: BigInt, keeps: () => true },
   digits: {
     sql: 'numeric',
-    write: (text: string) => (DIGITS.test(text) ? text : 'NaN'),
+    write: (text: string) => (NUMERIC.test(text) ? text : 'NaN'),
     parse: same,
     keeps: (text: string) => DIGITS.test(text),
   },

@@ -2,6 +2,7 @@ import { handle } from '#commands';
 import { defineEntity, defineStoredEntity } from '#entities';
 import { route } from '#http';
 import { codecs, defineCommand, defineDeadline, defineEvent, defineQuery } from '#messaging';
+import { canonical } from '#messaging/internal';
 import { defineList, defineProjection } from '#processors';
 import { answer } from '#queries';
 import { defineSaga } from '#sagas';
@@ -134,6 +135,20 @@ it('tells apart, under one idempotency key, values whose fields are private', as
   await expect(visit('https://b.example')).rejects.toMatchObject({
     code: 'idempotency-key-reused',
   });
+});
+
+it('tells apart values of which only some fields are private', () => {
+  class Money {
+    currency = 'EUR';
+    #cents;
+    constructor(cents) {
+      this.#cents = cents;
+    }
+    toJSON() {
+      return this.#cents;
+    }
+  }
+  expect(new Set([5, 5, 500].map((cents) => canonical(new Money(cents)))).size).toBe(2);
 });
 
 it('sorts and pages a list by a decimal’s value', async () => {

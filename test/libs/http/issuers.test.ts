@@ -75,6 +75,12 @@ it('reads only the standard claims of an issuer whose keys are given', async () 
   const { api } = await startNotes({ env, before: (_, { principal }) => (caller = principal) });
   await api.get('/notes/a', await as('u1', { permissions: ['write'], roles: ['write'] }));
   expect(caller.scopes).toEqual([]);
+  await api.get('/notes/a', await as('u1', { scope: null, scp: 'test/write' }));
+  expect(caller.scopes).toEqual(['test/write']);
+  const statusBy = async (claim) =>
+    (await api.get('/notes/a', await as('u1', { aud: undefined, [claim]: env.JWT_AUDIENCE })))
+      .status;
+  expect([await statusBy('client_id'), await statusBy('azp')]).toEqual([200, 401]);
 });
 
 it('needs only the issuer’s URL, and warns that any audience will then do', async () => {

@@ -55,7 +55,14 @@ const Tree = z.object({
 });
 const Chain = z.lazy(() => z.object({ next: Chain.nullable() }));
 
+const Nest = z.object({
+  get nests() {
+    return z.array(Nest.and(z.object({ depth: z.int() })));
+  },
+});
+
 const awkward = {
+  nest: Nest,
   tree: Tree,
   chain: Chain,
   json: z.json(),
@@ -168,6 +175,14 @@ it('describes plain routes by their zod schemas, whatever their methods', async 
   const { api } = await startTestService({
     http(app) {
       app.post('/plain/:id', { schema, ...compilers }, () => '');
+      app.get(
+        '/sheet',
+        {
+          schema: { produces: ['text/csv'], response: { 200: z.string(), 204: z.undefined() } },
+          ...compilers,
+        },
+        () => '',
+      );
       app.all('/any', () => '');
     },
   });
@@ -176,6 +191,9 @@ it('describes plain routes by their zod schemas, whatever their methods', async 
   expect(parameters).toMatchObject([{ name: 'id', in: 'path', schema: { format: 'uuid' } }]);
   expect(schemaOf(requestBody).properties.money.properties.cents.format).toBe('int64');
   expect(Object.keys(responses)).toEqual(['201']);
+  expect(
+    Object.values(paths['/sheet'].get.responses).map(({ content = {} }) => Object.keys(content)),
+  ).toEqual([['text/csv'], []]);
   expect(schemaOf(responses[201]).properties).toMatchObject({
     big: { type: 'string' },
     n: { format: 'int64' },
@@ -184,7 +202,9 @@ it('describes plain routes by their zod schemas, whatever their methods', async 
 
 it('leaves the sides of an intersection open, and a generated default out', async () => {
   const left = z.object({ id: z.uuid().default(() => crypto.randomUUID()) }).meta({ id: 'Left' });
-  const Put = defineCommand('Put', { schema: left.and(z.object({ size: z.int().default(1) })) });
+  const Put = defineCommand('Put', {
+    schema: left.and(z.object({ size: z.int().default(1), at: z.int().default(Date.now) })),
+  });
   const { api } = await startTestService({
     commands: [handle(Put, () => undefined)],
     routes: [route.command('PUT /', Put)],

@@ -102,7 +102,7 @@ it('reads the body that a hook hands on, and leaves a plugin its statuses and un
   const { api, put } = await startNotes({
     http(app) {
       app.addHook('preParsing', async ({ headers }, _, body) =>
-        headers['content-encoding'] ? body.pipe(createGunzip()) : body,
+        headers['content-encoding'] ? body.pipe(createGunzip()).pause() : body,
       );
       app.setNotFoundHandler(() => 'The app');
       app.get('/paid', () =>

@@ -98,6 +98,10 @@ describe('a tag that no event carries', () => {
       thingId.startsWith('w') ? { widget: thingId } : { thing: thingId };
     for (const tags of [
       tagsFor,
+      ({ thingId }) => ({
+        site: new URL(`https://${thingId}.example`).host, // A made-up payload fails here.
+        widget: thingId,
+      }),
       (payload) => tagsFor(payload),
       (payload) => ({ ...tagsFor(payload) }),
     ]) {
