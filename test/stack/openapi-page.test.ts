@@ -8,6 +8,6 @@ it('shows the OpenAPI page within the security policy', async () => {
   const browser = await launchChromium();
   onTestFinished(() => browser.close());
   const page = await openPage(browser, `${url}/docs`);
-  await page.getByText('AddCoin').click({ timeout: 120_000 });
+  await page.getByText('AddCoin', { exact: true }).click({ timeout: 120_000 });
   expect(await page.locator('.responses-table').innerText()).toContain('Event-Position');
 });
