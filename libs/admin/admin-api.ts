@@ -1,9 +1,10 @@
-import { createHash, timingSafeEqual } from 'node:crypto';
+import { EventEmitter } from 'node:events';
 import { existsSync } from 'node:fs';
 import {
   answerUnknownPaths,
   bearerToken,
   createServer,
+  prefers,
   serveOpenApi,
   type ServerOptions,
 } from '#http/internal';
@@ -11,31 +12,49 @@ import { FrameworkError, inputErrorsOf, invalidInput } from '#messaging/internal
 import type { Logger } from '#telemetry';
 import fastifyStatic from '@fastify/static';
 import type { FastifyInstance, FastifyRequest } from 'fastify';
-import type { z } from 'zod';
+import { z } from 'zod';
 import { deadLetterRoutes } from './dead-letter-routes.ts';
+import { entityRoutes } from './entity-routes.ts';
 import { eventRoutes } from './event-routes.ts';
+import { overviewRoutes } from './overview-routes.ts';
 import type { AdminParts, Api } from './parts.ts';
 import { processorRoutes } from './processor-routes.ts';
 import { releaseRoutes } from './release-routes.ts';
 import { sagaRoutes } from './saga-routes.ts';
+import type { SignIn } from './sign-in.ts';
+import { traceRoutes } from './trace-routes.ts';
 
 /** What the admin port is set up with. */
 export interface AdminApiOptions extends AdminParts, Omit<ServerOptions, 'server'> {
   readonly info: { readonly title: string; readonly version: string };
-  readonly token: string;
+  readonly signIn: SignIn;
   /** Throws `unavailable` unless the node should get traffic. */
   readonly checkReady: () => Promise<void>;
   /** The folder of the built console. */
   readonly consoleFolder: string;
 }
 
-const changes = ({ method }: FastifyRequest) => method !== 'GET' && method !== 'HEAD';
+const GROUPS = [
+  processorRoutes,
+  deadLetterRoutes,
+  eventRoutes,
+  entityRoutes,
+  sagaRoutes,
+  releaseRoutes,
+  traceRoutes,
+  overviewRoutes,
+];
+
+const changes = ({ method, routeOptions }: FastifyRequest) =>
+  method !== 'GET' && method !== 'HEAD' && routeOptions.url !== '/sign-in';
 
 /** The server of health, metrics, the console and the admin API, ready to listen. */
 export async function createAdminApi(options: AdminApiOptions): Promise<FastifyInstance> {
   const { metrics, log } = options.telemetry;
   // Probes, scrapes and the console's polling would bury the traces that matter.
   const app = createServer({ ...options, server: 'admin', traces: changes });
+  // OpenTelemetry's HTTP instrumentation would trace them all. It wraps the `emit` of every server.
+  app.server.emit = EventEmitter.prototype.emit.bind(app.server);
   app.setValidatorCompiler<z.ZodType>(({ schema }) => (input) => {
     const { data: value, error } = schema.safeParse(input);
     return error ? { error: invalidInput(inputErrorsOf(error)) } : { value };
@@ -49,17 +68,25 @@ export async function createAdminApi(options: AdminApiOptions): Promise<FastifyI
     await options.checkReady();
     return { status: 'ready' };
   });
-  app.get('/metrics', open('Prometheus metrics'), async (_, reply) =>
-    reply.type(metrics.registry.contentType).send(await metrics.scrape()),
+  app.get('/metrics', open('Prometheus metrics'), async (request, reply) =>
+    prefers(request, 'text/plain', 'application/openmetrics-text')
+      ? reply.type('text/plain; version=0.0.4; charset=utf-8').send(await metrics.scrapeAsText())
+      : reply.type(metrics.registry.contentType).send(await metrics.scrape()),
+  );
+  const body = z.strictObject({ code: z.string() });
+  const schema = { ...open('Trade the code of a console link for a token').schema, body };
+  (app as Api).post('/sign-in', { schema }, (request, reply) =>
+    reply
+      .header('cache-control', 'no-store')
+      .send({ token: options.signIn.trade(request.body.code) }),
   );
   if (existsSync(options.consoleFolder)) {
     await app.register(fastifyStatic, { root: options.consoleFolder, wildcard: false });
   }
 
   const routes = (api: Api, _: unknown, done: () => void) => {
-    guard(api, options.token, log);
-    for (const add of [processorRoutes, deadLetterRoutes, eventRoutes, sagaRoutes, releaseRoutes])
-      add(api, options);
+    guard(api, options.signIn, log);
+    for (const add of GROUPS) add(api, options);
     const schema = { tags: ['node'], summary: 'Every component and its settings' };
     api.get('/describe', { schema }, () => options.describe());
     // Its own, so that the token is asked for first.
@@ -72,12 +99,9 @@ export async function createAdminApi(options: AdminApiOptions): Promise<FastifyI
   return app;
 }
 
-function guard(api: Api, token: string, log: Logger): void {
-  // Digests have one length, so the time taken tells nothing of the token, not even its length.
-  const digest = (text: string) => createHash('sha256').update(text).digest();
-  const expected = digest(token);
+function guard(api: Api, signIn: SignIn, log: Logger): void {
   api.addHook('onRequest', (request, reply, done) => {
-    if (!timingSafeEqual(digest(bearerToken(request.headers.authorization)), expected)) {
+    if (!signIn.accepts(bearerToken(request.headers.authorization))) {
       return done(new FrameworkError('unauthenticated', 'This is not the admin token.'));
     }
     reply.header('cache-control', 'no-store');

@@ -1,9 +1,11 @@
-import type { EventStore } from '#event-store';
+import type { entitiesOf, Rows, StoreHistory, Timeline } from '#entities/internal';
+import type { EventStore, Units } from '#event-store';
 import { isPlainText, limits } from '#messaging/internal';
 import type { Processors } from '#processors';
 import type { Orphans, Releases } from '#releases/internal';
 import type { Sagas } from '#sagas';
 import type { Scheduler } from '#scheduling';
+import type { RecentTraces, Telemetry } from '#telemetry/internal';
 import type { FastifyBaseLogger, FastifyInstance, RawServerDefault } from 'fastify';
 import type { RawReplyDefaultExpression, RawRequestDefaultExpression } from 'fastify';
 import type { ZodTypeProvider } from 'fastify-type-provider-zod';
@@ -17,6 +19,14 @@ export interface AdminParts {
   readonly scheduler: Scheduler;
   readonly releases: Releases;
   readonly orphans: Orphans;
+  readonly units: Units;
+  readonly entities: ReturnType<typeof entitiesOf>;
+  readonly history: StoreHistory;
+  readonly timeline: Timeline;
+  readonly rows: Rows;
+  readonly telemetry: Telemetry;
+  readonly recentTraces: RecentTraces | undefined;
+  readonly map: () => Promise<object>;
   /** Every component and its settings, without secrets. */
   readonly describe: () => object | Promise<object>;
 }

@@ -6,7 +6,7 @@ const params = z.object({ id: z.guid() });
 
 /** The routes that list sagas and scheduled messages, and retry or drop the latter. */
 export function sagaRoutes(api: Api, { sagas, scheduler }: AdminParts): void {
-  const ofType = z.strictObject({ ...page, type: Text.optional() });
+  const ofType = z.strictObject({ ...page, type: Text.optional(), id: z.guid().optional() });
   const running = { tags, summary: 'List the running sagas', querystring: ofType };
   api.get('/sagas', { schema: running }, ({ query }) => sagas.page(query));
 

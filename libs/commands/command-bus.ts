@@ -25,6 +25,7 @@ import { runHandler, type CommandHandler } from './handler.ts';
 import { Handling } from './handling.ts';
 import { Idempotency } from './idempotency.ts';
 import { resultOf, type Reply } from './reply.ts';
+import { Senders } from './senders.ts';
 
 const defaults = {
   /** Tries of a command that keeps losing races. The last locks other writers out. */
@@ -44,6 +45,8 @@ export class CommandBus implements CommandGateway {
   readonly dispatchInterceptors = new Interceptors<Command, SendOptions, Reply>();
   /** Run around each try of a handler, inside its unit of work. */
   readonly handlerInterceptors = new Interceptors<Command, CommandContext>();
+  /** @internal */
+  readonly senders = new Senders();
   readonly #handlers = new Map<string, CommandHandler>();
   readonly #options: typeof defaults;
   readonly #parts: ExecutionParts;
@@ -119,6 +122,7 @@ export class CommandBus implements CommandGateway {
     const { timeoutMs } = this.#options;
     let command = correlate(given, unit?.message);
     if (principal) command = withMetadata(command, { principal: principal.subject });
+    this.senders.note(command);
     const span = this.#telemetry.spans.dispatch('CommandBus.dispatch', command);
     const start = performance.now();
     let failure: unknown;
@@ -129,8 +133,10 @@ export class CommandBus implements CommandGateway {
         timeoutMs,
         commits: !unit,
       };
-      const reply = await intercepted(this.dispatchInterceptors, dispatch, (sent) =>
-        unit ? this.#handleNested(sent, unit, options) : this.#handle(sent, options),
+      const reply = await span.within(() =>
+        intercepted(this.dispatchInterceptors, dispatch, (sent) =>
+          unit ? this.#handleNested(sent, unit, options) : this.#handle(sent, options),
+        ),
       );
       failure = reply.refusal;
       return reply as Reply<Result>;

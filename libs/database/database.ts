@@ -1,5 +1,6 @@
 import { defineResource, holderOf, type Metadata, type UnitOfWork } from '#messaging/internal';
 import type { Logger, Telemetry } from '#telemetry';
+import { isInstrumented } from './client.ts';
 import { kyselyOver, type Db } from './kysely.ts';
 import { defaultOptions, type DatabaseOptions } from './options.ts';
 import { Pool } from './pool.ts';
@@ -91,7 +92,7 @@ export class Database {
   }
 
   #traced(execute: Execute, trace: Metadata | undefined): Execute {
-    if (!trace) return execute;
+    if (!trace || isInstrumented()) return execute;
     return (text, values) =>
       this.#telemetry.spans
         .internal('Database.query', trace, {

@@ -1,6 +1,7 @@
 import { Bulkhead, hasCode, type Leave } from '#messaging/internal';
-import type { Logger } from '#telemetry';
+import { onlyInTrace, type Logger } from '#telemetry/internal';
 import pg from 'pg';
+import { Client } from './client.ts';
 import { outage, ShareUsedUp } from './errors.ts';
 import type { DatabaseOptions } from './options.ts';
 import { Transaction, type Execute, type TransactionOptions } from './transaction.ts';
@@ -60,7 +61,7 @@ export class Pool {
     this.#usual = transactionOptions(options, options.statementTimeoutMs);
     this.#pool = new pg.Pool({
       max: options.poolSize,
-      Client: class extends pg.Client {
+      Client: class extends Client {
         constructor() {
           super(config);
           // An error can come while a client passes from the pool to a transaction. With no
@@ -143,7 +144,7 @@ export class Pool {
   async #connect(holder: string = Bulkhead.everyone): Promise<pg.PoolClient> {
     const leave = this.bulkhead.tryEnter(holder) ?? (await this.#waitForPlace(holder));
     try {
-      const client = await this.#pool.connect();
+      const client = await onlyInTrace(() => this.#pool.connect());
       const release = client.release.bind(client);
       client.release = (broken) => {
         release(broken);

@@ -2,6 +2,7 @@ import { createHash, randomUUID } from 'node:crypto';
 import { bounded, Loop, Registry, type Unregister } from '#messaging/internal';
 import type { Logger } from '#telemetry';
 import pg from 'pg';
+import { Client } from './client.ts';
 import { adviceOn } from './connection-advice.ts';
 import type { DatabaseOptions } from './options.ts';
 import { clientConfig } from './pool.ts';
@@ -102,7 +103,7 @@ export class Signals {
       return CHECK_MS;
     }
     const { url, directUrl = url, listen } = this.#options;
-    const client = new pg.Client(clientConfig({ ...this.#options, url: directUrl }));
+    const client = new Client(clientConfig({ ...this.#options, url: directUrl }));
     client.on('error', () => {
       drop(client);
       if (this.#client !== client) return;

@@ -129,6 +129,11 @@ export class Entity<State, Field extends string, Tag extends string = string>
     return [this.#options.tag, this.#evolution.outline, children];
   }
 
+  /** @internal */
+  get tag(): string {
+    return this.#options.tag;
+  }
+
   criteriaFor(id: string): Criteria {
     return [{ types: [], tags: [tagOf(this.#options.tag, id)] }];
   }

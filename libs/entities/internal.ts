@@ -8,5 +8,7 @@ export { EntityRepository } from './repository.ts';
 export { joinHandlers } from './routing.ts';
 export { StoreHistory } from './store-history.ts';
 export { TableRows } from './table-rows.ts';
+export { instanceOf } from './history.ts';
+export { sourced, Timeline, type Revision } from './timeline.ts';
 export { verifySnapshots, verifyStates } from './verify.ts';
 export { StoredEntity } from './stored-entity.ts';

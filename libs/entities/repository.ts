@@ -135,7 +135,8 @@ function claimSubject(unit: UnitOfWork, purpose: Purpose): Handling | undefined 
   return handling?.claimSubject() ? handling : undefined;
 }
 
-function checkAlive({ state }: Folded, name: string, id: unknown, required: boolean): void {
+/** Throws `deleted`, and if it is required, `not-found`. */
+export function checkAlive({ state }: Folded, name: string, id: unknown, required: boolean): void {
   if (state === DELETED) {
     throw new FrameworkError('deleted', `${name} ${id as string} has been deleted.`);
   }

@@ -7,6 +7,8 @@ import { isVariant } from './evolution.ts';
 /** An entity, as far as routing commands to it goes. */
 export interface Addressee extends Model<string, unknown> {
   readonly idField: string;
+  /** The key of the tag on its events, if it is event-sourced. @internal */
+  readonly tag?: string;
 }
 
 /** One way for a command to reach an entity. */

@@ -59,6 +59,11 @@ export class StoreHistory implements History {
     return past instanceof Promise ? this.#database.transactionOf(unit).holdBack(past) : past;
   }
 
+  /** What the store holds of an instance now. @internal */
+  async present(instance: Instance, unit: UnitOfWork): Promise<Checkpoint> {
+    return (await this.#checkpoints.read(instance, unit)).checkpoint;
+  }
+
   #waitFor({ key }: Instance, unit: UnitOfWork, purpose: Purpose): Promise<void> | undefined {
     const attempt = Attempt.find(unit);
     // The events of a pending state that the unit was given may be about this instance too.

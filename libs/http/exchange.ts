@@ -1,13 +1,14 @@
 import type { ServerResponse } from 'node:http';
 import type { Metadata, Principal } from '#messaging';
 import {
-  isTraceparent,
+  callerOf,
+  failureOf,
   noSpan,
   secondsSince,
   traceIdOf,
   unsampledTrace,
 } from '#telemetry/internal';
-import type { Span, Telemetry, Tracing } from '#telemetry';
+import type { Span, SpanFactory, Telemetry, Tracing } from '#telemetry';
 import type { FastifyInstance, FastifyRequest } from 'fastify';
 
 /** What is known of a request while it is answered. */
@@ -20,6 +21,8 @@ export interface Exchange {
   principal?: Principal;
   /** Why it has failed, for its span. */
   error?: unknown;
+  /** Its error has been judged, so its status says nothing more. */
+  isExplained?: boolean;
 }
 
 declare module 'fastify' {
@@ -55,25 +58,23 @@ export function observeRequests(app: FastifyInstance, observation: Observation):
     // The route's pattern, never the path: labels and span names must not grow with what is sent.
     const route = request.routeOptions.url;
     const method = route === undefined ? 'other' : request.method;
-    const caller = tracing === 'off' ? undefined : traceContextOf(request);
-    let span: Span = noSpan;
-    if (tracing === 'exporting' && (traces?.(request) ?? true)) {
-      span = spans.incoming(route ? `${method} ${route}` : 'HTTP', caller ?? {}, {
-        kind: 'server',
-        attributes: () => ({ 'http.request.method': request.method, 'http.route': route }),
-      });
-    }
+    const caller = tracing === 'off' ? {} : callerOf(request.headers);
+    const isTraced = tracing === 'exporting' && (traces?.(request) ?? true);
+    const span = isTraced ? spanOf(request, caller, spans) : noSpan;
     const metadata =
-      span !== noSpan || tracing === 'off' ? span.context : (caller ?? unsampledTrace());
+      isTraced || tracing === 'off' ? span.context : { ...unsampledTrace(), ...caller };
     const exchange: Exchange = { metadata, traceId: traceIdOf(metadata), response: reply.raw };
     request.exchange = exchange;
     if (exchange.traceId) reply.header('trace-id', exchange.traceId);
-    reply.raw.once('close', () => {
+    // Ahead of an instrumentation's listener, which ends its span.
+    reply.raw.prependOnceListener('close', () => {
       const status = reply.raw.headersSent ? reply.statusCode : CLIENT_LEFT;
       const seconds = secondsSince(start);
       const streamed = String(reply.raw.chunkedEncoding);
       span.setAttributes({ 'http.response.status_code': status });
-      span.end(exchange.error);
+      span.end(
+        exchange.error ?? (status >= 500 && !exchange.isExplained ? failureOf(status) : undefined),
+      );
       duration(
         { server, method, route: route ?? 'other', status: String(status), streamed },
         seconds,
@@ -81,12 +82,22 @@ export function observeRequests(app: FastifyInstance, observation: Observation):
       );
       log.debug({ method, route, status, seconds, trace_id: exchange.traceId }, 'Answered.');
     });
-    done();
+    span.within(done);
   });
 }
 
-function traceContextOf({ headers: { traceparent, tracestate } }: FastifyRequest) {
-  if (!isTraceparent(traceparent)) return undefined;
-  const hasState = typeof tracestate === 'string' && tracestate.length <= 512;
-  return hasState ? { traceparent, tracestate } : { traceparent };
+function spanOf(request: FastifyRequest, caller: Metadata, spans: SpanFactory): Span {
+  const route = request.routeOptions.url;
+  return (
+    spans.instrumented?.(route) ??
+    spans.incoming(route ? `${request.method} ${route}` : 'HTTP', caller, {
+      kind: 'server',
+      attributes: () => ({
+        'http.request.method': request.method,
+        'http.route': route,
+        'url.scheme': request.protocol === 'https' ? 'https' : 'http',
+        'network.protocol.version': request.raw.httpVersion,
+      }),
+    })
+  );
 }

@@ -8,21 +8,27 @@ const ONE_VERSION = /^(?:W\/)?("?)(\d{1,15})\1$/;
 /** A string as RFC 8941 writes it, and any parameters. */
 const QUOTED = /^"((?:[ !#-[\]-~]|\\["\\])*)"(?:;.*)?$/;
 
-/** Whether a client would rather have this kind of stream than JSON. It has to ask for it by name. */
-export function prefers({ method, headers: { accept } }: FastifyRequest, stream: string): boolean {
-  if (method !== 'GET' || !accept?.toLowerCase().includes(stream)) return false;
+/** Whether a client would rather have this type than the usual one. It has to ask for it by name. */
+export function prefers(
+  { method, headers: { accept } }: FastifyRequest,
+  type: string,
+  usual = 'application/json',
+): boolean {
+  if (method !== 'GET' || !accept?.toLowerCase().includes(type)) return false;
   const weights = new Map<string, number>();
   for (const range of accept
     .toLowerCase()
     .replace(/"(\\.|[^"\\])*"/g, '')
     .split(',')) {
-    const [, type = '', weight = 1] = /^\s*([^;\s]*)(?:.*;\s*q=([\d.]+))?/.exec(range) ?? [];
-    weights.set(type, Math.max(Number(weight), weights.get(type) ?? 0));
+    const [, name = '', weight = 1] = /^\s*([^;\s]*)(?:.*;\s*q=([\d.]+))?/.exec(range) ?? [];
+    weights.set(name, Math.max(Number(weight), weights.get(name) ?? 0));
   }
-  const wanted = weights.get(stream) ?? 0;
-  const json = weights.get('application/json');
-  if (json !== undefined) return wanted > json;
-  return wanted > 0 && wanted >= (weights.get('application/*') ?? weights.get('*/*') ?? 0);
+  const wanted = weights.get(type) ?? 0;
+  const named = weights.get(usual);
+  if (named !== undefined) return wanted > named;
+  return (
+    wanted > 0 && wanted >= (weights.get(usual.replace(/\/.*/, '/*')) ?? weights.get('*/*') ?? 0)
+  );
 }
 
 /** The versions in `If-Match`. A tag that is no version matches none. */

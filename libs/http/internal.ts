@@ -4,3 +4,4 @@ export { bearerToken } from './tokens/authentication.ts';
 export { serveOpenApi } from './openapi/serve.ts';
 export { createPublicApi } from './public-api.ts';
 export { answerUnknownPaths, createServer, type ServerOptions } from './server.ts';
+export { prefers } from './headers.ts';

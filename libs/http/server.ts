@@ -84,6 +84,7 @@ export function answerUnknownPaths(app: FastifyInstance): void {
 export function explain(err: unknown, request: FastifyRequest, log: Logger): Problem {
   const { exchange } = request;
   const problem = problemOf(err, exchange.traceId);
+  exchange.isExplained = true;
   if (err instanceof Rejection) {
     try {
       return {

@@ -9,6 +9,16 @@ export interface Gathered<Result> {
   readonly failures: readonly unknown[];
 }
 
+/** A point in an entity's past. Give one of these. */
+export interface AsOf {
+  /** After this many of its events. */
+  readonly version?: number;
+  /** After its events up to this position in the log. */
+  readonly position?: number;
+  /** Before the first of its events that is later than this. */
+  readonly time?: Date;
+}
+
 /** What a handler that only reads can do. */
 export interface ReadContext {
   readonly unit: UnitOfWork;
@@ -21,6 +31,12 @@ export interface ReadContext {
     model: Model<Id, State>,
     id: NoInfer<Id>,
   ) => Promise<State | undefined>;
+  /** Like `load`, but the state as it was. It is folded from the events, with today's evolvers. */
+  readonly loadAsOf: <Id, State>(
+    model: Model<Id, State>,
+    id: NoInfer<Id>,
+    asOf: AsOf,
+  ) => Promise<State>;
   /** Asks a query inside this unit of work. */
   readonly query: <Result>(query: Query<unknown, Result>) => Promise<Result>;
   readonly queryMany: <Result>(query: Query<unknown, Result>) => Promise<Result[]>;

@@ -56,7 +56,9 @@ export class Dispatcher {
         context: kind,
         timeoutMs: Math.max(timeoutMs, this.#timeoutMs),
       };
-      return (await intercepted(this.interceptors, dispatch, step as never)) as Outcome;
+      return (await span.within(() =>
+        intercepted(this.interceptors, dispatch, step as never),
+      )) as Outcome;
     } catch (error) {
       warnOnce(this.#log, undeclaredRejection(given.type, error));
       throw (failure = error);

@@ -1,3 +1,4 @@
+import { AsyncResource } from 'node:async_hooks';
 import { checkOptions, MessageStream, type QueryType } from '#messaging/internal';
 import type { ReadContext } from './context.ts';
 
@@ -70,7 +71,21 @@ export function answerMany<Payload, Result>(
 /** What a handler returned, as a stream. */
 export function streamOf({ response }: QueryHandler, returned: unknown): MessageStream<unknown> {
   if (response === 'one') return MessageStream.single(returned);
-  return returned instanceof MessageStream
-    ? returned
-    : MessageStream.from(returned as Many<unknown>);
+  if (returned instanceof MessageStream) return returned;
+  const many = returned as Many<unknown>;
+  return MessageStream.from(Symbol.asyncIterator in many ? inPresentContext(many) : many);
+}
+
+/** A generator's body would otherwise run in the context of whoever reads it, and so under their span. */
+function inPresentContext<Item>(items: AsyncIterable<Item>): AsyncIterable<Item> {
+  const context = new AsyncResource('QueryResults');
+  return {
+    [Symbol.asyncIterator]() {
+      const iterator = items[Symbol.asyncIterator]();
+      return {
+        next: () => context.runInAsyncScope(() => iterator.next()),
+        return: iterator.return?.bind(iterator),
+      };
+    },
+  };
 }

@@ -1,4 +1,4 @@
-export type { Gathered, ReadContext } from './context.ts';
+export type { AsOf, Gathered, ReadContext } from './context.ts';
 export type { QueryKind } from './dispatcher.ts';
 export type { QueryGateway } from './gateway.ts';
 export { answer, answerAs, answerMany, type AnswerOptions, type QueryHandler } from './handler.ts';

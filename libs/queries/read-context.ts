@@ -1,5 +1,5 @@
 import type { Database, Db } from '#database';
-import type { Repository } from '#event-store/internal';
+import type { Model, Repository } from '#event-store/internal';
 import {
   caller,
   correlate,
@@ -9,7 +9,7 @@ import {
   type UnitOfWork,
 } from '#messaging/internal';
 import { logFor, type Logger } from '#telemetry/internal';
-import type { ReadContext } from './context.ts';
+import type { AsOf, ReadContext } from './context.ts';
 import type { QueryGateway } from './gateway.ts';
 import { readOnly } from './read-only.ts';
 
@@ -17,6 +17,9 @@ import { readOnly } from './read-only.ts';
 export interface ReadPorts {
   readonly database: Database;
   readonly repository: Repository;
+  readonly timeline: {
+    load<Id, State>(unit: UnitOfWork, model: Model<Id, State>, id: Id, asOf: AsOf): Promise<State>;
+  };
   readonly queries: QueryGateway;
   readonly log: Logger;
 }
@@ -43,6 +46,10 @@ export class Reading implements ReadContext {
 
   get find(): ReadContext['find'] {
     return (model, id) => this.#ports.repository.find(this.unit, model, id, 'read');
+  }
+
+  get loadAsOf(): ReadContext['loadAsOf'] {
+    return (model, id, asOf) => this.#ports.timeline.load(this.unit, model, id, asOf);
   }
 
   get query(): ReadContext['query'] {

@@ -55,6 +55,8 @@ export class Recurrence {
     const help = 'Tries to schedule a recurring command that have failed.';
     const failures = metrics.counter('myelin_recurring_failures', help, ['recurring']);
     const recurring = definition.name;
+    // From zero, or a rate would miss the first.
+    failures.inc({ recurring }, 0);
     this.#loop = new Loop({
       round: async () => this.#restAfter(await this.scheduleNext()),
       onError(err) {

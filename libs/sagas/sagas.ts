@@ -21,6 +21,8 @@ export interface RunningSaga {
   readonly state: unknown;
   readonly associations: readonly string[];
   readonly correlationId: string | null;
+  /** The trace context of the step that started it. */
+  readonly traceparent: string | null;
   readonly startedAt: Date;
   readonly updatedAt: Date;
 }
@@ -102,15 +104,17 @@ export class Sagas implements SagaInbox {
   }
 
   /** Like `list`, but large states end it early. @internal */
-  page(page: { after?: number; limit?: number; type?: string } = {}): Promise<Page<RunningSaga>> {
+  page(
+    page: { after?: number; limit?: number; type?: string; id?: string } = {},
+  ): Promise<Page<RunningSaga>> {
     const listing = {
       table: 'sagas s',
       columns: `number, id, type, version, state, ${ASSOCIATIONS}, correlation_id as "correlationId",
-        started_at as "startedAt", updated_at as "updatedAt"`,
+        traceparent, started_at as "startedAt", updated_at as "updatedAt"`,
       bytes: STATE_BYTES,
-      where: '($3::text is null or type = $3)',
+      where: '($3::text is null or type = $3) and ($4::uuid is null or id = $4)',
     };
-    return readPage(this.#parts.database.pool.read, listing, page, [page.type]);
+    return readPage(this.#parts.database.pool.read, listing, page, [page.type, page.id]);
   }
 
   #reportGauges(): void {

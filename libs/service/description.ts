@@ -11,7 +11,7 @@ const namesOf = (types: readonly MessageType[]) => types.map(({ name }) => name)
 export async function describeService(
   name: string,
   runtime: Runtime,
-  { entities, events, routes, recurring, clients }: Catalogue,
+  { entities, addressees, events, routes, recurring, clients }: Catalogue,
   settings: Settings,
   tracing: Tracing,
 ): Promise<object> {
@@ -19,14 +19,16 @@ export async function describeService(
   return {
     name,
     version,
-    tracing: tracing.mode,
+    tracing: tracing.isOnlyInMemory ? 'in-memory' : tracing.mode,
+    keepsTraces: tracing.recent !== undefined,
     settings: describeSettings(settings),
     database: { ...database.describe(), storageId: await processors.tokens.storageId() },
     store: { ...store.describe(), events: events.map(({ name, version }) => ({ name, version })) },
     commands: commands.describe(),
     queries: queries.describe(),
-    entities: entities.map((entity) => ({
+    entities: entities.map((entity, at) => ({
       name: entity.name,
+      tag: addressees[at]?.tag ?? null,
       creatingCommands: namesOf(entity.creatingCommands),
       instanceCommands: namesOf(entity.instanceCommands),
       events: namesOf(entity.events),

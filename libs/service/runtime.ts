@@ -1,6 +1,6 @@
 import type { CommandBus } from '#commands';
 import type { Database } from '#database';
-import type { StoreHistory } from '#entities/internal';
+import type { Rows, StoreHistory, Timeline } from '#entities/internal';
 import type { EventStore, Units } from '#event-store';
 import type { Message } from '#messaging';
 import type { Processors } from '#processors';
@@ -20,6 +20,10 @@ export interface Runtime {
   readonly store: EventStore;
   readonly units: Units;
   readonly history: StoreHistory;
+  /** @internal */
+  readonly timeline: Timeline;
+  /** @internal */
+  readonly rows: Rows;
   readonly subscribers: Subscribers;
   readonly updates: UpdateEmitter;
   readonly releases: Releases;

@@ -1,11 +1,12 @@
 import type { AddressInfo } from 'node:net';
-import { createAdminApi } from '#admin/internal';
+import { createAdminApi, SignIn } from '#admin/internal';
 import { createPublicApi } from '#http/internal';
 import { FrameworkError, messageOf } from '#messaging/internal';
 import type { Settings } from '#settings';
 import type { Tracing } from '#telemetry';
 import type { FastifyInstance } from 'fastify';
 import type { Catalogue } from './catalogue.ts';
+import { mapOf } from './map.ts';
 import { consoleFolder, version } from './project.ts';
 import type { Runtime } from './runtime.ts';
 
@@ -28,15 +29,19 @@ export interface ServerParts extends PublicParts {
 /** The public API and the admin port, not yet listening. */
 export async function createServers(
   parts: ServerParts,
-): Promise<{ api: FastifyInstance; admin: FastifyInstance }> {
-  const { name, checkReady, describe } = parts;
+): Promise<{ api: FastifyInstance; admin: FastifyInstance; signIn: SignIn }> {
+  const { name, runtime, catalogue, checkReady, describe } = parts;
+  const signIn = new SignIn(parts.adminToken);
   const api = await publicApiOf(parts);
   const admin = await createAdminApi({
     ...{ ...sharedOptionsOf(parts), checkReady, describe, consoleFolder },
     info: { title: `${name} admin`, version },
-    token: parts.adminToken,
+    signIn,
+    recentTraces: parts.tracing.recent,
+    entities: catalogue.addressees,
+    map: () => mapOf(catalogue, runtime),
   });
-  return { api, admin };
+  return { api, admin, signIn };
 }
 
 export function publicApiOf(parts: PublicParts): Promise<FastifyInstance> {

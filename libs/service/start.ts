@@ -43,6 +43,8 @@ export interface Service extends Runtime {
   readonly url: string;
   readonly adminUrl: string;
   readonly adminToken: string;
+  /** Makes a link that opens the console signed in, once. @internal */
+  consoleLink(): string;
   /** Ends streams, lets requests and batches finish, hands segments over, and disconnects. */
   stop(): Promise<void>;
 }
@@ -63,7 +65,7 @@ export async function startService<Extra extends ExtraSettings>(
   const { env, tracing = withoutSpans(), clock, fetch } = options;
   const { name } = definition;
   const settings = parseSettings(env, definition.settings);
-  const log = options.log ?? (await loggerFor(name, settings));
+  const log = options.log ?? (await loggerFor(name, settings, tracing));
   const telemetry = telemetryFor(name, settings, tracing, log);
   const { catalogue, converter } = await partsOf(definition, { settings, telemetry });
 
@@ -107,7 +109,7 @@ export async function startService<Extra extends ExtraSettings>(
     };
     const describe = () => describeService(name, runtime, catalogue, settings, tracing);
     const parts = { name, runtime, catalogue, settings, tracing, adminToken, checkReady, describe };
-    const { api, admin } = await createServers(parts);
+    const { api, admin, signIn } = await createServers(parts);
 
     // The admin port is the last to close, so that probes see the node stopping.
     stops.push(() => admin.close());
@@ -130,7 +132,8 @@ export async function startService<Extra extends ExtraSettings>(
     stops.push(() => api.close());
     const url = await listen(api, settings.HOST, settings.PORT, '');
     state = 'ready';
-    return { ...runtime, settings, url, adminUrl, adminToken, stop };
+    const consoleLink = () => `${adminUrl}/#/?code=${signIn.newCode()}`;
+    return { ...runtime, settings, url, adminUrl, adminToken, consoleLink, stop };
   } catch (error) {
     await stop();
     throw error;

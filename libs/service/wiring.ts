@@ -7,6 +7,7 @@ import {
   orphanedStates,
   StoreHistory,
   TableRows,
+  Timeline,
 } from '#entities/internal';
 import { EventStore, Units } from '#event-store/internal';
 import type { Surroundings } from '#messaging/internal';
@@ -55,7 +56,9 @@ export function wire(
     telemetry,
     settings.ENTITY_CACHE_SIZE,
   );
-  const repository = new EntityRepository(history, new TableRows(database, converter, releases));
+  const rows = new TableRows(database, converter, releases);
+  const repository = new EntityRepository(history, rows);
+  const timeline = new Timeline(store);
 
   const readModels: ReadModels = {
     waitFor: (...given) => processors.readModels.waitFor(...given),
@@ -72,7 +75,7 @@ export function wire(
     { ...base, readModels, subscribers, contextFor: (unit) => new Reading(readPorts, unit) },
     { timeoutMs, maxRunning: settings.MAX_QUERIES_RUNNING, priorityOf: queryPriority },
   );
-  const readPorts: ReadPorts = { database, repository, queries, log };
+  const readPorts: ReadPorts = { database, repository, timeline, queries, log };
 
   const scheduler: Scheduler = new Scheduler(
     {
@@ -132,6 +135,8 @@ export function wire(
     sagas,
     scheduler,
     history,
+    timeline,
+    rows,
     subscribers,
     updates,
     orphans,

@@ -127,6 +127,11 @@ export const standardSettings = {
   JAEGER_URL: httpUrl
     .default('http://localhost:16686')
     .describe("Where the console's trace links lead"),
+  TRACE_BUFFER_BYTES: wholeNumber(0)
+    .optional()
+    .describe(
+      "Memory for the console's traces; unset is 32 MiB, but none in production or with a collector",
+    ),
   TRACE_PAYLOADS: flag.default(false).describe('Whether spans carry message payloads'),
   TRACE_METADATA: names.default([]).describe('Metadata keys that spans carry'),
 };

@@ -1,5 +1,7 @@
 import { unescape } from 'node:querystring';
 import type { Metadata } from '#messaging';
+import { untraced } from './ambient.ts';
+import { headersFor } from './propagation.ts';
 import type { SpanFactory } from './span-factory.ts';
 
 /** The standard `fetch`, or one that behaves like it. */
@@ -32,13 +34,13 @@ export function tracedFetch(
         'server.port': Number(url.port || (url.protocol === 'https:' ? 443 : 80)),
       }),
     });
-    const { traceparent, tracestate } = span.context.traceparent ? span.context : trace;
-    if (traceparent) headers.set('traceparent', traceparent);
-    if (traceparent && tracestate) headers.set('tracestate', tracestate);
+    const passedOn = headersFor(span.context.traceparent ? span.context : trace);
+    for (const [name, value] of Object.entries(passedOn)) headers.set(name, value);
     const signals = [signal, init.signal ?? request?.signal ?? []].flat();
     try {
       const sent = { ...init, headers, signal: AbortSignal.any(signals) };
-      const response = await span.within(() => send(request ?? url, sent));
+      // An instrumentation of `fetch` would add a second span, and a second value to each header.
+      const response = await untraced(() => send(request ?? url, sent));
       keptSignals.set(response, signals);
       const { status } = response;
       span.setAttributes({ 'http.response.status_code': status });
@@ -59,6 +61,7 @@ export function withoutCredentials(url: URL, headers: Headers): URL {
   return Object.assign(new URL(url), { username: '', password: '' });
 }
 
-function failureOf(status: number): Error {
+/** What fails the span of an HTTP request with this status. */
+export function failureOf(status: number): Error {
   return Object.assign(new Error(`The server answered ${status}.`), { name: String(status) });
 }

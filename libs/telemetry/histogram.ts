@@ -1,5 +1,8 @@
 type Labels = Readonly<Record<string, string>>;
 
+/** Hears each value of a histogram. */
+export type Listener = (labels: Labels, value: number, traceId: string | undefined) => void;
+
 interface Exemplar {
   readonly labelSet: { readonly trace_id: string };
   readonly value: number;
@@ -29,6 +32,7 @@ export class Histogram {
   readonly name: string;
   readonly help: string;
   readonly labelNames: readonly string[];
+  readonly listeners: Listener[] = [];
   readonly #bounds: readonly number[];
   readonly #root: Branch = { next: new Map() };
   readonly #all: Series[] = [];
@@ -52,6 +56,7 @@ export class Histogram {
     const bucket = this.#bounds.findIndex((bound) => value <= bound);
     series.counts[bucket] = (series.counts[bucket] ?? 0) + 1;
     series.sum += value;
+    for (const listener of this.listeners) listener(labels, value, traceId);
     if (!traceId) return;
     const timestamp = Date.now() / 1000;
     series.exemplars[bucket] = { labelSet: { trace_id: traceId }, value, timestamp };

@@ -12,4 +12,4 @@ export {
   type SpanOptions,
 } from './span-factory.ts';
 export type { Telemetry } from './telemetry.ts';
-export { startTracing, type Tracing, type TracingOptions } from './tracing.ts';
+export { startTracing, type TraceBuffer, type Tracing, type TracingOptions } from './tracing.ts';

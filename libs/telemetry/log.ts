@@ -17,14 +17,23 @@ function describeError(error: unknown, depth = 0): unknown {
   };
 }
 
-/** A logger that writes JSON lines, to standard output unless given another destination. */
+/** A logger that writes JSON lines: to standard output or another destination, and to `sink`. */
 export function createLogger(
   service: string,
   level: string,
   destination?: DestinationStream,
+  sink?: (json: string) => void,
 ): Logger {
   const serializers = { err: (error: unknown) => describeError(error) };
-  return pino({ name: service, level, serializers }, destination);
+  const streamWrite = (json: string) => {
+    try {
+      sink?.(json);
+    } catch {
+      // Telemetry must never fail the work that it observes, nor lose the line.
+    }
+    return json;
+  };
+  return pino({ name: service, level, serializers, hooks: { streamWrite } }, destination);
 }
 
 /** A logger whose lines name this message and its trace. */

@@ -1,4 +1,5 @@
 import { bounded, isCancellation, isRefusal, type Bulkhead } from '#messaging/internal';
+import type { Meter } from '@opentelemetry/api';
 import {
   collectDefaultMetrics,
   Counter,
@@ -7,7 +8,8 @@ import {
   type Metric,
   type OpenMetricsContentType,
 } from 'prom-client';
-import { Histogram } from './histogram.ts';
+import { Histogram, type Listener } from './histogram.ts';
+import { MeterMirror } from './meter-mirror.ts';
 import type { Span } from './span-factory.ts';
 
 const SECONDS = [0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10];
@@ -44,8 +46,11 @@ export class Metrics {
   readonly #collectors: Collector[] = [];
   readonly #bulkheads = new Map<string, Bulkhead>();
   readonly #failing: Gauge;
+  readonly #mirror: MeterMirror | undefined;
 
-  constructor(service: string) {
+  /** With a meter, every metric is also reported through it. */
+  constructor(service: string, meter?: Meter) {
+    this.#mirror = meter && new MeterMirror(meter, service, () => this.#refresh());
     this.registry.setContentType(Registry.OPENMETRICS_CONTENT_TYPE);
     this.registry.setDefaultLabels({ service });
     const help = 'Groups of gauges left out of this scrape, as when the database does not answer.';
@@ -60,6 +65,7 @@ export class Metrics {
     for (const kind of ['handles', 'requests', 'resources']) {
       this.registry.removeSingleMetric(`nodejs_active_${kind}_total`);
     }
+    this.#mirror?.follow(this.#all);
   }
 
   /** A counter. Its name is exposed with `_total` after it. */
@@ -82,7 +88,13 @@ export class Metrics {
     const known = this.registry.getSingleMetric(name) as Histogram | undefined;
     const histogram = known ?? new Histogram(name, help, labels, buckets);
     this.registry.registerMetric(histogram as unknown as Metric);
+    if (!known && this.#mirror) this.listen(name, this.#mirror.histogram(name, help, buckets));
     return (labels, value, span) => histogram.observe(labels, value, span?.sampledTraceId);
+  }
+
+  /** Has `listener` hear each value of a histogram, if there is one of this name. @internal */
+  listen(name: string, listener: Listener): void {
+    (this.registry.getSingleMetric(name) as Histogram | undefined)?.listeners.push(listener);
   }
 
   /** Sets gauges at each scrape. If `collect` fails or is slow, they are left out of that scrape. */
@@ -98,9 +110,31 @@ export class Metrics {
 
   /** Every metric, in the OpenMetrics text format. */
   async scrape(): Promise<string> {
+    await this.#refresh();
+    return this.registry.metrics();
+  }
+
+  /** The same in Prometheus's own text format, which has no exemplars. @internal */
+  async scrapeAsText(): Promise<string> {
+    await this.#refresh();
+    const text = new Registry();
+    for (const metric of await this.registry.getMetricsAsJSON()) {
+      // There, `_total` is part of a counter's name.
+      const isCounter = String(metric.type) === 'counter';
+      const name = isCounter ? metric.name.replace(/(_total)?$/, '_total') : metric.name;
+      text.registerMetric({ name, get: () => ({ ...metric, name }) } as unknown as Metric);
+    }
+    return text.metrics();
+  }
+
+  get #all(): Metric[] {
+    return this.registry.getMetricsAsArray() as unknown as Metric[];
+  }
+
+  async #refresh(): Promise<boolean> {
     const succeeded = await Promise.all(this.#collectors.map(refresh));
     this.#failing.set(succeeded.filter((ok) => !ok).length);
-    return this.registry.metrics();
+    return succeeded.every(Boolean);
   }
 
   #reportBulkheads(): void {
@@ -134,7 +168,10 @@ export class Metrics {
     }) => Made,
   ): Made {
     const existing = this.registry.getSingleMetric(name) as Made | undefined;
-    return existing ?? create({ name, help, labelNames, registers: [this.registry] });
+    if (existing) return existing;
+    const made = create({ name, help, labelNames, registers: [this.registry] });
+    this.#mirror?.follow(this.#all);
+    return made;
   }
 }
 

@@ -1,14 +1,6 @@
-import {
-  context,
-  createTraceState,
-  ROOT_CONTEXT,
-  SpanKind,
-  trace,
-  type Attributes as ApiAttributes,
-  type Context,
-  type SpanContext,
-  type Tracer,
-} from '@opentelemetry/api';
+import { context, ROOT_CONTEXT, SpanKind, trace } from '@opentelemetry/api';
+import type { Attributes as ApiAttributes, Context, Tracer } from '@opentelemetry/api';
+import { getRPCMetadata } from '@opentelemetry/core';
 import { Registry, type Message, type Metadata, type Unregister } from '#messaging/internal';
 import { payloadAttribute } from './attribute-providers.ts';
 import { OtelSpan } from './otel-span.ts';
@@ -20,6 +12,7 @@ import {
   type SpanName,
   type SpanOptions,
 } from './span-factory.ts';
+import { baggageOf, contextOf, spanContextOf } from './propagation.ts';
 import { isTraceparent } from './trace-context.ts';
 
 const kinds = { internal: SpanKind.INTERNAL, server: SpanKind.SERVER, client: SpanKind.CLIENT };
@@ -28,6 +21,9 @@ const kinds = { internal: SpanKind.INTERNAL, server: SpanKind.SERVER, client: Sp
 export class OtelSpanFactory implements SpanFactory {
   readonly #tracer: Tracer;
   readonly #providers = new Registry<AttributeProvider>();
+
+  /** Spans stay in this process, so they may quote errors as its log does. @internal */
+  isPrivate = false;
 
   constructor(tracer: Tracer = trace.getTracer('myelin')) {
     this.#tracer = tracer;
@@ -38,11 +34,12 @@ export class OtelSpanFactory implements SpanFactory {
   }
 
   incoming(name: SpanName, caller: Metadata, options: SpanOptions = {}): Span {
-    return this.#start(name, contextOf(caller, true) ?? ROOT_CONTEXT, options);
+    return this.#start(name, contextOf(caller, true), options);
   }
 
   dispatch(operation: string, message: Message, options: SpanOptions = {}): Span {
-    const parent = contextOf(message.metadata) ?? context.active();
+    const { metadata } = message;
+    const parent = isTraceparent(metadata.traceparent) ? contextOf(metadata) : context.active();
     return this.#start(`${operation} ${message.name}`, parent, options, SpanKind.PRODUCER, message);
   }
 
@@ -54,7 +51,7 @@ export class OtelSpanFactory implements SpanFactory {
     const { linked, links = [] } = options;
     return this.#start(
       `${operation} ${message.name}`,
-      (linked ? undefined : contextOf(message.metadata)) ?? ROOT_CONTEXT,
+      linked ? baggageOf(message.metadata) : contextOf(message.metadata),
       linked ? { ...options, links: [message.metadata, ...links] } : options,
       SpanKind.CONSUMER,
       message,
@@ -62,8 +59,20 @@ export class OtelSpanFactory implements SpanFactory {
   }
 
   internal(name: SpanName, parent: Metadata, options: SpanOptions = {}): Span {
-    const within = contextOf(parent);
-    return within ? this.#start(name, within, options) : noSpan;
+    return isTraceparent(parent.traceparent)
+      ? this.#start(name, contextOf(parent), options)
+      : noSpan;
+  }
+
+  /** The span that OpenTelemetry's HTTP instrumentation has made for this request, if it has. @internal */
+  instrumented(route: string | undefined): Span | undefined {
+    const active = context.active();
+    const request = getRPCMetadata(active);
+    if (!request || !trace.isSpanContextValid(request.span.spanContext())) return undefined;
+    // The instrumentation names its span after this, and ends it.
+    request.route = route;
+    const withData = this.#withData;
+    return new OtelSpan(request.span, active, { isStep: true, withData, isBorrowed: true });
   }
 
   addAttributeProvider(provider: AttributeProvider): Unregister {
@@ -88,8 +97,12 @@ export class OtelSpanFactory implements SpanFactory {
       if (message) span.setAttributes(this.#attributesOf(message, kind));
       if (options.attributes) span.setAttributes(options.attributes());
     }
-    const withData = this.#providers.items.includes(payloadAttribute);
+    const withData = this.#withData;
     return new OtelSpan(span, parent, { isStep: message === undefined, withData });
+  }
+
+  get #withData(): boolean {
+    return this.isPrivate || this.#providers.items.includes(payloadAttribute);
   }
 
   #attributesOf(message: Message, kind: SpanKind): ApiAttributes {
@@ -113,21 +126,4 @@ export class OtelSpanFactory implements SpanFactory {
     }
     return attributes;
   }
-}
-
-function contextOf(metadata: Metadata, isRemote = false): Context | undefined {
-  const spanContext = spanContextOf(metadata, isRemote);
-  return spanContext && trace.setSpanContext(ROOT_CONTEXT, spanContext);
-}
-
-function spanContextOf(metadata: Metadata, isRemote: boolean): SpanContext | undefined {
-  const { traceparent, tracestate } = metadata;
-  if (!isTraceparent(traceparent)) return undefined;
-  return {
-    traceId: traceparent.slice(3, 35),
-    spanId: traceparent.slice(36, 52),
-    traceFlags: Number.parseInt(traceparent.slice(53), 16),
-    traceState: tracestate ? createTraceState(tracestate) : undefined,
-    isRemote,
-  };
 }

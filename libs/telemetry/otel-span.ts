@@ -14,6 +14,7 @@ import {
   type Metadata,
 } from '#messaging/internal';
 import { errorAttributes } from './error-attributes.ts';
+import { metadataOf } from './propagation.ts';
 import type { Attributes, Span } from './span-factory.ts';
 
 /** How a span takes the error that ends it. */
@@ -22,6 +23,8 @@ export interface Reporting {
   readonly isStep: boolean;
   /** Whether users' data may go into it. */
   readonly withData: boolean;
+  /** Another instrumentation has started it, and will end it. */
+  readonly isBorrowed?: boolean;
 }
 
 /** A span of OpenTelemetry's. */
@@ -38,11 +41,7 @@ export class OtelSpan implements Span {
   }
 
   get context(): Metadata {
-    if (this.#context) return this.#context;
-    const { traceId, spanId, traceFlags, traceState } = this.#span.spanContext();
-    const traceparent = `00-${traceId}-${spanId}-0${traceFlags & TraceFlags.SAMPLED}`;
-    const tracestate = traceState?.serialize();
-    return (this.#context = tracestate ? { traceparent, tracestate } : { traceparent });
+    return (this.#context ??= metadataOf(this.#parent, this.#span.spanContext()));
   }
 
   get sampledTraceId(): string | undefined {
@@ -84,7 +83,7 @@ export class OtelSpan implements Span {
 
   end(error?: unknown): void {
     if (error !== undefined && this.#span.isRecording()) this.#report(error);
-    this.#span.end();
+    if (!this.#reporting.isBorrowed) this.#span.end();
   }
 
   #report(error: unknown): void {

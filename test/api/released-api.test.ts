@@ -47,6 +47,7 @@ const WIDENED = [
     'deletedBy<Selector extends EventSelector>(selector: Selector, target?: FoldTarget<PayloadOf<Selector>>): Projection',
   ],
   [/\(payload: Input(?=, metadata)/g, '$& | Decoded<Input, Payload>'],
+  ['configuration?: TracingOptions)', 'configuration?: TracingOptions, buffer?: TraceBuffer)'],
   ['whenTimePasses(ms: number)', 'whenTimePasses(until: number | Time)'],
   [/(function (command|saga)Fixture.*?)\):/g, '$1, options?: FixtureOptions):'],
   [

@@ -41,9 +41,10 @@ export function troubled(env: Env = {}): Contestant {
   return myelin(env, 'test/bench/troubled-bank.ts');
 }
 
-/** The bank with no setting changed. */
+/** The bank with no setting changed but that, as in production, it keeps no traces. */
 export const asShipped: Contestant = myelin({
   OTEL_SDK_DISABLED: undefined,
+  TRACE_BUFFER_BYTES: '0',
   PROCESSORS: undefined,
 });
 

@@ -7,6 +7,9 @@ import { onTestFinished } from 'vitest';
 /** A span as OTLP's JSON has it, with its attributes and those of its resource as objects. */
 export interface ReceivedSpan {
   readonly name: string;
+  /** 2 is a server's, and 3 a client's. */
+  readonly kind: number;
+  readonly startTimeUnixNano: string;
   readonly traceId: string;
   readonly spanId: string;
   readonly parentSpanId?: string;
@@ -33,7 +36,7 @@ export async function startOtlpReceiver({ mute = false } = {}): Promise<OtlpRece
     if (!body) return;
     requests.push({ path: request.url, headers: request.headers, body });
     if (request.headers['content-type'] === 'application/json') {
-      for (const { resource, scopeSpans } of JSON.parse(body.toString()).resourceSpans) {
+      for (const { resource, scopeSpans } of JSON.parse(body.toString()).resourceSpans ?? []) {
         for (const span of scopeSpans.flatMap((scope) => scope.spans)) {
           const attributes = objectOf(span.attributes);
           spans.push({ ...span, attributes, resource: objectOf(resource.attributes) });

@@ -1,4 +1,5 @@
 import pg from 'pg';
+import { Client } from '../client.ts';
 import type { DatabaseOptions } from '../options.ts';
 import { clientConfig } from '../pool.ts';
 import type { Execute, Rows } from '../transaction.ts';
@@ -28,7 +29,7 @@ export async function withAutocommit(
   session: string,
   work: (execute: Execute) => Promise<unknown>,
 ): Promise<void> {
-  const client = new pg.Client(clientConfig({ ...options, url: options.directUrl ?? options.url }));
+  const client = new Client(clientConfig({ ...options, url: options.directUrl ?? options.url }));
   // A lost connection also fails the statement, which is where the migration hears of it.
   client.on('error', () => undefined);
 

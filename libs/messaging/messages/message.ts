@@ -19,6 +19,8 @@ export interface Metadata {
   /** W3C trace context. */
   readonly traceparent?: string;
   readonly tracestate?: string;
+  /** W3C baggage. */
+  readonly baggage?: string;
   readonly [key: string]: string | undefined;
 }
 

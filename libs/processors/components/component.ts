@@ -62,6 +62,12 @@ export interface Batch {
   ): Promise<unknown> | undefined;
   /** Runs a handler that is for no one event, within the processor's timeout. @internal */
   bounded(name: string, handler: () => unknown): Promise<unknown>;
+  /** Runs a component's work on many events in a span, which has the statements of `db`. @internal */
+  traced(
+    component: string,
+    events: () => readonly StoredEvent[],
+    work: (db: Db) => Promise<unknown>,
+  ): Promise<unknown>;
   /** This batch, for a unit nested in its own. */
   within(unit: UnitOfWork): Batch;
 }

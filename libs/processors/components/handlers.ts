@@ -164,7 +164,7 @@ function componentFrom(name: string, options: HandlersOptions, parts: Parts): Co
         checkTagKeys(name, [[key]], [...types.values()], { hasMoreEvents: true });
     },
     route: (record, events, unreadable) => routesBy(policy, record, events, unreadable),
-    handle: (deliveries, batch) => handleAll(parts, deliveries, batch),
+    handle: (deliveries, batch) => handleAll(name, parts, deliveries, batch),
     async reset(context) {
       for (const handler of resets) await handler(context);
     },
@@ -181,6 +181,7 @@ function componentFrom(name: string, options: HandlersOptions, parts: Parts): Co
 }
 
 async function handleAll(
+  name: string,
   { each, together }: Parts,
   deliveries: readonly Delivery[],
   batch: Batch,
@@ -201,10 +202,11 @@ async function handleAll(
     }
   }
   for (const [handler, events] of gathered) {
-    const db = batch.database.dbIn(batch.unit);
-    await batch.bounded(`A batch handler of ${batch.processor}`, () =>
-      handler(events as never, { db }),
-    );
+    const run = (db: Db) =>
+      batch.bounded(`A batch handler of ${batch.processor}`, () =>
+        handler(events as never, { db }),
+      );
+    await batch.traced(name, () => events, run);
   }
 }
 

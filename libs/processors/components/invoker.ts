@@ -3,6 +3,7 @@ import type { StoredEvent } from '#event-store';
 import { bounded, type Interceptors, type UnitOfWork } from '#messaging/internal';
 import {
   isFresh,
+  noSpan,
   noSpans,
   outcomeOf,
   secondsSince,
@@ -13,6 +14,9 @@ import type { ProcessorDefinition } from '../definition.ts';
 import type { Segment } from '../tokens/segment.ts';
 import type { Batch, Delivery } from './component.ts';
 import { EventContext, type EventPorts } from './context.ts';
+
+/** The SDK's default limit. */
+const MOST_LINKS = 128;
 
 /** What every processor's handlers are run with. */
 export interface InvokerParts {
@@ -58,6 +62,11 @@ export class Invoker {
       invoke: (event, delivery, handler) => this.#invoke(unit, event, delivery, handler),
       bounded: (name, handler) =>
         bounded(async () => await handler(), name, { timeoutMs: this.#timeoutMs }),
+      traced: (component, events, work) => {
+        const span = this.#batchSpanFor(component, events, unit);
+        const trace = span === noSpan ? undefined : span.context;
+        return span.around(() => work(ports.database.dbIn(unit, trace)));
+      },
       within: (nested) => this.batchIn(nested, segment),
     };
   }
@@ -99,6 +108,29 @@ export class Invoker {
     const running = bounded(() => result, event.name, { timeoutMs: this.#timeoutMs });
     running.then(() => finish(), finish);
     return running;
+  }
+
+  // It serves many requests, so it is in the trace of none, unless it runs in a command's own unit.
+  #batchSpanFor(
+    component: string,
+    eventsOf: () => readonly StoredEvent[],
+    { message }: UnitOfWork,
+  ) {
+    const { spans } = this.#parts.telemetry;
+    if (spans === noSpans) return noSpan;
+    const events = eventsOf();
+    const name = `EventProcessor.batch ${component}`;
+    const options = {
+      links: events.slice(0, MOST_LINKS).map(({ metadata }) => metadata),
+      attributes: () => ({
+        'messaging.consumer.group.name': this.#definition.name,
+        'messaging.batch.message_count': events.length,
+      }),
+    };
+    const { metadata } = message;
+    return metadata.traceparent
+      ? spans.internal(name, metadata, options)
+      : spans.root(name, options);
   }
 
   #spanFor(event: StoredEvent, { replaying, letter }: Delivery) {

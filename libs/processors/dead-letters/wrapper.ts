@@ -1,4 +1,6 @@
+import { metadataOf } from '#event-store/internal';
 import { checkOptions, delayAfter, pause } from '#messaging/internal';
+import { traceIdOf } from '#telemetry/internal';
 import { checkWhole } from '../check-whole.ts';
 import { componentOf } from '../components/component.ts';
 import type { Batch, Component, ComponentLike, Delivery } from '../components/component.ts';
@@ -128,7 +130,8 @@ export function withDeadLetters(
         const parks = judgement.action === 'enqueue' || judgement.action === 'requeue';
         if (parks) await parkFirst(lot, delivery, judgement, batch);
         if (parks) parked.add(sequence);
-        const fields = { err: error, processor, sequence, position: record.position };
+        const trace_id = traceIdOf(metadataOf(record));
+        const fields = { err: error, processor, sequence, position: record.position, trace_id };
         return telemetry.log.warn(fields, `An event is ${parks ? 'parked' : 'passed over'}.`);
       }
     }

@@ -1,3 +1,4 @@
+import type { Db } from '#database';
 import type { StoredEvent } from '#event-store';
 import { checkTagOfEach, FrameworkError, isPlainText, isRefusal } from '#messaging/internal';
 import type { QueryType } from '#messaging';
@@ -31,7 +32,11 @@ export function foldComponent(
   const { rules, prefix } = folding;
 
   async function handle(deliveries: readonly Delivery[], batch: Batch): Promise<void> {
-    const db = batch.database.dbIn(batch.unit);
+    const events = () => deliveries.flatMap((delivery) => delivery.events);
+    await batch.traced(name, events, (db) => foldAll(deliveries, batch, db));
+  }
+
+  async function foldAll(deliveries: readonly Delivery[], batch: Batch, db: Db): Promise<void> {
     const table = batch.rebuilding ? storage.next : storage.live;
     const keys = [...new Set(deliveries.map(({ sequence }) => folding.keyOf(sequence)))];
     // One event cannot be split, however large its rows are.

@@ -4,14 +4,16 @@ import type { Service } from '../start.ts';
 /** What a person sees when the service has started. A token that was given is never printed. */
 export function bannerOf(
   { name, example }: Pick<ServiceDefinition, 'name' | 'example'>,
-  { url, adminUrl, adminToken, settings }: Service,
+  service: Service,
 ): string {
+  const { url, adminUrl, adminToken, settings } = service;
   const lines = [
     `${name} is ready.`,
     '',
     `  API          ${url}`,
     `  API docs     ${url}/docs`,
     `  Console      ${adminUrl}`,
+    `  Signed in    ${service.consoleLink()}`,
     `  Metrics      ${adminUrl}/metrics`,
     `  Admin token  ${settings.ADMIN_TOKEN ? 'as set in ADMIN_TOKEN' : adminToken}`,
     ...(example ? ['', 'Try:', `  ${example(url)}`] : []),

@@ -1,9 +1,10 @@
 import { setTimeout as pause } from 'node:timers/promises';
 import { bounded } from '#messaging/internal';
-import type { Environment, ExtraSettings } from '#settings/internal';
-import { startTracing, type TracingOptions } from '#telemetry';
+import { parseSettings, type Environment, type ExtraSettings } from '#settings/internal';
+import { FLUSH_MS, startTracing, type TracingOptions } from '#telemetry/internal';
 import type { ServiceDefinition } from '../definition.ts';
 import { startService } from '../start.ts';
+import { traceBufferFor } from '../telemetry.ts';
 import { bannerOf } from './banner.ts';
 
 /** How long a signal waits for a start in progress, so as to stop it in good order. */
@@ -19,11 +20,13 @@ export async function serve<Extra extends ExtraSettings>(
   for (const [name, value] of Object.entries(env)) {
     if (name.startsWith('OTEL_') && value) process.env[name] = value;
   }
+  const stopPreloaded = deferSdkShutdown();
   // A second signal changes nothing: a terminal and npm each pass Ctrl-C on.
   const signal = new Promise((resolve) => {
     for (const name of ['SIGTERM', 'SIGINT']) process.on(name, resolve);
   });
-  const tracing = await startTracing(definition.name, openTelemetry);
+  const buffer = traceBufferFor(parseSettings(env, definition.settings));
+  const tracing = await startTracing(definition.name, openTelemetry, buffer);
   const starting = startService(definition, { env, tracing });
   // A start that drags on can be abandoned: a migration rolls back, and claims lapse.
   const service = await Promise.race([starting, signal.then(() => pause(START_GRACE_MS))]);
@@ -39,5 +42,18 @@ export async function serve<Extra extends ExtraSettings>(
   telemetry.log.info({ signal: await signal }, 'Stopping.');
   await bounded(() => service.stop(), 'Stopping', {
     timeoutMs: settings.SHUTDOWN_TIMEOUT_MS,
-  }).finally(() => tracing.stop());
+  }).finally(() => Promise.all([stopPreloaded(), tracing.stop()]));
+}
+
+/**
+ * A preloaded SDK shuts down at SIGTERM, and so would lose the spans and logs of the work that is still
+ * to finish. This takes its listener away, and gives the way to call it later.
+ */
+function deferSdkShutdown(): () => Promise<unknown> {
+  const listeners = process
+    .listeners('SIGTERM')
+    .filter((one) => /\bsdk\s*\.shutdown\(/.test(String(one)));
+  for (const listener of listeners) process.off('SIGTERM', listener);
+  const stop = () => Promise.all(listeners.map((listener): unknown => listener('SIGTERM')));
+  return () => bounded(stop, 'Sending telemetry', { timeoutMs: FLUSH_MS }).catch(() => undefined);
 }

@@ -1,6 +1,6 @@
 import { writeFile } from 'node:fs/promises';
 import { expect, it, onTestFinished } from 'vitest';
-import { exportsSpans } from '../../../libs/telemetry/export-settings.ts';
+import { exportedSignals, normaliseChoices } from '../../../libs/telemetry/export-settings.ts';
 import { temporaryFolder } from '../../support/folders.ts';
 import { clientOf } from '../../support/http.ts';
 import { startOtlpReceiver } from '../../support/otlp-receiver.ts';
@@ -96,13 +96,89 @@ it.each([
   [endpoint, true],
   [{ [`${OTLP}_TRACES_ENDPOINT`]: 'collector:4317', [`${OTLP}_PROTOCOL`]: 'grpc' }, true],
   [{ OTEL_TRACES_EXPORTER: 'console' }, true],
-])('with %o, exporting is %s', (env, expected) => expect(exportsSpans(env)).toBe(expected));
+  [{ OTEL_TRACES_EXPORTER: 'otlp' }, true],
+  [{ OTEL_TRACES_EXPORTER: ' OTLP, Console ' }, true],
+  [{ OTEL_TRACES_EXPORTER: '' }, false],
+  [{ ...endpoint, OTEL_TRACES_EXPORTER: 'NONE' }, false],
+])('with %o, exporting is %s', (given, traces) => {
+  const env = { ...given };
+  expect(normaliseChoices(env)).toEqual([]);
+  expect(exportedSignals(env)).toEqual({ traces, metrics: false, logs: false });
+});
 
 it.each([
   [`${OTLP}_ENDPOINT`, 'collector:4318'],
   [`${OTLP}_TRACES_ENDPOINT`, 'http://'],
-  [`${OTLP}_PROTOCOL`, 'json'],
-  ['OTEL_TRACES_EXPORTER', 'jaeger'],
+  [`${OTLP}_LOGS_ENDPOINT`, 'collector'],
 ])('refuses %s=%s by name', (name, value) => {
-  expect(() => exportsSpans({ ...endpoint, [name]: value })).toThrow(`${name} must be`);
+  expect(() => exportedSignals({ ...endpoint, [name]: value })).toThrow(`${name} must be`);
+});
+
+it('ignores an unknown choice with a warning, as the specification says', () => {
+  const env = {
+    [`${OTLP}_PROTOCOL`]: 'json',
+    OTEL_TRACES_EXPORTER: 'jaeger,OTLP',
+    OTEL_TRACES_SAMPLER: 'Always_Off',
+  };
+  expect(normaliseChoices(env).map((warning) => warning.split(' ')[0])).toEqual([
+    'OTEL_TRACES_EXPORTER',
+    `${OTLP}_PROTOCOL`,
+  ]);
+  expect(env).toEqual({ OTEL_TRACES_EXPORTER: 'otlp', OTEL_TRACES_SAMPLER: 'always_off' });
+});
+
+it('sends logs and metrics too, when asked to', async () => {
+  const receiver = await startOtlpReceiver();
+  const { service, fill } = await start({
+    [`${OTLP}_ENDPOINT`]: receiver.url,
+    [`${OTLP}_PROTOCOL`]: 'HTTP/JSON',
+    OTEL_LOGS_EXPORTER: 'OTLP',
+    OTEL_METRICS_EXPORTER: 'otlp',
+    OTEL_METRIC_EXPORT_INTERVAL: '500',
+  });
+  await fill();
+  const traceId = (await fill({}, 'bug')).headers['trace-id'];
+  const sent = (signal, key) =>
+    receiver.requests
+      .filter(({ path }) => path === `/v1/${signal.toLowerCase()}`)
+      .flatMap(({ body }) => JSON.parse(body.toString())[`resource${signal}`])
+      .flatMap((resource) => resource[`scope${signal}`].flatMap((scope) => scope[key]));
+  const latest = (name) => sent('Metrics', 'metrics').findLast((metric) => metric.name === name);
+  await until(() => {
+    expect(latest('myelin_events_appended').sum.dataPoints).toMatchObject([{ asDouble: 1 }]);
+    expect(latest('myelin_command_duration_seconds').histogram.dataPoints).toMatchObject([
+      { count: 1 },
+      { count: 1 },
+    ]);
+    expect(latest('myelin_processor_position').gauge.dataPoints[0].asDouble).toBe(1);
+    expect(latest('process_resident_memory_bytes').gauge.dataPoints[0].asDouble).toBeGreaterThan(0);
+  });
+  expect((await service.stop()).code).toBe(0);
+  const failures = sent('Logs', 'logRecords').filter(({ severityNumber }) => severityNumber === 17);
+  expect(failures).toMatchObject([{ traceId, body: { stringValue: 'A request failed.' } }]);
+  expect(JSON.stringify(failures[0].attributes)).toContain('Cannot take bug');
+});
+
+it.each([
+  ['in development', {}, true],
+  ['in production', { NODE_ENV: 'production', AUTH: 'none' }, false],
+  [
+    'in production, when asked',
+    { NODE_ENV: 'production', AUTH: 'none', TRACE_BUFFER_BYTES: '1000000' },
+    true,
+  ],
+  ['with a collector', { collector: true }, false],
+  ['with a collector, when asked', { collector: true, TRACE_BUFFER_BYTES: '1000000' }, true],
+  ['with the SDK disabled', { OTEL_SDK_DISABLED: 'true', TRACE_BUFFER_BYTES: '1000000' }, false],
+])('keeps traces for the console, or does not, %s', async (_, { collector, ...env }, keeps) => {
+  const receiver = await startOtlpReceiver();
+  const { service, fill } = await start({
+    ...env,
+    ...(collector && { [`${OTLP}_ENDPOINT`]: receiver.url }),
+  });
+  await fill();
+  const admin = clientOf(service.adminUrl, { authorization: `Bearer ${service.adminToken}` });
+  expect((await admin.get('/admin/traces?name=Fill')).body.items.length).toBe(Number(keeps));
+  await service.stop();
+  expect(receiver.requests.length > 0).toBe(collector === true);
 });

@@ -172,3 +172,25 @@ it('has the metrics that docs/metrics.md lists, with their types and labels', as
   );
   expect(listed.sort()).toEqual(actual.sort());
 });
+
+it.each([
+  [undefined, true],
+  ['*/*', true],
+  ['application/openmetrics-text;version=1.0.0,text/plain;version=0.0.4;q=0.5,*/*;q=0.1', true],
+  ['text/plain;version=0.0.4', false],
+  ['text/plain;version=0.0.4;q=1,*/*;q=0.1', false],
+])('answers Accept: %s in that format', async (accept, isOpenMetrics) => {
+  const { api, adminUrl } = await startTraced();
+  await api.post('/jars/salt/fills', {});
+  const answer = await fetch(`${adminUrl}/metrics`, { headers: accept ? { accept } : {} });
+  const text = await answer.text();
+  expect(answer.headers.get('content-type')).toContain(
+    isOpenMetrics ? 'openmetrics-text' : 'text/plain; version=0.0.4',
+  );
+  expect(text).toMatch(/^myelin_events_appended_total\{event="Filled",service="test"\} 1$/m);
+  expect(text).toContain(`# TYPE myelin_events_appended${isOpenMetrics ? '' : '_total'} counter`);
+  expect([text.includes('trace_id'), text.includes('# EOF')]).toEqual([
+    isOpenMetrics,
+    isOpenMetrics,
+  ]);
+});
