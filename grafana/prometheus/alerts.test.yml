@@ -3,21 +3,33 @@ rule_files: [alerts.yml]
 evaluation_interval: 30s
 
 tests:
-  - name: The loss of the last node fires, and of one of two does not
+  - name: The loss of a service's last node fires under any job name, and of one of two does not
     interval: 30s
     input_series:
-      - series: up{job="service", instance="a"}
-        values: 1 0x40
-      - series: up{job="service", instance="b"}
-        values: 1x10 stale
+      - series: myelin_pool_size{job="kubernetes-pods", service="shop", instance="a"}
+        values: 10 stale
+      - series: myelin_pool_size{job="kubernetes-pods", service="shop", instance="b"}
+        values: 10x10 stale
+      - series: myelin_pool_size{job="other", service="calm"}
+        values: 10x40
     alert_rule_test:
       - { alertname: ServiceDown, eval_time: 5m, exp_alerts: [] }
       - alertname: ServiceDown
         eval_time: 7m
         exp_alerts:
+          - exp_labels: { severity: critical, service: shop }
+            exp_annotations:
+              summary: No node of shop can be scraped.
+              runbook: docs/runbook.md#servicedown
+
+  - name: So does never having seen a node
+    alert_rule_test:
+      - alertname: ServiceDown
+        eval_time: 2m
+        exp_alerts:
           - exp_labels: { severity: critical }
             exp_annotations:
-              summary: No node can be scraped.
+              summary: No node of any service can be scraped.
               runbook: docs/runbook.md#servicedown
 
   - name: Scrapes that keep failing to read the database fire, and one does not
@@ -238,3 +250,44 @@ tests:
             exp_annotations:
               summary: shop has stored work that no live node defines, of the kind processor.
               runbook: docs/runbook.md#orphanedwork
+
+  - name: A queue that lasts, a failed rebuild and a recurring command that keeps failing fire; a moment's trouble does not
+    interval: 1m
+    input_series:
+      - series: myelin_bulkhead_waiting{service="shop", bulkhead="pool", holder="Pay"}
+        values: 3x15
+      - series: myelin_bulkhead_waiting{service="shop", bulkhead="pool", holder="Look"}
+        values: 0x8 5 5 5 5 5
+      - series: myelin_processor_rebuild_failed{service="shop", processor="orders"}
+        values: 1x15
+      - series: myelin_processor_rebuild_failed{service="shop", processor="stock"}
+        values: 0x15
+      - series: myelin_recurring_failures_total{service="shop", recurring="closing"}
+        values: 0+1x15
+      - series: myelin_recurring_failures_total{service="shop", recurring="report"}
+        values: 0x9 1x6
+    alert_rule_test:
+      - { alertname: BulkheadQueue, eval_time: 9m, exp_alerts: [] }
+      - { alertname: RebuildFailed, eval_time: 30s, exp_alerts: [] }
+      - { alertname: RecurringCommandFailing, eval_time: 4m, exp_alerts: [] }
+      - alertname: BulkheadQueue
+        eval_time: 12m
+        exp_alerts:
+          - exp_labels: { severity: warning, service: shop, bulkhead: pool, holder: Pay }
+            exp_annotations:
+              summary: Work for Pay keeps waiting for a place in pool.
+              runbook: docs/runbook.md#bulkheadqueue
+      - alertname: RebuildFailed
+        eval_time: 12m
+        exp_alerts:
+          - exp_labels: { severity: warning, service: shop, processor: orders }
+            exp_annotations:
+              summary: The rebuild of orders has failed.
+              runbook: docs/runbook.md#rebuildfailed
+      - alertname: RecurringCommandFailing
+        eval_time: 12m
+        exp_alerts:
+          - exp_labels: { severity: critical, service: shop, recurring: closing }
+            exp_annotations:
+              summary: closing cannot be scheduled.
+              runbook: docs/runbook.md#recurringcommandfailing

@@ -3,12 +3,15 @@
 groups:
   - name: service
     rules:
+      # By a metric that every node has, since `up` knows a service only by the name of its scrape job.
       - alert: ServiceDown
-        expr: absent(up{job="service"} == 1)
+        expr: |
+          group by (service) (last_over_time(myelin_pool_size[1d])) unless group by (service) (myelin_pool_size)
+            or on () absent(myelin_pool_size)
         for: 1m
         labels: { severity: critical }
         annotations:
-          summary: No node can be scraped.
+          summary: No node of {{ or $labels.service "any service" }} can be scraped.
           runbook: docs/runbook.md#servicedown
 
       # Without the database the gauges below are missing, so their alerts cannot fire.
@@ -41,6 +44,14 @@ groups:
         annotations:
           summary: Over 1% of the requests to {{ $labels.service }} take more than a second.
           runbook: docs/runbook.md#highlatency
+
+      - alert: BulkheadQueue
+        expr: max by (service, bulkhead, holder) (myelin_bulkhead_waiting) > 0
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: Work for {{ $labels.holder }} keeps waiting for a place in {{ $labels.bulkhead }}.
+          runbook: docs/runbook.md#bulkheadqueue
 
   - name: processors
     rules:
@@ -84,6 +95,14 @@ groups:
           summary: '{{ $labels.processor }} has parked {{ $value }} of its events.'
           runbook: docs/runbook.md#deadletters
 
+      - alert: RebuildFailed
+        expr: max by (service, processor) (myelin_processor_rebuild_failed) == 1
+        for: 1m
+        labels: { severity: warning }
+        annotations:
+          summary: The rebuild of {{ $labels.processor }} has failed.
+          runbook: docs/runbook.md#rebuildfailed
+
   - name: scheduling
     rules:
       - alert: DeadlinesLate
@@ -101,6 +120,14 @@ groups:
         annotations:
           summary: '{{ $labels.service }} has given up on {{ $value }} of its scheduled messages.'
           runbook: docs/runbook.md#scheduledmessagestuck
+
+      - alert: RecurringCommandFailing
+        expr: sum by (service, recurring) (increase(myelin_recurring_failures_total[3m])) > 0
+        for: 5m
+        labels: { severity: critical }
+        annotations:
+          summary: '{{ $labels.recurring }} cannot be scheduled.'
+          runbook: docs/runbook.md#recurringcommandfailing
 
   - name: releases
     rules:

@@ -126,5 +126,19 @@ export const processors: Dashboard = dashboard('Processors', {
         'From when a message was due to when a node took it.',
       ),
     ],
+    [
+      graph(
+        'Recurring commands that cannot be scheduled',
+        'ops',
+        { '{{recurring}}': rate(of('myelin_recurring_failures_total'), 'recurring') },
+        'The log has the cause. Later occurrences wait.',
+      ),
+      graph(
+        'Orphans',
+        'none',
+        { '{{kind}}': shared(of('myelin_orphans'), 'kind') },
+        'Stored work that no live node defines.',
+      ),
+    ],
   ],
 });

@@ -11,6 +11,7 @@ import { clientOf } from '../../support/http.ts';
 import { freePort } from '../../support/ports.ts';
 import { createDatabase } from '../../support/postgres.ts';
 import { ADMIN_TOKEN, startProcess } from '../../support/process.ts';
+import { shell } from '../../support/scratch.ts';
 import { until } from '../../support/until.ts';
 import { startJaeger } from '../support/jaeger.ts';
 import { startPrometheus } from '../support/prometheus.ts';
@@ -100,6 +101,16 @@ describe('Jaeger', () => {
 });
 
 describe('Prometheus', () => {
+  it('finds nothing wrong with the text format', async () => {
+    const line = `curl -sS ${nodes[0].adminUrl}/metrics -H 'Accept: text/plain' | promtool check metrics`;
+    await until(async () =>
+      (await clientOf(nodes[0].adminUrl).get('/metrics')).body.includes(
+        'myelin_events_appended_total{',
+      ),
+    );
+    expect(await shell(line, { cwd: '.' })).toEqual({ code: 0, output: '' });
+  });
+
   it('has data for every query of every dashboard', async () => {
     await patiently(async () => {
       const empty = [];
