@@ -5,5 +5,7 @@ export default defineConfig({
   base: './',
   build: { outDir: '../../dist/console', emptyOutDir: true },
   // For `npx vite apps/console`, beside a running service.
-  server: { proxy: { '^/(admin|docs)': `http://127.0.0.1:${process.env.ADMIN_PORT ?? 3001}` } },
+  server: {
+    proxy: { '^/(admin|docs|sign-in)': `http://127.0.0.1:${process.env.ADMIN_PORT ?? 3001}` },
+  },
 });

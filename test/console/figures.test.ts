@@ -1,5 +1,6 @@
 import { expect, test } from 'vitest';
-import { traceOf } from '../../apps/console/events/trace.ts';
+import { traceOf, traceUrlOf } from '../../apps/console/traces/address.ts';
+import { mostTelling, rowsOf } from '../../apps/console/traces/rows.ts';
 import { ceilingOf, lineOf, rateOf, record } from '../../apps/console/processors/history.ts';
 import { replayProgress } from '../../apps/console/processors/segments.ts';
 import { formatRelative } from '../../apps/console/ui/format.ts';
@@ -53,14 +54,43 @@ test.each([
   expect(formatRelative(new Date(ms).toISOString(), 0)).toBe(text),
 );
 
-test('only a sampled trace has a link, and only to a web address', () => {
-  const id = 'a'.repeat(32);
-  const parent = (flags) => `00-${id}-${'b'.repeat(16)}-${flags}`;
-  expect(traceOf(parent('03'), 'https://jaeger.test/')).toEqual({
-    id,
-    url: `https://jaeger.test/trace/${id}`,
+test('a trace is looked for here, or else in Jaeger if that is a web address and spans are sent', () => {
+  const id = 'ab'.repeat(16);
+  const sampled = (flags) => traceOf(`00-${id}-${'cd'.repeat(8)}-${flags}`).sampled;
+  expect([sampled('03'), sampled('02'), traceOf('not a traceparent')]).toEqual([
+    true,
+    false,
+    undefined,
+  ]);
+  const urlWith = (JAEGER_URL, more) =>
+    traceUrlOf(id, { tracing: 'exporting', settings: { JAEGER_URL }, ...more });
+  expect(urlWith('https://jaeger.test/')).toBe(`https://jaeger.test/trace/${id}`);
+  expect(urlWith('https://jaeger.test/', { keepsTraces: true })).toBe(`#/trace?id=${id}`);
+  expect(urlWith('https://jaeger.test/', { tracing: 'in-memory' })).toBeUndefined();
+  expect(urlWith('[hidden]')).toBeUndefined();
+});
+
+test('a waterfall puts each span beneath its parent, and opens where a failure began', () => {
+  const span = (spanId, parentSpanId, startMs, status = 'error') => ({
+    spanId,
+    parentSpanId,
+    startMs,
+    durationMs: 2,
+    status,
   });
-  expect(traceOf(parent('02'), 'https://jaeger.test')).toEqual({ id });
-  expect(traceOf(parent('01'), '[hidden]')).toEqual({ id });
-  expect(traceOf('not a traceparent', 'https://jaeger.test')).toBeUndefined();
+  const rows = rowsOf([
+    span('late', 'root', 8, 'ok'),
+    span('stray', 'absent', 1, 'ok'),
+    span('deep', 'early', 8),
+    span('early', 'root', 2),
+    span('root', null, 0),
+  ]);
+  expect(rows.map(({ span, depth, left }) => [span.spanId, depth, left])).toEqual([
+    ['root', 0, 0],
+    ['early', 1, 20],
+    ['deep', 2, 80],
+    ['late', 1, 80],
+    ['stray', 0, 10],
+  ]);
+  expect(mostTelling(rows).spanId).toBe('deep');
 });

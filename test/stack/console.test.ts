@@ -1,43 +1,14 @@
 import { defineHandlers } from '#processors';
-import type { Browser } from 'playwright-core';
-import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
+import { describe, expect, onTestFinished, test } from 'vitest';
 import { shelves, startNode } from '../libs/read-models/fixtures/shelves.ts';
 import { session } from '../libs/service/fixtures/checks.ts';
-import { builtEntry } from '../support/built.ts';
 import { startTestService } from '../support/service.ts';
 import { until } from '../support/until.ts';
-import { launchChromium, openPage } from './fixtures/browser.ts';
+import { openPage } from './fixtures/browser.ts';
+import { browser, button, go, hasTexts, heading, openConsole } from './fixtures/console.ts';
+import { rowWith, shows, signIn, tells } from './fixtures/console.ts';
 import { startShop } from './fixtures/shop.ts';
 
-let browser: Browser;
-
-beforeAll(async () => {
-  await builtEntry();
-  browser = await launchChromium();
-});
-afterAll(() => browser?.close());
-
-async function signIn(page, token) {
-  await page.getByLabel('Admin token').fill(token);
-  await page.keyboard.press('Enter');
-}
-
-async function openConsole(service, route) {
-  const page = await openPage(browser, `${service.adminUrl}/#/${route}`);
-  await signIn(page, service.adminToken);
-  await page.getByRole('navigation', { name: 'Sections' }).waitFor();
-  return page;
-}
-
-const button = (within, name) => within.getByRole('button', { name, exact: true });
-const rowWith = (within, text) => within.getByRole('row').filter({ hasText: text }).first();
-const shows = (within, text) => within.getByText(text).first().waitFor();
-const heading = (page, name) => page.getByRole('heading', { name, exact: true }).waitFor();
-const tells = (page, text) => shows(page.getByRole('status', { name: 'Outcome' }), text);
-const go = (page, name) =>
-  page.getByRole('navigation', { name: 'Sections' }).getByRole('link', { name }).click();
-const hasTexts = (locator, texts) =>
-  until(async () => expect(await locator.allTextContents()).toEqual(texts));
 const titles = (page) => page.locator('.disclosure');
 const stored = (shop, head) => until(async () => (await shop.read('/events')).head === head);
 
@@ -93,9 +64,9 @@ describe('the token', () => {
     await signIn(page, 'wrong');
     await shows(page.getByRole('alert'), 'This is not the admin token.');
     await signIn(page, shop.adminToken);
-    await heading(page, 'Processors');
+    await heading(page, 'Overview');
     await page.reload();
-    await heading(page, 'Processors');
+    await heading(page, 'Overview');
     expect(await page.title()).toBe('Processors · shop');
     expect(await page.evaluate('JSON.stringify(localStorage) + location')).not.toContain(
       shop.adminToken,
@@ -396,11 +367,11 @@ test('the keyboard alone reaches pages, filters, actions and dialogs', async () 
   const press = async (...keys) => {
     for (const key of keys) await page.keyboard.press(key);
   };
-  await press('5');
+  await press('7');
   await heading(page, 'Events');
   await press('/', '1', 'Enter');
   await page.getByRole('link', { name: 'Remove 1' }).waitFor();
-  await press('Tab', '1');
+  await press('Tab', '3');
   await rowWith(page, 'ledger').waitFor();
   await press('Tab', 'Tab', 'Enter');
   await tells(page, 'Paused ledger.');

@@ -43,6 +43,18 @@ export function createApi(token: string, onRefused: () => void): Api {
   };
 }
 
+/** Trades the code in the link that a service prints at start for a token. It works once. */
+export async function tokenFor(code: string): Promise<string> {
+  const headers = { 'content-type': 'application/json' };
+  const response = await fetch('sign-in', {
+    method: 'POST',
+    headers,
+    body: JSON.stringify({ code }),
+  });
+  if (!response.ok) throw new Error(await explain(response));
+  return ((await response.json()) as { token: string }).token;
+}
+
 async function explain(response: Response): Promise<string> {
   // A proxy's error page is not JSON.
   const { errors, detail, traceId } = (await response.json().catch(() => ({}))) as Problem;

@@ -3,6 +3,11 @@
 export interface Description {
   readonly name: string;
   readonly version: string;
+  /** Where spans go. */
+  readonly tracing: 'exporting' | 'in-memory' | 'ids-only' | 'off';
+  readonly keepsTraces: boolean;
+  /** One with no tag is state-stored. */
+  readonly entities: readonly { readonly name: string; readonly tag: string | null }[];
   readonly settings: { readonly JAEGER_URL?: string };
   readonly store: { readonly events: readonly { readonly name: string }[] };
 }
@@ -83,6 +88,7 @@ export interface Saga {
   readonly state: unknown;
   readonly associations: readonly string[];
   readonly correlationId: string | null;
+  readonly traceparent: string | null;
   readonly startedAt: string;
   readonly updatedAt: string;
 }

@@ -1,7 +1,8 @@
 import type { VNode } from 'preact';
 import type { StoredEvent } from '../api/types.ts';
+import { TraceFact } from '../traces/links.tsx';
 import { Fact, Json } from '../ui/values.tsx';
-import { TagLinks, TraceFact } from './links.tsx';
+import { EntityFact, TagLinks } from './links.tsx';
 
 /** All that is stored of an event. */
 export function EventDetails({ event }: { event: StoredEvent }): VNode {
@@ -25,13 +26,14 @@ export function EventDetails({ event }: { event: StoredEvent }): VNode {
             <TagLinks tags={tags} />
           </Fact>
         )}
+        <EntityFact tags={tags} />
         <Fact label="Time">
           <code>{at}</code>
         </Fact>
         <Fact label="Id">
           <code>{id}</code>
         </Fact>
-        <TraceFact metadata={metadata} />
+        <TraceFact traceparent={metadata.traceparent} />
       </dl>
       <details>
         <summary>Metadata</summary>

@@ -1,9 +1,7 @@
 import type { VNode } from 'preact';
 import { useSession } from '../api/session.ts';
-import type { Metadata } from '../api/types.ts';
 import { hrefOf } from '../ui/route.ts';
 import { Fact } from '../ui/values.tsx';
-import { traceOf } from './trace.ts';
 
 /** Leads to the flow around the event at a position, or to that of a chain. */
 export function FlowLink(start: { event: number } | { chain: string }): VNode {
@@ -27,23 +25,24 @@ export function TagLinks({ tags }: { tags: readonly string[] }): VNode {
   );
 }
 
-/** A message's trace, with the way to it in Jaeger. */
-export function TraceFact({ metadata }: { metadata: Metadata }): VNode | null {
+/** The entities whose event this is, each leading to its history. */
+export function EntityFact({ tags }: { tags: readonly string[] }): VNode | null {
   const { service } = useSession();
-  const trace = traceOf(metadata.traceparent, service.settings.JAEGER_URL);
-  if (!trace) return null;
+  const found = service.entities.flatMap(({ name, tag }) =>
+    tags
+      .filter((one) => tag && one.startsWith(`${tag}:`))
+      .map((one) => ({ name, id: one.slice(`${tag}:`.length) })),
+  );
+  if (found.length === 0) return null;
   return (
-    <Fact label="Trace">
-      <code>{trace.id}</code>
-      <p>
-        {trace.url ? (
-          <a href={trace.url} target="_blank" rel="noreferrer">
-            Open in Jaeger ↗
+    <Fact label="Entities">
+      <div class="chips">
+        {found.map((entity) => (
+          <a class="chip" href={hrefOf('entities', entity)}>
+            {entity.name} {entity.id}
           </a>
-        ) : (
-          <small>Not sampled, so not in Jaeger.</small>
-        )}
-      </p>
+        ))}
+      </div>
     </Fact>
   );
 }

@@ -1,6 +1,6 @@
 import type { VNode } from 'preact';
 import { EventDetails } from '../events/event-details.tsx';
-import { TraceFact } from '../events/links.tsx';
+import { TraceFact } from '../traces/links.tsx';
 import { Fact } from '../ui/values.tsx';
 import type { FlowNode } from './graph.ts';
 
@@ -41,7 +41,7 @@ export function Inspector({ node: { kind, name, event } }: { node: FlowNode }): 
                   </Fact>
                 ),
             )}
-            <TraceFact metadata={event.metadata} />
+            <TraceFact traceparent={event.metadata.traceparent} />
           </dl>
         </>
       )}

@@ -2,6 +2,7 @@ import type { VNode } from 'preact';
 import type { Saga } from '../api/types.ts';
 import { useList } from '../api/use-list.ts';
 import { FlowLink } from '../events/links.tsx';
+import { TraceFact } from '../traces/links.tsx';
 import { Page } from '../ui/page.tsx';
 import { hrefOf } from '../ui/route.ts';
 import { Empty, Loaded } from '../ui/states.tsx';
@@ -10,12 +11,12 @@ import { Fact, Json, Preview, Time } from '../ui/values.tsx';
 
 const COLUMNS = ['Associations', 'Saga', 'State', 'Started', 'Last step', 'Actions'];
 
-/** The running sagas: all, or those of one type. */
-export function SagasPage({ type }: { type?: string }): VNode {
-  const list = useList<Saga>('/sagas', { type });
-  const showAll = type !== undefined && (
+/** The running sagas: all, those of one type, or one. */
+export function SagasPage({ type, id }: { type?: string; id?: string }): VNode {
+  const list = useList<Saga>('/sagas', { type, id });
+  const showAll = (type ?? id) !== undefined && (
     <a class="button" href={hrefOf('sagas')}>
-      Show all types
+      Show all {id ? 'sagas' : 'types'}
     </a>
   );
   return (
@@ -23,7 +24,7 @@ export function SagasPage({ type }: { type?: string }): VNode {
       <Loaded from={list}>
         {(sagas) =>
           sagas.length === 0 ? (
-            <Empty title="No running sagas">
+            <Empty title={id ? 'This saga has ended' : 'No running sagas'}>
               A saga is listed from its first event to its end.
             </Empty>
           ) : (
@@ -40,7 +41,15 @@ export function SagasPage({ type }: { type?: string }): VNode {
   );
 }
 
-function SagaRow({ id, type, state, associations, correlationId, ...times }: Saga): VNode {
+function SagaRow({
+  id,
+  type,
+  state,
+  associations,
+  correlationId,
+  traceparent,
+  ...times
+}: Saga): VNode {
   const details = (
     <dl class="columns">
       <Fact label="State">
@@ -49,6 +58,7 @@ function SagaRow({ id, type, state, associations, correlationId, ...times }: Sag
       <Fact label="Id">
         <code>{id}</code>
       </Fact>
+      <TraceFact traceparent={traceparent} />
     </dl>
   );
   return (

@@ -1,7 +1,8 @@
 import type { VNode } from 'preact';
 import { useSession } from '../api/session.ts';
 import type { ScheduledMessage } from '../api/types.ts';
-import { FlowLink, TraceFact } from '../events/links.tsx';
+import { FlowLink } from '../events/links.tsx';
+import { TraceFact } from '../traces/links.tsx';
 import { ActionButton } from '../ui/action-button.tsx';
 import { ConfirmButton } from '../ui/confirm-button.tsx';
 import { ExpandingRow } from '../ui/table.tsx';
@@ -63,7 +64,7 @@ function MessageDetails({ payload, scope, dueAt, tries, metadata }: ScheduledMes
             <code>{scope.id}</code>
           </Fact>
         )}
-        <TraceFact metadata={metadata} />
+        <TraceFact traceparent={metadata.traceparent} />
       </dl>
       <dl>
         <Fact label="Metadata">

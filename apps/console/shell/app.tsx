@@ -1,6 +1,6 @@
 import type { VNode } from 'preact';
 import { useEffect, useState } from 'preact/hooks';
-import { createApi, messageOf, type Api } from '../api/client.ts';
+import { createApi, messageOf, tokenFor, type Api } from '../api/client.ts';
 import type { Description } from '../api/types.ts';
 import { SignIn } from './sign-in.tsx';
 import { useTheme } from './use-theme.ts';
@@ -9,12 +9,14 @@ import './shell.css';
 
 const TOKEN = 'admin-token';
 
+const codeInAddress = () => /^#\/\?code=([\w-]+)$/.exec(location.hash)?.[1];
+
 type Stage =
   | { readonly name: 'signed-out'; readonly error?: string }
   | { readonly name: 'resuming' }
   | { readonly name: 'signed-in'; readonly api: Api; readonly service: Description };
 
-/** Asks for the token once, keeps it for the life of the tab, and then shows the console. */
+/** Gets a token from a link or the operator, keeps it for the life of the tab, and then shows the console. */
 export function App(): VNode {
   const theme = useTheme();
   const [stage, setStage] = useState<Stage>({ name: 'resuming' });
@@ -35,10 +37,28 @@ export function App(): VNode {
     }
   }
 
-  useEffect(() => {
+  async function resume() {
+    const code = codeInAddress();
+    let error: string | undefined;
+    if (code) {
+      history.replaceState(null, '', '#/');
+      dispatchEvent(new HashChangeEvent('hashchange'));
+      await tokenFor(code).then(
+        (token) => sessionStorage.setItem(TOKEN, token),
+        (failure: unknown) => (error = messageOf(failure)),
+      );
+    }
     const token = sessionStorage.getItem(TOKEN);
-    if (token) void signIn(token);
-    else signOut();
+    if (token) await signIn(token);
+    else signOut(error);
+  }
+
+  useEffect(() => {
+    void resume();
+    // After a restart, the new link may be opened in a tab that has the page already.
+    const follow = () => void (codeInAddress() && resume());
+    addEventListener('hashchange', follow);
+    return () => removeEventListener('hashchange', follow);
   }, []);
 
   switch (stage.name) {

@@ -32,14 +32,14 @@ export function Sidebar({ current, alarms, theme, onSignOut }: Props): VNode {
             key={page}
             href={hrefOf(page)}
             aria-current={page === current ? 'page' : undefined}
-            aria-keyshortcuts={String(index + 1)}
+            aria-keyshortcuts={String((index + 1) % 10)}
           >
             <svg viewBox="0 0 20 20" aria-hidden="true">
               <path d={icon} />
             </svg>
             <span class="grow">{title}</span>
             {!!alarms[page] && <span class="badge bad">{formatCount(alarms[page])}</span>}
-            <kbd aria-hidden="true">{index + 1}</kbd>
+            <kbd aria-hidden="true">{(index + 1) % 10}</kbd>
           </a>
         ))}
       </nav>

@@ -14,7 +14,7 @@ function onKey(event: KeyboardEvent): void {
   const typing = event.target instanceof Element && event.target.matches('input, select');
   if (typing || event.ctrlKey || event.metaKey || event.altKey) return;
   if (document.querySelector('dialog[open]')) return;
-  const section = SECTIONS[Number(event.key) - 1];
+  const section = SECTIONS.find((_, index) => String((index + 1) % 10) === event.key);
   if (section) location.hash = hrefOf(section.page);
   const filter = document.querySelector<HTMLElement>('[role=search] input');
   if (event.key === '/' && filter) {

@@ -29,3 +29,15 @@ export function formatRelative(time: string, now: number): string {
   if (Math.abs(ms) < 1000) return 'now';
   return ms < 0 ? `${formatDuration(-ms)} ago` : `in ${formatDuration(ms)}`;
 }
+
+/** A short time, to about three digits: `0.42 ms`, `12.3 ms`, `1.25 s`. */
+export function formatMs(ms: number): string {
+  if (ms >= 60_000) return formatDuration(ms);
+  const [amount, unit] = ms >= 1000 ? [ms / 1000, 's'] : [ms, 'ms'];
+  return `${amount.toFixed(amount < 10 ? 2 : amount < 100 ? 1 : 0)} ${unit}`;
+}
+
+/** `0.2`, `14`, `1,250`. */
+export function formatRate(rate: number): string {
+  return rate > 0 && rate < 10 ? rate.toFixed(1) : formatCount(rate);
+}

@@ -21,5 +21,5 @@ export function useRoute(): Route {
     return () => removeEventListener('hashchange', follow);
   }, []);
   const [, page = '', query] = /^#\/?([^?]*)(.*)$/.exec(hash) ?? [];
-  return { page: page || 'processors', query: new URLSearchParams(query) };
+  return { page: page || 'overview', query: new URLSearchParams(query) };
 }

@@ -4,16 +4,17 @@ import type { Paging } from '../api/use-list.ts';
 
 interface TableProps {
   readonly label: string;
-  /** The last is that of the actions, and only screen readers are given its name. */
   readonly columns: readonly string[];
+  /** The last column has the actions, and only screen readers are given its name. True unless given. */
+  readonly hasActions?: boolean;
   readonly children: ComponentChildren;
 }
 
 /** A table that scrolls sideways when it must. */
-export function Table({ label, columns, children }: TableProps): VNode {
+export function Table({ label, columns, hasActions = true, children }: TableProps): VNode {
   return (
     <div class="table">
-      <table aria-label={label}>
+      <table aria-label={label} class={hasActions ? 'with-actions' : undefined}>
         <thead>
           <tr>
             {columns.map((column) => (
