@@ -1,9 +1,7 @@
 import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
-import { createServer } from 'node:http';
 import { dirname, join } from 'node:path';
-import { json } from 'node:stream/consumers';
 import { expect, it, onTestFinished } from 'vitest';
-import { freePort } from '../../support/ports.ts';
+import { clientOf } from '../../support/http.ts';
 import { startProcess } from '../../support/process.ts';
 import { scratchCopy, succeed } from '../../support/scratch.ts';
 import { replay, transcriptOf } from '../../support/transcript.ts';
@@ -28,19 +26,7 @@ it('works as written, from the generator to the trace and a new field', async ()
   });
   expect(await succeed('npm test -- stock', { cwd })).toMatch(/Tests +2 passed/);
 
-  const spans = [];
-  const receiver = createServer(async (request, response) => {
-    const { resourceSpans } = await json(request);
-    spans.push(...resourceSpans.flatMap((one) => one.scopeSpans).flatMap((one) => one.spans));
-    response.end('{}');
-  }).listen(await freePort(), '127.0.0.1');
-  onTestFinished(() => void receiver.close());
-  await until(() => receiver.listening);
-  const env = {
-    OTEL_EXPORTER_OTLP_ENDPOINT: `http://127.0.0.1:${receiver.address().port}`,
-    OTEL_EXPORTER_OTLP_PROTOCOL: 'http/json',
-  };
-  const service = await startProcess(join(cwd, 'scripts/start.js'), { cwd, env });
+  const service = await startProcess(join(cwd, 'scripts/start.js'), { cwd });
   onTestFinished(async () => void (await service.stop()));
 
   const [before, after] = page.split('## 8.');
@@ -49,11 +35,11 @@ it('works as written, from the generator to the trace and a new field', async ()
   expect(await replay(session, service.url)).toEqual(session);
 
   const shown = /```text\n([\s\S]*?)\n```/.exec(page)[1].split('\n');
-  await until(() => {
-    const requests = spans.filter(({ name }) => name === shown[0]);
-    expect(requests.map((request) => treeOf(spans, request).toSorted())).toContainEqual(
-      shown.toSorted(),
-    );
+  const admin = clientOf(service.adminUrl, { authorization: `Bearer ${service.adminToken}` });
+  await until(async () => {
+    const { items } = (await admin.get('/admin/traces?name=reservations')).body;
+    const { spans } = (await admin.get(`/admin/traces/${items.at(-1).traceId}`)).body;
+    expect(treeOf(spans, spans[0]).toSorted()).toEqual(shown.toSorted());
   });
 
   const [, path, diff] = /<!-- edit: (\S+) -->\s+```diff\n([\s\S]*?)```/.exec(after);
