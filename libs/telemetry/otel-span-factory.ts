@@ -108,6 +108,8 @@ export class OtelSpanFactory implements SpanFactory {
   #attributesOf(message: Message, kind: SpanKind): ApiAttributes {
     const operation = kind === SpanKind.PRODUCER ? 'send' : 'process';
     const attributes: ApiAttributes = {
+      'messaging.system.name': 'myelin',
+      // The conventions' older name for it, which saved searches may use.
       'messaging.system': 'myelin',
       'messaging.operation.type': operation,
       'messaging.operation.name': operation,

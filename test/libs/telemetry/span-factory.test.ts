@@ -31,6 +31,7 @@ describe('the OpenTelemetry factory', () => {
     const { INTERNAL, CONSUMER, PRODUCER } = SpanKind;
     expect(ended.map(({ kind }) => kind)).toEqual([INTERNAL, CONSUMER, PRODUCER]);
     expect(ended[2].attributes).toEqual({
+      'messaging.system.name': 'myelin',
       'messaging.system': 'myelin',
       'messaging.operation.type': 'send',
       'messaging.operation.name': 'send',
