@@ -51,7 +51,7 @@ it('refuses a caller before reading its body', async () => {
   expect((await (await sendBare(url, headOfPost('/notes/a', 1000))).answer()).status).toBe(401);
 });
 
-it('gives the caller to handlers and events, and takes no metadata from the client', async () => {
+it('gives the caller to handlers and events, and takes no metadata from the client but its baggage', async () => {
   const issuer = await startIssuer();
   const seen = [];
   const { api, stored } = await startNotes({
@@ -67,7 +67,9 @@ it('gives the caller to handlers and events, and takes no metadata from the clie
   expect(seen).toMatchObject([principal, principal]);
   const [{ metadata }] = await stored();
   expect(metadata.principal).toBe('ann');
-  expect(JSON.stringify(metadata)).not.toContain('forged');
+  expect(Object.keys(metadata).filter((key) => metadata[key].includes('forged'))).toEqual([
+    'baggage',
+  ]);
 });
 
 it('holds commands, queries and subscriptions to the scope and the policy', async () => {
