@@ -67,7 +67,7 @@ describe('the token', () => {
     await heading(page, 'Overview');
     await page.reload();
     await heading(page, 'Overview');
-    expect(await page.title()).toBe('Processors · shop');
+    expect(await page.title()).toBe('Overview · shop');
     expect(await page.evaluate('JSON.stringify(localStorage) + location')).not.toContain(
       shop.adminToken,
     );
