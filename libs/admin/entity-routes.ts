@@ -29,7 +29,7 @@ const alive = ({ state }: Folded) => (state === DELETED ? undefined : state);
 
 /** The routes that show an entity's state, now or in the past, and how it came about. */
 export function entityRoutes(api: Api, parts: AdminParts): void {
-  const { entities, history, timeline, rows, store, units } = parts;
+  const { entities, history, pastStates, rows, store, units } = parts;
   const inUnit = <Result>(work: (unit: UnitOfWork) => Promise<Result>) =>
     units.run(chore('Looking at an entity'), work, { timeoutMs: TIMEOUT_MS });
 
@@ -47,7 +47,7 @@ export function entityRoutes(api: Api, parts: AdminParts): void {
       if (isNow && entity instanceof StoredEntity)
         return rows.read(unit, entity as StoredEntity<unknown>, id, 'read');
       const instance = instanceOf(sourced(entity), id);
-      return isNow ? history.present(instance, unit) : timeline.at(instance, query, unit);
+      return isNow ? history.present(instance, unit) : pastStates.at(instance, query, unit);
     });
     const { state, version, position = null } = found;
     const present = (unit: UnitOfWork) => history.present(instanceOf(sourced(entity), id), unit);
@@ -65,14 +65,14 @@ export function entityRoutes(api: Api, parts: AdminParts): void {
   api.get('/entities/:name/:id/history', { schema: listing }, ({ params, query }) =>
     inUnit(async (unit) => {
       const instance = instanceOf(sourced(entityNamed(params.name)), params.id);
-      let before = await timeline.at(instance, { version: query.after }, unit);
+      let before = await pastStates.at(instance, { version: query.after }, unit);
       const read = { criteria: instance.criteria, after: before.position, limit: query.limit };
       const { records, full } = await store.read(read, unit);
       const items: object[] = [];
       for (const record of records) {
         const step = { version: before.version + 1, event: viewOf(record, store) };
         try {
-          const after = timeline.next(instance, before, record);
+          const after = pastStates.next(instance, before, record);
           const deleted = after.state === DELETED && before.state !== DELETED;
           items.push({ ...step, deleted, ...changesOf(alive(before), alive(after)) });
           before = after;

@@ -1,4 +1,4 @@
-import type { entitiesOf, Rows, StoreHistory, Timeline } from '#entities/internal';
+import type { entitiesOf, Rows, StoreHistory, PastStates } from '#entities/internal';
 import type { EventStore, Units } from '#event-store';
 import { isPlainText, limits } from '#messaging/internal';
 import type { Processors } from '#processors';
@@ -22,7 +22,7 @@ export interface AdminParts {
   readonly units: Units;
   readonly entities: ReturnType<typeof entitiesOf>;
   readonly history: StoreHistory;
-  readonly timeline: Timeline;
+  readonly pastStates: PastStates;
   readonly rows: Rows;
   readonly telemetry: Telemetry;
   readonly recentTraces: RecentTraces | undefined;

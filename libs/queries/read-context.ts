@@ -17,7 +17,7 @@ import { readOnly } from './read-only.ts';
 export interface ReadPorts {
   readonly database: Database;
   readonly repository: Repository;
-  readonly timeline: {
+  readonly pastStates: {
     load<Id, State>(unit: UnitOfWork, model: Model<Id, State>, id: Id, asOf: AsOf): Promise<State>;
   };
   readonly queries: QueryGateway;
@@ -49,7 +49,7 @@ export class Reading implements ReadContext {
   }
 
   get loadAsOf(): ReadContext['loadAsOf'] {
-    return (model, id, asOf) => this.#ports.timeline.load(this.unit, model, id, asOf);
+    return (model, id, asOf) => this.#ports.pastStates.load(this.unit, model, id, asOf);
   }
 
   get query(): ReadContext['query'] {

@@ -1,6 +1,6 @@
 import type { CommandBus } from '#commands';
 import type { Database } from '#database';
-import type { Rows, StoreHistory, Timeline } from '#entities/internal';
+import type { Rows, StoreHistory, PastStates } from '#entities/internal';
 import type { EventStore, Units } from '#event-store';
 import type { Message } from '#messaging';
 import type { Processors } from '#processors';
@@ -21,7 +21,7 @@ export interface Runtime {
   readonly units: Units;
   readonly history: StoreHistory;
   /** @internal */
-  readonly timeline: Timeline;
+  readonly pastStates: PastStates;
   /** @internal */
   readonly rows: Rows;
   readonly subscribers: Subscribers;

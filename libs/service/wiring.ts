@@ -7,7 +7,7 @@ import {
   orphanedStates,
   StoreHistory,
   TableRows,
-  Timeline,
+  PastStates,
 } from '#entities/internal';
 import { EventStore, Units } from '#event-store/internal';
 import type { Surroundings } from '#messaging/internal';
@@ -58,7 +58,7 @@ export function wire(
   );
   const rows = new TableRows(database, converter, releases);
   const repository = new EntityRepository(history, rows);
-  const timeline = new Timeline(store);
+  const pastStates = new PastStates(store);
 
   const readModels: ReadModels = {
     waitFor: (...given) => processors.readModels.waitFor(...given),
@@ -75,7 +75,7 @@ export function wire(
     { ...base, readModels, subscribers, contextFor: (unit) => new Reading(readPorts, unit) },
     { timeoutMs, maxRunning: settings.MAX_QUERIES_RUNNING, priorityOf: queryPriority },
   );
-  const readPorts: ReadPorts = { database, repository, timeline, queries, log };
+  const readPorts: ReadPorts = { database, repository, pastStates, queries, log };
 
   const scheduler: Scheduler = new Scheduler(
     {
@@ -135,7 +135,7 @@ export function wire(
     sagas,
     scheduler,
     history,
-    timeline,
+    pastStates,
     rows,
     subscribers,
     updates,

@@ -30,7 +30,7 @@ interface Milestones {
  * Past states, folded from the events. A snapshot has only the present, so a first look far back in
  * a long history reads all that came before. It leaves milestones, from which the next look goes on.
  */
-export class Timeline {
+export class PastStates {
   readonly #store: EventStore;
   readonly #milestones = new LRUCache<string, Milestones>({
     maxSize: limits.entityCacheBytes / 4,
