@@ -1,7 +1,6 @@
 import { unavailable } from '#messaging/internal';
 import type { FastifyInstance, FastifyRequest } from 'fastify';
-
-const LONGEST_TIMER_MS = 2 ** 31 - 1;
+import { LONGEST_TIMER_MS } from './limits.ts';
 
 /**
  * Answers 503 for a hook or a plain route that has not begun its answer in time. A route's

@@ -9,3 +9,6 @@ export const httpLimits = {
   /** For fetching the keys that verify tokens. */
   keysTimeoutMs: 3000,
 } as const;
+
+/** `setTimeout` fires at once when it is given more. */
+export const LONGEST_TIMER_MS = 2 ** 31 - 1;

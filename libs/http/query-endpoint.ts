@@ -7,6 +7,7 @@ import type { z } from 'zod';
 import type { Guard } from './guard.ts';
 import { checkVersion, minPositionOf, prefers } from './headers.ts';
 import { inputReader } from './input.ts';
+import { LONGEST_TIMER_MS } from './limits.ts';
 import { NDJSON, sendLines } from './ndjson.ts';
 import { leaving, type OpenStreams } from './open-streams.ts';
 import type { ListRoute, QueryRoute } from './route.ts';
@@ -21,8 +22,6 @@ export interface QueryParts {
   readonly streams: OpenStreams;
   readonly log: Logger;
 }
-
-const LONGEST_TIMER_MS = 2 ** 31 - 1;
 
 /** Answers a query's route as JSON, as lines or as events, whichever its client accepts. */
 export function queryEndpoint(

@@ -4,3 +4,8 @@ import type { Settings } from '#settings';
 export function worksInBackground({ PROCESSORS }: Settings): boolean {
   return PROCESSORS === 'all' || PROCESSORS.length > 0;
 }
+
+/** Whether a node runs the processor of this name. */
+export function runsProcessor({ PROCESSORS }: Settings, name: string): boolean {
+  return PROCESSORS === 'all' || PROCESSORS.includes(name);
+}

@@ -8,7 +8,7 @@ import type { Telemetry } from '#telemetry';
 import pg from 'pg';
 import { coreMigrations } from '../../migrations/core/index.ts';
 import { functions, sequences, tablePrivileges } from '../../migrations/core/privileges.ts';
-import { worksInBackground } from './background.ts';
+import { runsProcessor, worksInBackground } from './background.ts';
 import type { Catalogue } from './catalogue.ts';
 import type { ServiceDefinition } from './definition.ts';
 
@@ -100,16 +100,13 @@ export function checkPrivileges(
   { processors }: Catalogue,
   settings: Settings,
 ): Promise<void> {
-  const { PROCESSORS } = settings;
   const needs = Object.entries(tablePrivileges).map(([name, privileges]): Need => ({
     on: 'table',
     name,
     privileges,
   }));
   if (worksInBackground(settings)) {
-    const running = processors.filter(
-      ({ name }) => PROCESSORS === 'all' || PROCESSORS.includes(name),
-    );
+    const running = processors.filter(({ name }) => runsProcessor(settings, name));
     for (const name of sequences) needs.push({ on: 'sequence', name, privileges: ['USAGE'] });
     for (const { storage } of running.flatMap(({ components }) => components)) {
       if (!storage) continue;

@@ -1,7 +1,7 @@
 import { pause, unavailable, type Clock, type Timeline } from '#messaging/internal';
 import type { Recurrence } from '#recurring/internal';
 import type { Settings } from '#settings';
-import { worksInBackground } from './background.ts';
+import { runsProcessor, worksInBackground } from './background.ts';
 import type { Runtime } from './runtime.ts';
 
 const POLL_MS = 5;
@@ -20,13 +20,10 @@ export function timelineOf(
   settings: Settings,
   clock: Clock,
 ): Timeline {
-  const runsHere = (name: string) =>
-    settings.PROCESSORS === 'all' || settings.PROCESSORS.includes(name);
-
   async function look(): Promise<Look> {
     const head = await store.index.head();
     const behind = (await processors.statuses()).find(
-      ({ name, state, lag }) => lag > 0 && state === 'running' && runsHere(name),
+      ({ name, state, lag }) => lag > 0 && state === 'running' && runsProcessor(settings, name),
     );
     const outlooks = await Promise.all(recurrences.map((one) => one.scheduleNext()));
     const { due, next } = await scheduler.agenda(clock.now());
