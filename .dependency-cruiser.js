@@ -9,7 +9,7 @@ const LAYERS = [
   ['scheduling'],
   ['entities', 'processors', 'recurring'],
   ['http', 'sagas'],
-  ['admin', 'testing'],
+  ['admin', 'integration', 'testing'],
   ['service'],
 ];
 

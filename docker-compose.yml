@@ -2,10 +2,11 @@
 #
 #   docker compose up --build
 #   docker compose up --scale service=3
+#   SERVICE_KAFKA_BROKERS=kafka:19092 docker compose --profile kafka up
 #
 # The API is at localhost:3000 and the console at localhost:3001 (token: local-admin-token); Jaeger is
-# at :16686, Prometheus at :9090 and Grafana at :3030. The passwords here are no secret, which is why
-# every port is published on loopback only.
+# at :16686, Prometheus at :9090, Grafana at :3030 and Kafka at :9092. The passwords here are no
+# secret, which is why every port is published on loopback only.
 services:
   service:
     build: .
@@ -19,6 +20,8 @@ services:
       ADMIN_TOKEN: ${ADMIN_TOKEN:-local-admin-token}
       AUTH: none
       OTEL_EXPORTER_OTLP_ENDPOINT: http://jaeger:4318
+      # Not KAFKA_BROKERS, whose value in .env is for a service outside these containers.
+      KAFKA_BROKERS: ${SERVICE_KAFKA_BROKERS:-}
     depends_on:
       postgres:
         condition: service_healthy
@@ -51,6 +54,26 @@ services:
       test: [CMD, pg_isready, --host=127.0.0.1, --username=myelin]
       interval: 2s
       retries: 30
+
+  kafka:
+    image: apache/kafka:4.2.1
+    profiles: [kafka]
+    environment:
+      KAFKA_NODE_ID: 1
+      KAFKA_PROCESS_ROLES: broker,controller
+      KAFKA_LISTENERS: CONTAINERS://:19092,HOST://:9092,CONTROLLER://:9093
+      KAFKA_ADVERTISED_LISTENERS: CONTAINERS://kafka:19092,HOST://127.0.0.1:9092
+      KAFKA_LISTENER_SECURITY_PROTOCOL_MAP: CONTAINERS:PLAINTEXT,HOST:PLAINTEXT,CONTROLLER:PLAINTEXT
+      KAFKA_INTER_BROKER_LISTENER_NAME: CONTAINERS
+      KAFKA_CONTROLLER_LISTENER_NAMES: CONTROLLER
+      KAFKA_CONTROLLER_QUORUM_VOTERS: 1@kafka:9093
+      KAFKA_OFFSETS_TOPIC_REPLICATION_FACTOR: 1
+      KAFKA_NUM_PARTITIONS: 4
+      KAFKA_LOG_DIRS: /var/lib/kafka/data
+    volumes:
+      - kafka:/var/lib/kafka/data
+    ports:
+      - '127.0.0.1:9092:9092'
 
   jaeger:
     image: jaegertracing/jaeger:2.20.0
@@ -85,4 +108,5 @@ services:
 
 volumes:
   postgres:
+  kafka:
   prometheus:

@@ -1,13 +1,13 @@
-// `npm run remove-bank`: deletes the example, with its tests, demo, chaos run and benchmark, and
-// takes it out of the docs.
+// `npm run remove-bank`: deletes both examples, with their tests, demo, chaos run and benchmark, and
+// takes them out of the docs.
 import { existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { changeManifest, listServices, pointAt } from './support/apps.js';
 import { appEntry, refuse, ROOT } from './support/project.js';
 
-const FOLDERS = ['apps/bank', 'migrations/bank', 'test/bank', 'test/stack/bank', 'test/bench'];
-const FILES = ['docs/chaos.md', 'docs/performance.md', 'scripts/remove-bank.js'];
-const SCRIPTS = ['demo', 'chaos', 'bench', 'remove-bank'];
+const FOLDERS = ['apps/bank', 'apps/rewards', 'migrations/bank', 'test/bank', 'test/stack/bank', 'test/bench'];
+const FILES = ['docs/chaos.md', 'docs/performance.md', 'scripts/remove-bank.js', 'scripts/start-both.js'];
+const SCRIPTS = ['start:both', 'demo', 'chaos', 'bench', 'remove-bank'];
 
 if (process.argv.length > 2) refuse('npm run remove-bank takes no arguments.');
 
@@ -51,6 +51,6 @@ function withoutBank(text) {
     )
     .replace(marked, '')
     .replace(/<!-- without the bank:\s*([^]*?)\s*-->/g, '$1')
-    .replace(/<!-- from: (\w+\/)+bank\/\S+ -->/g, '<!-- illustration -->')
+    .replace(/<!-- from: (\w+\/)+(bank|rewards)\/\S+ -->/g, '<!-- illustration -->')
     .replace(/\[([^\]]+)\]\((docs\/|\.\.\/)?(chaos|performance)\.md[^)]*\)/g, '$1');
 }

@@ -132,6 +132,27 @@ tests:
               summary: stuck has events to handle, and is not moving.
               runbook: docs/runbook.md#processorstalled
 
+  - name: A failing processor whose lag is not known fires; one with lag is left to ProcessorStalled
+    interval: 30s
+    input_series:
+      - series: myelin_processor_failing{service="shop", processor="inbox"}
+        values: 1x40
+      - series: myelin_processor_lag_events{service="shop", processor="inbox"}
+        values: 0x40
+      - series: myelin_processor_failing{service="shop", processor="publisher"}
+        values: 1x40
+      - series: myelin_processor_lag_events{service="shop", processor="publisher"}
+        values: 9x40
+    alert_rule_test:
+      - { alertname: SourceUnreadable, eval_time: 4m, exp_alerts: [] }
+      - alertname: SourceUnreadable
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: { severity: critical, service: shop, processor: inbox }
+            exp_annotations:
+              summary: inbox cannot read its source.
+              runbook: docs/runbook.md#sourceunreadable
+
   - name: Lag fires, unless it comes of a replay or a pause
     interval: 30s
     input_series:

@@ -66,6 +66,16 @@ groups:
           summary: '{{ $labels.processor }} has events to handle, and is not moving.'
           runbook: docs/runbook.md#processorstalled
 
+      - alert: SourceUnreadable
+        expr: |
+          max by (service, processor) (myelin_processor_failing) == 1
+            unless max by (service, processor) (myelin_processor_lag_events) > 0
+        for: 5m
+        labels: { severity: critical }
+        annotations:
+          summary: '{{ $labels.processor }} cannot read its source.'
+          runbook: docs/runbook.md#sourceunreadable
+
       - alert: ProcessorBehind
         expr: |
           max by (service, processor) (myelin_processor_lag_seconds) > 60

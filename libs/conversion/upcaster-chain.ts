@@ -98,6 +98,9 @@ export class UpcasterChain {
       to.filter(({ name }) => name !== from.name),
     );
     const beginnings = new Set(renamed.map(label));
+    for (const { name, firstVersion = 1 } of ends as readonly EventType[]) {
+      beginnings.add(label({ name, version: firstVersion }));
+    }
     const finals = new Set(ends.map(label));
     for (const end of ends) {
       if (this.#find(end)) throw broken(`${label(end)} is in use, yet an upcaster replaces it.`);

@@ -1,6 +1,7 @@
 import type { Upcaster } from '#conversion';
 import type { EventType } from '#messaging';
 import { shapeOf } from '#releases/internal';
+import type { DeclaredPublicEvent } from './public-events.ts';
 import { breachesOf, withRemovedFields, type Schema } from './schema-change.ts';
 import { tagPatternsOf } from './tag-patterns.ts';
 
@@ -17,6 +18,7 @@ export interface LockedEvent {
 export interface DeclaredEvents {
   readonly events: readonly EventType[];
   readonly upcasters: readonly Upcaster[];
+  readonly publicEvents?: readonly DeclaredPublicEvent[];
 }
 
 const label = ({ name, version }: { name: string; version: number }) => `${name} v${version}`;

@@ -85,6 +85,29 @@ export class LogIndex {
     return rows[0];
   }
 
+  /** How many events after a position have one of these names today, up to `most`. @internal */
+  countOfTypes(types: readonly string[], after: number, most: number): Promise<number> {
+    // With a plain "=" on the type, the primary key would give this order too, and might be chosen.
+    const text = `select count(*) as n from (
+      select from unnest($1::text[]) wanted, lateral (
+        select from events where type = any (array[wanted]) and position > $2
+        order by type, position limit $3) found limit $3) counted`;
+    const stored = this.#asStored([{ types, tags: [] }]).flatMap((one) => one.types);
+    return numberFrom(this.#database.pool.read, text, [stored, after, most]);
+  }
+
+  /** Those of these correlation ids that some event has. @internal */
+  async chainsAmong(correlationIds: readonly string[], unit: UnitOfWork): Promise<string[]> {
+    if (correlationIds.length === 0) return [];
+    // With a plain "=", the planner could expect an early match in the table, and scan all of it.
+    const { rows } = await this.#database.readIn(unit)<{ id: string }>(
+      `select given as id from unnest($1::text[]) given where given = (
+         select correlation_id from events where correlation_id >= given order by correlation_id limit 1)`,
+      [correlationIds],
+    );
+    return rows.map(({ id }) => id);
+  }
+
   /** The next values of a tag that any event has, in the order of the index. @internal */
   async tagsAfter(prefix: string, last: string | undefined, limit: number): Promise<string[]> {
     // One index entry for each, however many events have it.

@@ -23,6 +23,8 @@ export interface Exchange {
   error?: unknown;
   /** Its error has been judged, so its status says nothing more. */
   isExplained?: boolean;
+  /** It has waited for news at its client's wish, so it counts as a stream and not as slow. */
+  isLongPoll?: boolean;
 }
 
 declare module 'fastify' {
@@ -70,7 +72,7 @@ export function observeRequests(app: FastifyInstance, observation: Observation):
     reply.raw.prependOnceListener('close', () => {
       const status = reply.raw.headersSent ? reply.statusCode : CLIENT_LEFT;
       const seconds = secondsSince(start);
-      const streamed = String(reply.raw.chunkedEncoding);
+      const streamed = String(reply.raw.chunkedEncoding || exchange.isLongPoll === true);
       span.setAttributes({ 'http.response.status_code': status });
       span.end(
         exchange.error ?? (status >= 500 && !exchange.isExplained ? failureOf(status) : undefined),

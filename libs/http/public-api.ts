@@ -17,6 +17,8 @@ import { jwtAuthentication, type JwtOptions } from './tokens/authentication.ts';
 export interface PublicApiOptions extends Omit<ServerOptions, 'server'>, PluginParts {
   readonly info: { readonly title: string; readonly version: string };
   readonly routes: readonly Route[];
+  /** Adds the routes of other libs. */
+  readonly addRoutes?: (app: FastifyInstance) => void;
   readonly inspect: Inspect;
   /** Without it there is no authentication, and routes' scopes and policies do not apply. */
   readonly jwt: JwtOptions | undefined;
@@ -61,12 +63,13 @@ export async function createPublicApi(options: PublicApiOptions): Promise<Fastif
   // In a scope of their own, which plugins' hooks reach and their body parsers do not.
   await app.register(async (scope) => {
     scope.acceptOnlyJson();
-    addRoutes(scope, options);
+    addMessageRoutes(scope, options);
+    options.addRoutes?.(scope);
   });
   return app;
 }
 
-function addRoutes(app: FastifyInstance, options: PublicApiOptions): void {
+function addMessageRoutes(app: FastifyInstance, options: PublicApiOptions): void {
   const { metrics, log } = options.telemetry;
   const streams = new OpenStreams(options.maxStreams, metrics);
   app.addHook('preClose', (done) => {

@@ -26,7 +26,7 @@ export { detailsSchemaOf, undeclaredRejection } from './errors/rejection.ts';
 export { deepFreeze } from './messages/freeze.ts';
 export { chore, correlate } from './messages/message.ts';
 export { isPlainText, listTags, tagOf } from './messages/tags.ts';
-export { inputErrorsOf, invalidInput } from './schemas/validate.ts';
+export { inputErrorsOf, invalidInput, validate } from './schemas/validate.ts';
 export { caller } from './unit-of-work/caller.ts';
 export { UnitOfWork, type Storage, type Surroundings } from './unit-of-work/unit-of-work.ts';
 export { nearMiss } from './near-miss.ts';

@@ -57,8 +57,12 @@ function catalogueOf(features: readonly Feature[]): Catalogue {
   const processors = all('processors').map(processorOf);
   const components = processors.flatMap((processor) => processor.components);
   const entities = inspectEntities(commands);
-  const written = [...all('events'), ...entities.flatMap(({ events }) => events)];
-  const read = components.flatMap(({ interest }) => [...interest.types.values()]);
+  const writers = [...entities, ...all('inboxes')];
+  const written = [...all('events'), ...writers.flatMap(({ events }) => events)];
+  const read = [
+    ...components.flatMap(({ interest }) => [...interest.types.values()]),
+    ...all('publicEvents').flatMap(({ mappings }) => [...mappings.types.values()]),
+  ];
   const ofSagas = all('sagas').flatMap(({ rules }) => [...rules.eventTypes.values()]);
   return {
     commands,
@@ -70,6 +74,8 @@ function catalogueOf(features: readonly Feature[]): Catalogue {
     routes: all('routes'),
     upcasters: all('upcasters'),
     recurring: all('recurring'),
+    publicEvents: all('publicEvents'),
+    inboxes: all('inboxes'),
     clients: [...new Set(all('clients'))],
     plugins: features.flatMap(({ http }) => http ?? []),
     events: distinct([...written, ...read, ...ofSagas]),

@@ -2,6 +2,7 @@ import type { CommandHandler } from '#commands';
 import type { ConversionPlugin, ConversionStep, Upcaster } from '#conversion';
 import type { MigrationSet } from '#database';
 import type { HttpPlugin, Route } from '#http';
+import type { Inbox, PublicEvent } from '#integration';
 import { checkName, checkOptions, FrameworkError, nearMiss } from '#messaging/internal';
 import type { ClientProvider, EventType, Query } from '#messaging';
 import type { ProcessorLike } from '#processors';
@@ -23,6 +24,10 @@ export interface Feature {
   /** Events that no entity, processor or saga here names, such as those only scheduled. */
   readonly events?: readonly EventType[];
   readonly recurring?: readonly Recurring[];
+  /** What other services may see, in the feed and in Kafka. */
+  readonly publicEvents?: readonly PublicEvent[];
+  /** What this service takes from others. */
+  readonly inboxes?: readonly Inbox[];
   /** What handlers get from `context.client`. Each is opened at start, and closed at shutdown. */
   readonly clients?: readonly ClientProvider[];
   /** Adds Fastify plugins, hooks and plain routes to the public port. */
@@ -83,6 +88,8 @@ const FEATURE_KEYS = [
   'upcasters',
   'events',
   'recurring',
+  'publicEvents',
+  'inboxes',
   'clients',
   'http',
 ] as const;
@@ -97,6 +104,7 @@ const MARKS = [
   'path',
   'upcast',
   'cron',
+  'mappings',
   'open',
 ];
 

@@ -33,7 +33,7 @@ function eventsOf<Extra extends ExtraSettings>(
     definition,
     parseSettings(env, definition.settings, { serving: false }),
   );
-  const { events, upcasters, commands, sagas } = catalogue;
+  const { events, publicEvents, upcasters, commands, sagas } = catalogue;
   // Scheduled commands and deadlines have upcasters too.
   const deadlines = sagas.flatMap(({ rules }) => rules.typesOf('deadlines'));
   const others = new Set(
@@ -41,6 +41,7 @@ function eventsOf<Extra extends ExtraSettings>(
   );
   return {
     events,
+    publicEvents,
     upcasters: upcasters.filter(({ to }) => !to.some(({ name }) => others.has(name))),
   };
 }

@@ -2,6 +2,7 @@ import type { CommandBus } from '#commands';
 import type { Database } from '#database';
 import type { Rows, StoreHistory, PastStates } from '#entities/internal';
 import type { EventStore, Units } from '#event-store';
+import type { Integration } from '#integration/internal';
 import type { Message } from '#messaging';
 import type { Processors } from '#processors';
 import type { QueryBus, ReadContext, Subscribers, UpdateEmitter } from '#queries/internal';
@@ -17,6 +18,8 @@ export interface Runtime {
   readonly processors: Processors;
   readonly sagas: Sagas;
   readonly scheduler: Scheduler;
+  /** @internal */
+  readonly integration: Integration;
   readonly store: EventStore;
   readonly units: Units;
   readonly history: StoreHistory;

@@ -52,6 +52,7 @@ export function publicApiOf(parts: PublicParts): Promise<FastifyInstance> {
     ...sharedOptionsOf(parts),
     info: { title: name, version },
     routes: catalogue.routes,
+    addRoutes: (app) => runtime.integration.addRoutes(app, settings.HANDLER_TIMEOUT_MS),
     plugins: catalogue.plugins,
     converter: runtime.store.converter,
     surroundings: runtime.units.surroundings,

@@ -1,5 +1,6 @@
 import type { Converter } from '#conversion';
 import { checkEntityTags, StoredEntity } from '#entities/internal';
+import { checkIntegration } from '#integration/internal';
 import { checkEncodable, FrameworkError, messageOf } from '#messaging/internal';
 import { warnOnce, type Logger } from '#telemetry/internal';
 import type { z } from 'zod';
@@ -15,6 +16,7 @@ export function checkCatalogue(catalogue: Catalogue, converter: Converter, log: 
     catalogue.clients.map(({ client }) => client),
   );
   checkRecurring(catalogue);
+  checkIntegration(catalogue);
   checkEntityTags(catalogue.addressees);
   for (const { components } of catalogue.processors) {
     for (const component of components) component.checkTags?.();
@@ -74,7 +76,7 @@ function checkRecurring({ recurring, commands }: Catalogue): void {
 
 // Only what is sure to be stored or sent. A message that stays in the process may hold anything.
 function checkSchemas(
-  { events, readOnlyEvents, sagas, addressees, queries, routes }: Catalogue,
+  { events, readOnlyEvents, publicEvents, sagas, addressees, queries, routes }: Catalogue,
   converter: Converter,
   log: Logger,
 ): void {
@@ -91,6 +93,7 @@ function checkSchemas(
   for (const event of events) {
     (readOnlyEvents.includes(event) ? warn : check)(event.name, event.schema, event.format);
   }
+  for (const { name, schema } of publicEvents) check(name, schema);
   for (const { query, contentType } of queries) {
     if (contentType === 'payload') check(`The result of ${query.name}`, query.result);
   }

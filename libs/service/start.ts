@@ -95,8 +95,10 @@ export async function startService<Extra extends ExtraSettings>(
     const runtime = wire(
       definition,
       { ...catalogue, processors },
-      { database, converter, telemetry, settings, surroundings: { clock, clients }, fetch },
+      { database, converter, telemetry, settings, env, surroundings: { clock, clients }, fetch },
     );
+    runtime.integration.checkTransports();
+    stops.push(() => Promise.resolve(runtime.integration.close()));
     await definition.setUp?.(runtime);
     await checkOwnTables(database, processors);
     declareDefinitions(runtime, catalogue, settings);

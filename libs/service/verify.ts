@@ -32,7 +32,7 @@ export async function verifyService<Extra extends ExtraSettings>(
       ...catalogue,
       processors: await withStoredNames(database, catalogue.processors),
     };
-    const runtime = wire(definition, named, { database, converter, telemetry, settings });
+    const runtime = wire(definition, named, { database, converter, telemetry, settings, env });
     const { store, history, sagas, scheduler, processors, releases } = runtime;
     declareDefinitions(runtime, catalogue, settings);
     if (!missing.has('core/008-definition-columns')) await releases.refresh();
@@ -51,6 +51,9 @@ export async function verifyService<Extra extends ExtraSettings>(
     const pending = [...missing.keys()].filter((migration) => !migration.startsWith('core/'));
     const checks: Record<string, (verifier: Verifier) => Promise<void>> = {
       events: (verifier) => verifyEvents(database, store, catalogue.events, verifier),
+      ...(catalogue.publicEvents.length > 0 && {
+        'public events': (verifier) => runtime.integration.verify(verifier),
+      }),
       snapshots: (verifier) => verifySnapshots(entities, history.snapshots, verifier),
       states: (verifier) => verifyStates(entities, isKnown, verifier),
       sagas: (verifier) => sagas.verify(verifier),

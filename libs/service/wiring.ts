@@ -10,6 +10,7 @@ import {
   PastStates,
 } from '#entities/internal';
 import { EventStore, Units } from '#event-store/internal';
+import { Integration } from '#integration/internal';
 import type { Surroundings } from '#messaging/internal';
 import { Processors, type EventPorts } from '#processors/internal';
 import { QueryBus, Reading, Subscribers, UpdateEmitter } from '#queries/internal';
@@ -17,11 +18,12 @@ import type { ReadModels, ReadPorts } from '#queries/internal';
 import { Orphans, Releases } from '#releases/internal';
 import { Sagas } from '#sagas/internal';
 import { Scheduler } from '#scheduling/internal';
-import type { Settings } from '#settings';
+import type { Environment, Settings } from '#settings';
 import { tracedFetch, type Fetch, type Telemetry } from '#telemetry/internal';
 import { worksInBackground } from './background.ts';
 import type { Catalogue } from './catalogue.ts';
 import type { ServiceDefinition } from './definition.ts';
+import { version } from './project.ts';
 import type { Runtime } from './runtime.ts';
 
 /** What a runtime is built on. */
@@ -30,6 +32,8 @@ export interface Foundation {
   readonly converter: Converter;
   readonly telemetry: Telemetry;
   readonly settings: Settings;
+  /** For the settings that only some services have. */
+  readonly env: Environment;
   readonly surroundings?: Surroundings;
   readonly fetch?: Fetch;
 }
@@ -39,10 +43,11 @@ export interface Foundation {
  * looks the higher one up when called. Nothing is started.
  */
 export function wire(
-  { queryPriority = () => 0, scheduling }: Pick<ServiceDefinition, 'queryPriority' | 'scheduling'>,
+  definition: Pick<ServiceDefinition, 'name' | 'queryPriority' | 'scheduling'>,
   catalogue: Catalogue,
-  { database, converter, telemetry, settings, surroundings, fetch }: Foundation,
+  { database, converter, telemetry, settings, env, surroundings, fetch }: Foundation,
 ): Runtime {
+  const { name, queryPriority = () => 0, scheduling } = definition;
   const { log } = telemetry;
   const { HANDLER_TIMEOUT_MS: timeoutMs, CLAIM_TIMEOUT_MS: claimTimeoutMs } = settings;
   const store = new EventStore(database, telemetry, { ...catalogue, converter });
@@ -108,10 +113,13 @@ export function wire(
   );
 
   const sagas = new Sagas(catalogue.sagas, { ...base, timetable });
+  const send: Fetch = (...given) => (fetch ?? globalThis.fetch)(...given);
   const fetchFor: EventPorts['fetchFor'] = (trace, signal) =>
-    tracedFetch(fetch ?? globalThis.fetch, telemetry.spans, trace, signal);
+    tracedFetch(send, telemetry.spans, trace, signal);
+  const info = { title: name, version };
+  const integration = new Integration(catalogue, { ...base, info, env, fetch: send });
   const processors: Processors = new Processors(
-    [...catalogue.processors, ...sagas.processors],
+    [...catalogue.processors, ...sagas.processors, ...integration.processors],
     { ...base, ports: { ...readPorts, commands, updates, fetchFor } },
     { run: settings.PROCESSORS, claimTimeoutMs },
   );
@@ -134,6 +142,7 @@ export function wire(
     processors,
     sagas,
     scheduler,
+    integration,
     history,
     pastStates,
     rows,

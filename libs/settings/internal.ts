@@ -2,3 +2,4 @@
 export * from './index.ts';
 export { describeSettings } from './describe-settings.ts';
 export { parseSettings } from './parse-settings.ts';
+export { flag, matching, oneOf, parsed } from './values.ts';

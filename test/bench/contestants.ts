@@ -48,6 +48,18 @@ export const asShipped: Contestant = myelin({
   PROCESSORS: undefined,
 });
 
+/** The built rewards service, with no tracing. It has a schema of its own in the bank's database. */
+export function rewards(env: Env): Contestant {
+  const settings = { ...shared, OTEL_SDK_DISABLED: 'true', ...env };
+  return {
+    start: ({ entry }, DATABASE_URL) =>
+      startProcess(join(entry, '../../rewards/main.js'), { env: { ...settings, DATABASE_URL } }),
+    balances: '',
+    summaries: '(select points as balance from rewards.points) points',
+    answersWithBalance: false,
+  };
+}
+
 export function emmett(projection?: 'per-event' | 'batched'): Contestant {
   return {
     start: (_, url) => startPeer('emmett.js', { DATABASE_URL: url, PROJECTION: projection }),

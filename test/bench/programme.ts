@@ -1,4 +1,5 @@
 import { asShipped, bare, emmett, myelin } from './contestants.ts';
+import { feedCatchUp, kafkaCatchUp, pointsDelay } from './measurements/between-services.ts';
 import { catchUp } from './measurements/catch-up.ts';
 import { deposits, soak, tracedDeposits, type Figures } from './measurements/deposits.ts';
 import { coldLoadsIn, deadlinesIn, entityOf, storeOf } from './measurements/growth.ts';
@@ -37,6 +38,11 @@ export const programme: Record<string, (stage: Stage) => Promise<Figures>> = {
   'slow-commit-emmett': (stage) => deposits(stage, emmett(), { commitDelayMs: 2 }),
   'store-large': (stage) => storeOf(stage, 2_000_000),
   'store-small': (stage) => storeOf(stage, history.events),
+  'feed-small': (stage) => feedCatchUp(stage, history.events),
+  'feed-large': (stage) => feedCatchUp(stage, 1_000_000),
+  'kafka-small': (stage) => kafkaCatchUp(stage, history.events),
+  'kafka-large': (stage) => kafkaCatchUp(stage, 1_000_000),
+  points: pointsDelay,
   'catch-up-emmett': emmettCatchUp('per-event'),
   'catch-up-emmett-batched': emmettCatchUp('batched'),
   'entity-short': (stage) => entityOf(stage, 100),

@@ -132,6 +132,20 @@ export function rowsOf(medians: Record<string, Figures>): Row[] {
     ['import-large', 'import-small'],
     within('exportMb', 'MB'),
   );
+  const besideLocal = (field?: string) => (ours: Figures, local: Figures) =>
+    faster('local', 0.5, field)(ours, { perSecond: local.catchUpPerSecond });
+  add('Answer to points, over the feed', ['points'], under(50));
+  add('Catching up over the feed', ['feed-small', 'store-small'], besideLocal());
+  add('Catching up over Kafka', ['kafka-small', 'store-small'], besideLocal());
+  add('Catching up over Kafka', ['kafka-small'], (ours) =>
+    faster('bare client', 0.5)(ours, { perSecond: ours.barePerSecond }),
+  );
+  add('Publishing to Kafka', ['kafka-small', 'store-small'], besideLocal('publishedPerSecond'));
+  for (const transport of ['feed', 'Kafka']) {
+    const names = ['large', 'small'].map((size) => `${transport.toLowerCase()}-${size}`);
+    add(`A million, ${transport}: consumer’s memory`, names, within('megabytes', 'MB'));
+    add(`A million, ${transport}: producer’s memory`, names, within('producerMb', 'MB'));
+  }
   add('Memory under long load', ['soak'], ({ firstHalfMb, secondHalfMb, failures }) => ({
     myelin: `${number(firstHalfMb)} MB, then ${number(secondHalfMb)} MB`,
     goal: 'level, < 300 MB',

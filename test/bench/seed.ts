@@ -4,19 +4,19 @@ import { emmett, myelin, post, withNodes } from './contestants.ts';
 import type { Stage } from './stage.ts';
 
 // Long histories are written by SQL, as the services would have written them. In each 200,000
-// events, a new group of accounts is opened, and then these get a cent each in turn.
-const EVENTS = `(
+// events, a new group of accounts is opened, and then these get a deposit each in turn.
+const eventsOf = (cents: number) => `(
   select n + 1 as position, gen_random_uuid() as id, account, opens,
     case when opens
       then json_build_object('accountId', account, 'customerId', account, 'kind', 'checking')
-      else json_build_object('accountId', account, 'amount', 1) end as payload,
+      else json_build_object('accountId', account, 'amount', ${cents}) end as payload,
     case when opens then 'AccountOpened' else 'MoneyDeposited' end as type
   from generate_series(0, $1::int - 1) n,
     lateral (select 'a' || n / 200000 * $2 + n % $2 as account, n % 200000 < $2 as opens) a) e`;
 
 /** The name of a template that holds the bank with this many events, in groups of this many accounts. */
-export function myelinHistory(stage: Stage, events: number, accounts: number): Promise<string> {
-  return stage.template(`myelin_${events}_${accounts}`, async (url) => {
+export function myelinHistory(stage: Stage, events: number, accounts: number, cents = 1): Promise<string> {
+  return stage.template(`myelin_${events}_${accounts}_${cents}`, async (url) => {
     await withNodes(stage, url, [myelin()], async () => undefined);
     await runSql(
       url,
@@ -26,7 +26,7 @@ export function myelinHistory(stage: Stage, events: number, accounts: number): P
            array['account:' || account] || case when opens then array['customer:' || account] end,
            lpad(position::text, 36, '0'),
            json_build_object('correlationId', id, 'causationId', id, 'causedBy', 'Deposit'), payload
-         from ${EVENTS} returning position, type, tags)
+         from ${eventsOf(cents)} returning position, type, tags)
        insert into bank.event_tags (position, type, tag) select position, type, unnest(tags) from stored`,
       [events, accounts],
     );
@@ -72,7 +72,7 @@ export function emmettHistory(stage: Stage, events: number, accounts: number): P
          message_id, message_type, message_data, message_metadata)
        select (position - 1) / $2 + 1, pg_current_xact_id(), 'account-' || account, '1', id, type,
          payload, jsonb_build_object('messageId', id)
-       from ${EVENTS}`,
+       from ${eventsOf(1)}`,
       [events, accounts],
     );
   });

@@ -11,6 +11,7 @@ import { closeAccount, CloseAccount, openAccount, OpenAccount } from './opening.
 import { setOverdraftLimit, SetOverdraftLimit } from './overdraft.ts';
 import { accountsSection } from './overview.ts';
 import { ownsAccount as policy } from './ownership.ts';
+import { PublicDeposit } from './public-events.ts';
 import { getStatement, GetStatement, statements } from './statement.ts';
 import { accountSummaries, GetAccount, ListAccounts } from './summary.ts';
 
@@ -33,6 +34,7 @@ export const accounts = {
   recurring: [monthlyInterest],
   queries: [getStatement, getCard, accountsSection],
   processors: [withDeadLetters(accountSummaries), withDeadLetters(statements)],
+  publicEvents: [PublicDeposit],
   upcasters: [accountOpenedV1],
   routes: [
     route.command('POST /accounts', OpenAccount, { policy: isCustomer, creates: account }),

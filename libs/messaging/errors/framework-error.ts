@@ -29,8 +29,8 @@ export function hasCode(error: unknown, code: ErrorCode): error is FrameworkErro
   return error.code === code || (code === 'not-found' && error.code === 'deleted');
 }
 
-/** Why the service cannot answer just now. */
-export type UnavailableReason = 'database' | 'timeout' | 'overload' | 'shutdown' | 'cancelled';
+/** Why the service cannot answer just now. `remote` is another service, or a broker. */
+export type UnavailableReason = 'database' | 'timeout' | 'overload' | 'shutdown' | 'cancelled' | 'remote';
 
 /** An `unavailable` error, with its reason in the details. */
 export function unavailable(

@@ -42,7 +42,7 @@ type PartOf<Payload, Key> = Payload extends readonly (infer Item)[]
 
 const OPTIONS_BY_KIND = {
   command: ['result', 'rejects'],
-  event: ['tags', 'format'],
+  event: ['tags', 'format', 'firstVersion'],
   query: ['result', 'update', 'matchBy', 'rejects'],
 };
 const OPTIONS_OF_ANY_KIND = Object.values(OPTIONS_BY_KIND).flat();

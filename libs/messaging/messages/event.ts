@@ -27,6 +27,8 @@ export interface EventType<Payload = unknown> extends MessageType<Payload> {
   /** Makes the event from input of unknown shape, or throws `invalid-event`. */
   readonly parse: (input: unknown, metadata?: Metadata) => NewEvent<Payload>;
   tagsOf(payload: Payload): readonly string[];
+  /** No upcaster has to lead to this version, or to an earlier one. @internal */
+  readonly firstVersion?: number;
   /** Its `tags` option, as given. @internal */
   readonly tagging?: (payload: never) => Tags;
 }
@@ -52,10 +54,12 @@ export function defineEvent<Schema extends z.ZodType, Given extends Tags = Tags>
     readonly tags?: (payload: z.output<Schema>) => Given;
     /** A content type that the service's converter can reach. JSON text unless given. */
     readonly format?: string;
+    /** The earliest version that this service has had, as when it joins another's events late. */
+    readonly firstVersion?: number;
   },
 ): EventDefinition<z.output<Schema>, z.input<Schema>, KeysOf<Given>> {
   type Payload = z.output<Schema>;
-  const { schema, tags: tagging, format = 'text' } = options;
+  const { schema, tags: tagging, format = 'text', firstVersion } = options;
   const tagsOf = (payload: Payload) => Object.freeze(listTags(tagging?.(payload) ?? {}));
   const is = (event: Event): event is Event<Payload> => event.name === name;
   const maker =
@@ -74,7 +78,7 @@ export function defineEvent<Schema extends z.ZodType, Given extends Tags = Tags>
         type,
       });
     };
-  const facts = { format, is, parse: maker(false), tagsOf, tagging };
+  const facts = { format, firstVersion, is, parse: maker(false), tagsOf, tagging };
   const type = define(name, options, { kind: 'event', ...facts }, maker(true));
   return type;
 }

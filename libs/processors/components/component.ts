@@ -153,6 +153,8 @@ export interface Component {
   readonly storage?: Storage & { readonly deletesRows: boolean; readonly answers?: QueryType };
   /** @internal */
   readonly outline?: Outline;
+  /** Whether a reset with this context is to deliver events again. It is, unless this says no. @internal */
+  wantsReplay?(context: unknown): boolean;
   /** Throws if it goes by a tag that none of its events has. @internal */
   checkTags?(): void;
   /** Checks that what it has stored is what the log gives. @internal */

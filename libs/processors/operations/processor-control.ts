@@ -59,10 +59,10 @@ export class ProcessorControl {
     const { name, components, source } = this.#processor;
     const refuser = components.find(({ replay }) => replay === 'refuse');
     if (refuser) throw refused(`${refuser.name} refuses resets.`);
-    await this.#checkSource('reset');
+    await this.#checkSource('reset', source.rewind !== undefined);
     if (source.rewind && (reset.criteria ?? (typeof to === 'object' && 'time' in to))) {
       throw refused(
-        `${this.name} follows a table, so it is reset to a position, with no criteria.`,
+        `${this.name} does not follow the log, so it is reset with no time and no criteria.`,
       );
     }
     if (typeof batchSize === 'number' && !(Number.isSafeInteger(batchSize) && batchSize >= 1)) {
@@ -70,7 +70,9 @@ export class ProcessorControl {
     }
     // Criteria that match everything are no criteria, and the reset is complete.
     const narrows = reset.criteria?.every(({ types, tags }) => types.length + tags.length > 0);
-    const criteria = narrows ? this.#parts.store.asStored(reset.criteria ?? []) : undefined;
+    let criteria = narrows ? this.#parts.store.asStored(reset.criteria ?? []) : undefined;
+    // An empty list matches no event.
+    if (components.some((one) => one.wantsReplay?.(reset.context) === false)) criteria = [];
     let start = await source.tokenAt(to);
     // Handlers that skip replays usually call the outside, which an abandoned batch would repeat.
     const callsOut = components.some((one) => one.replay === 'skip' || one.hasLiveOnlyHandlers);
@@ -118,7 +120,7 @@ export class ProcessorControl {
 
   /** Makes two segments of one. */
   async split(id: number): Promise<void> {
-    await this.#checkSource('split');
+    await this.#checkSource('split', this.#processor.definition.source?.hasMarks === true);
     const splittable = (segments: readonly SegmentState[]) => {
       const whole = this.#find(segments, id);
       if (whole.segment.mask < FINEST_MASK) return whole;
@@ -174,10 +176,9 @@ export class ProcessorControl {
     throw new FrameworkError('not-found', `${this.name} has no segment ${id}.`);
   }
 
-  async #checkSource(operation: string): Promise<void> {
-    const { source } = this.#processor.definition;
-    if (!source) return;
-    if (!source.hasMarks)
+  async #checkSource(operation: string, sourceAllows: boolean): Promise<void> {
+    if (!this.#processor.definition.source) return;
+    if (!sourceAllows)
       throw refused(`${this.name} has a source of its own, so it cannot be ${operation}.`);
     await this.#parts.releases.checkAllRecord(`${this.name} cannot be ${operation}`);
   }

@@ -39,7 +39,8 @@ export async function statusOf(
   database: Database,
   tokens: TokenStore,
 ): Promise<ProcessorStatus> {
-  const segments = (await tokens.segments([name])).map(({ segment, owner, token, error }) => ({
+  const states = await tokens.segments([name]);
+  const segments = states.map(({ segment, owner, token, error }) => ({
     ...segment,
     owner,
     position: positionOf(token),
@@ -56,7 +57,7 @@ export async function statusOf(
   const lowest = positions.length > 0 ? Math.min(...positions) : 0;
   // One processor's missing table must not hide the state of all.
   const lag = await source
-    .lagOf(lowest)
+    .lagOf(lowest, states[positions.indexOf(lowest)]?.token)
     .catch((error: Error) => (isOutage(error) ? Promise.reject(error) : undefined));
   const failing = !lag || segments.length === 0 || segments.some(({ error }) => error !== null);
   const head = lowest + (lag?.events ?? 0);

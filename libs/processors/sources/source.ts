@@ -34,9 +34,11 @@ export interface Source {
   tokenAt(place: Place): Promise<Token>;
   /** How many events, and how many seconds, a position is behind. */
   lagOf(position: number): Promise<{ events: number; seconds: number }>;
+  /** `token` is that of the segment which stands there. @internal */
+  lagOf(position: number, token: Token | undefined): Promise<{ events: number; seconds: number }>;
   /** Undefined when the token has caught up. A unit that holds a connection reads on that. */
   next(token: Token, limit: number, unit?: UnitOfWork): Promise<Stretch | undefined>;
-  /** The token that replays from `to`, if the source has marks. @internal */
+  /** The token that reads again from `to`, if a source other than the log can be reset. @internal */
   rewind?(token: Token, to: Token, batchSize?: Replay['batchSize']): Token;
   /** Hears that `next` may have more. Without it, it is only polled. */
   onNews?(listener: () => void): void;
@@ -49,7 +51,7 @@ export interface SourceFactory {
   open(database: Database): Source;
   /** `holder` is the processor, whose share of the pool the source reads with. @internal */
   open(database: Database, holder: string): Source;
-  /** Its tokens say exactly what has been handled, so they can be split and reset. @internal */
+  /** Its tokens say exactly what has been handled, so they can be split. @internal */
   readonly hasMarks?: boolean;
   describe(): object;
 }

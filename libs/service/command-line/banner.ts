@@ -31,6 +31,7 @@ export function helpOf(name: string): string {
   export FILE                Write the log as NDJSON; - is standard output
   import FILE [--unchecked]  Append the events that the log lacks; - is standard input
   openapi                    Print the OpenAPI document, with no database
+  asyncapi                   Print the AsyncAPI document of the public events, likewise
   -h, --help                 Show this
   -v, --version              Show the version
 

@@ -6,9 +6,9 @@ import type { ServiceDefinition } from '../definition.ts';
 import { updateEventLock } from '../event-lock.ts';
 import { version } from '../project.ts';
 import { helpOf } from './banner.ts';
+import { printDocument } from './documents.ts';
 import { runExport, runImport } from './log-file.ts';
 import { runMigrate } from './migrate.ts';
-import { runOpenApi } from './openapi.ts';
 import { print } from './output.ts';
 import { serve } from './serve.ts';
 import { runVerify } from './verify.ts';
@@ -66,7 +66,9 @@ async function run<Extra extends ExtraSettings>(
     case 'import FILE --unchecked':
       return runImport(definition, readEnvironment(), file, { unchecked: hasFlag });
     case 'openapi':
-      return runOpenApi(definition, readEnvironment());
+      return printDocument('openapi', definition, readEnvironment());
+    case 'asyncapi':
+      return printDocument('asyncapi', definition, readEnvironment());
     case '--version':
     case '-v':
       return console.log(version);

@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { describe, expect, it } from 'vitest';
 import { parseSettings } from '#settings/internal';
+import { kafkaSettings } from '../../../libs/integration/kafka/settings.ts';
 import { parseEnvFile } from '../../../libs/settings/env-file.ts';
 import { standardSettings } from '../../../libs/settings/standard-settings.ts';
 
@@ -34,6 +35,13 @@ describe('docs/settings.md', () => {
   });
 });
 
+it('docs/kafka.md has each of its settings, with the description of the code', () => {
+  const rows = [...read('docs/kafka.md').matchAll(/^\| `(\w+)` +\| (.*?) +\|$/gm)];
+  expect(rows.map(([, name, meaning]) => [name, meaning])).toEqual(
+    Object.entries(kafkaSettings).map(([name, { description }]) => [name, description]),
+  );
+});
+
 describe('.env.example', () => {
   const example = read('.env.example');
 
@@ -41,7 +49,7 @@ describe('.env.example', () => {
     expect(parseEnvFile(example, '.env.example')).toEqual({});
   });
 
-  it.each(Object.entries(standardSettings))(
+  it.each(Object.entries({ ...standardSettings, ...kafkaSettings }))(
     'offers %s at its default, or a valid example',
     (name, schema) => {
       const text = parseEnvFile(example.replace(/^#(?=\w+=)/gm, ''), '.env.example')[name];

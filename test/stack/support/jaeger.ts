@@ -13,6 +13,8 @@ const JAEGER = join(homedir(), '.cache/myelin/jaeger-build/jaeger');
 export interface JaegerSpan {
   readonly spanID: string;
   readonly operationName: string;
+  /** The name of the service that made it. */
+  readonly service: string;
   readonly references: { refType: 'CHILD_OF' | 'FOLLOWS_FROM'; traceID: string; spanID: string }[];
   readonly tags: { key: string; value: unknown }[];
 }
@@ -53,7 +55,10 @@ export async function startJaeger(folder: string): Promise<Jaeger> {
   });
   return {
     otlpUrl,
-    trace: async (id) => (await clientOf(url).get(`/api/traces/${id}`)).body.data?.[0]?.spans ?? [],
+    async trace(id) {
+      const { spans = [], processes } = (await clientOf(url).get(`/api/traces/${id}`)).body.data?.[0] ?? {};
+      return spans.map((span) => ({ ...span, service: processes[span.processID].serviceName }));
+    },
     stop: () => child.stop(),
   };
 }
