@@ -5,8 +5,20 @@ import { join } from 'node:path';
 import { changeManifest, listServices, pointAt } from './support/apps.js';
 import { appEntry, refuse, ROOT } from './support/project.js';
 
-const FOLDERS = ['apps/bank', 'apps/rewards', 'migrations/bank', 'test/bank', 'test/stack/bank', 'test/bench'];
-const FILES = ['docs/chaos.md', 'docs/performance.md', 'scripts/remove-bank.js', 'scripts/start-both.js'];
+const FOLDERS = [
+  'apps/bank',
+  'apps/rewards',
+  'migrations/bank',
+  'test/bank',
+  'test/stack/bank',
+  'test/bench',
+];
+const FILES = [
+  'docs/chaos.md',
+  'docs/performance.md',
+  'scripts/remove-bank.js',
+  'scripts/start-both.js',
+];
 const SCRIPTS = ['start:both', 'demo', 'chaos', 'bench', 'remove-bank'];
 
 if (process.argv.length > 2) refuse('npm run remove-bank takes no arguments.');

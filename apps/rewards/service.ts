@@ -9,7 +9,9 @@ import { getPoints, GetPoints, points } from './points.ts';
 export const rewards = defineService({
   name: 'rewards',
   settings: {
-    BANK_FEED_URL: z.url({ protocol: /^https?$/, error: 'must be an http or https URL' }).optional(),
+    BANK_FEED_URL: z
+      .url({ protocol: /^https?$/, error: 'must be an http or https URL' })
+      .optional(),
     BANK_FEED_TOKEN: z.string().optional().meta({ secret: true }),
   },
   features: ({ BANK_FEED_URL: url, BANK_FEED_TOKEN: token }) => [

@@ -55,7 +55,9 @@ function nextLock(locked: Lock, declared: DeclaredEvents): Lock {
       `Stored events would not survive this change.${listOf(stored)}\n\nIf verify passes on every database that matters, run: ${UPDATE} -- --force`,
     );
   }
-  const published = (locked.publicEvents ?? []).flatMap((one) => publicProblemsWith(one, publicEvents));
+  const published = (locked.publicEvents ?? []).flatMap((one) =>
+    publicProblemsWith(one, publicEvents),
+  );
   if (published.length > 0) {
     throw mistake(`Other services would not survive this change.${listOf(published)}`);
   }

@@ -29,7 +29,9 @@ export function publicProblemsWith(
   const label = `The public event ${name} v${version}`;
   const now = events.find((one) => one.name === name);
   if (!now || now.version < version) {
-    return [`${label} is no longer published. If no consumer needs it, take it out of the lock file.`];
+    return [
+      `${label} is no longer published. If no consumer needs it, take it out of the lock file.`,
+    ];
   }
   if (now.version > version) return [];
   // The other way round from a stored event: here the old schema must read what the new one lets in.

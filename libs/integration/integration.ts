@@ -51,7 +51,8 @@ export class Integration {
     const kafka = mayUseKafka ? kafkaOptionsOf(info.title, env) : undefined;
     this.#contract = new Contract(info.title, publicEvents, store);
     this.#topic = `${kafka?.topicPrefix ?? ''}${info.title}.events`;
-    this.#publisher = publishes && kafka ? new Publisher(this.#contract, this.#topic, kafka) : undefined;
+    this.#publisher =
+      publishes && kafka ? new Publisher(this.#contract, this.#topic, kafka) : undefined;
     this.#transports = new Map(inboxes.map((one) => [one, transportOf(one, kafka, parts.fetch)]));
     this.processors = [
       ...(this.#publisher ? [this.#publisher.processor] : []),
@@ -102,7 +103,10 @@ export function checkIntegration({ publicEvents, inboxes }: Declared): void {
   };
   const twinIn = (items: readonly { name: string }[]) =>
     items.find(({ name }, at) => items.findIndex((other) => other.name === name) !== at)?.name;
-  const [published, received] = [twinIn(publicEvents), twinIn(inboxes.flatMap((one) => one.events))];
+  const [published, received] = [
+    twinIn(publicEvents),
+    twinIn(inboxes.flatMap((one) => one.events)),
+  ];
   if (published) {
     refuse(
       `Two public events are named ${published}. To publish an old and a new form together, give the new one another name.`,
@@ -110,10 +114,15 @@ export function checkIntegration({ publicEvents, inboxes }: Declared): void {
   }
   if (received) refuse(`${received} is listed twice in the inboxes.`);
   const unmapped = publicEvents.find(({ mappings }) => mappings.types.size === 0);
-  if (unmapped) refuse(`${unmapped.name} is made from no event. Follow its definition with \`from\`.`);
+  if (unmapped)
+    refuse(`${unmapped.name} is made from no event. Follow its definition with \`from\`.`);
 }
 
-function transportOf({ feed, topic }: Inbox, kafka: KafkaOptions | undefined, fetch: Fetch): Transport {
+function transportOf(
+  { feed, topic }: Inbox,
+  kafka: KafkaOptions | undefined,
+  fetch: Fetch,
+): Transport {
   if (kafka && topic) return new TopicTransport(kafka.topicPrefix + topic, kafka);
   return new FeedTransport(feed?.url || NO_FEED, feed?.token, fetch);
 }

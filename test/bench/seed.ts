@@ -15,7 +15,12 @@ const eventsOf = (cents: number) => `(
     lateral (select 'a' || n / 200000 * $2 + n % $2 as account, n % 200000 < $2 as opens) a) e`;
 
 /** The name of a template that holds the bank with this many events, in groups of this many accounts. */
-export function myelinHistory(stage: Stage, events: number, accounts: number, cents = 1): Promise<string> {
+export function myelinHistory(
+  stage: Stage,
+  events: number,
+  accounts: number,
+  cents = 1,
+): Promise<string> {
   return stage.template(`myelin_${events}_${accounts}_${cents}`, async (url) => {
     await withNodes(stage, url, [myelin()], async () => undefined);
     await runSql(

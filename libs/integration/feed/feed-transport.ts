@@ -109,7 +109,12 @@ export class FeedTransport implements Transport {
     // `Headers` would refuse such a token too, but would quote it.
     if (token && /[^!-~]/.test(token)) throw new Error('Its token is not ASCII without spaces.');
     // In an unsampled trace, or the producer would record a trace for every poll.
-    const response = await tracedFetch(this.#fetch, noSpans, unsampledTrace(), signal)(url, {
+    const response = await tracedFetch(
+      this.#fetch,
+      noSpans,
+      unsampledTrace(),
+      signal,
+    )(url, {
       headers: { accept: BATCH, ...(token && { authorization: `Bearer ${token}` }), ...headers },
       redirect: 'manual',
     });

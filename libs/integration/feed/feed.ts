@@ -91,7 +91,8 @@ export class Feed {
   /** Where an id stands in the log, and the public events that its record has after it. */
   async #locate(after: string): Promise<{ position: number; era?: number; rest: Outgoing[] }> {
     if (after === '') return { position: 0, rest: [] };
-    const { position, id } = originOf(after) ?? refuse('This is not the id of an event of this feed');
+    const { position, id } =
+      originOf(after) ?? refuse('This is not the id of an event of this feed');
     const read = { criteria: allEvents, after: position - 1, upTo: position };
     const { records, marker } = await this.#store.read(read);
     const record =

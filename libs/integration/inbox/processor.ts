@@ -139,7 +139,13 @@ class Receiver {
       const { name, version, time, payload } = event;
       const { correlationId, subject, traceparent } = event.metadata;
       return {
-        ...{ kind: 'event', id: newId(), name, version, time, payload, type },
+        kind: 'event',
+        id: newId(),
+        name,
+        version,
+        time,
+        payload,
+        type,
         tags: type.tagsOf(payload),
         metadata: { correlationId, causationId: record.id, subject, traceparent, ...span.context },
       };

@@ -45,7 +45,7 @@ export function recordOf(received: Received, position: number): EventRecord {
     textOf(fields.subject) ?? textOf(received.key),
     timeOf(fields.time),
   ];
-  const { problem, text } = content ? bodyOf(content, fields) : { text: 'null' };
+  const { problem, text } = content ? bodyOf(content, fields, time) : { text: 'null' };
   const { name, version } = parseType(type ?? (content ? NO_TYPE : NO_MESSAGE));
   const envelope: Envelope = {
     correlationId: id && source ? identityOf(source, id) : hash('sha256', text, 'base64url'),
@@ -58,8 +58,15 @@ export function recordOf(received: Received, position: number): EventRecord {
     problem,
   };
   return {
-    ...{ position, id: id ?? '', name, version, time: time ?? new Date().toISOString(), tags: [] },
-    ...{ metadata: JSON.stringify(envelope), format: 'text', content: text },
+    position,
+    id: id ?? '',
+    name,
+    version,
+    time: time ?? new Date().toISOString(),
+    tags: [],
+    metadata: JSON.stringify(envelope),
+    format: 'text',
+    content: text,
   };
 }
 
@@ -76,9 +83,13 @@ function identityOf(source: string, id: string): string {
 }
 
 /** The event's data as JSON text or, with a problem, what is kept of the message. */
-function bodyOf(content: Content, fields: Fields): { problem?: string; text: string } {
+function bodyOf(
+  content: Content,
+  fields: Fields,
+  time: string | undefined,
+): { problem?: string; text: string } {
   if ('problem' in content) return kept(content.problem, content.bytes);
-  let problem = problemWith(content.event, fields);
+  let problem = problemWith(content.event, fields, time);
   try {
     const text = problem ? JSON.stringify(content.event) : dataOf(fields);
     const isLarge = text.length * 3 > MESSAGE_BYTES && Buffer.byteLength(text) > MESSAGE_BYTES;
@@ -98,14 +109,14 @@ function dataOf({ data = {}, data_base64: encoded }: Fields): string {
   return JSON.stringify(JSON.parse(new TextDecoder('utf-8', { fatal: true }).decode(bytes)));
 }
 
-function problemWith(event: unknown, fields: Fields): string | undefined {
+function problemWith(event: unknown, fields: Fields, time: string | undefined): string | undefined {
   if (event !== fields) return 'It is not a JSON object.';
   if (fields.specversion !== '1.0') return 'Its specversion is not "1.0".';
   for (const name of ['id', 'source', 'type', ...(isSet(fields.subject) ? ['subject'] : [])]) {
     if (textOf(fields[name])) continue;
     return `Its ${name} must be text of 1 to ${LONGEST_ATTRIBUTE} characters, with no control character.`;
   }
-  if (isSet(fields.time) && !timeOf(fields.time)) return 'Its time is not in RFC 3339.';
+  if (isSet(fields.time) && !time) return 'Its time is not in RFC 3339.';
   return isJson(fields.datacontenttype) ? undefined : 'Its datacontenttype is not JSON.';
 }
 

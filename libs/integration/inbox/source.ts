@@ -108,7 +108,8 @@ export class InboxSource implements Source {
 
   async lagOf(_: number, token: Token = tokenAt(0)): Promise<{ events: number; seconds: number }> {
     // A producer that says nothing would otherwise slow every status and every scrape.
-    if (this.#lagFailure && performance.now() < this.#lagFailure.until) throw this.#lagFailure.error;
+    if (this.#lagFailure && performance.now() < this.#lagFailure.until)
+      throw this.#lagFailure.error;
     const asking = new AbortController();
     try {
       const ask = () => this.#transport.lag(cursorOf(token), asking.signal);

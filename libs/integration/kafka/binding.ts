@@ -10,7 +10,8 @@ export function readRecord({ key, value, headers }: KafkaRecord): Omit<Received,
   const texts = new Map<string, string>();
   for (const [name, text] of headers) texts.set(String(name).toLowerCase(), text?.toString() ?? '');
   const contentType = texts.get('content-type');
-  const isBinary = texts.has('ce_specversion') && !contentType?.toLowerCase().startsWith(STRUCTURED);
+  const isBinary =
+    texts.has('ce_specversion') && !contentType?.toLowerCase().startsWith(STRUCTURED);
   const attributes = isBinary ? attributesIn(texts) : undefined;
   const content = contentOf(value ?? Buffer.alloc(0), attributes);
   return { content, key: key ? keyOf(key) : undefined, traceparent: texts.get('traceparent') };

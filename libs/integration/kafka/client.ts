@@ -18,7 +18,10 @@ export class LazyClient<Client extends Kafka.Producer | Kafka.Base> {
   readonly #make: (library: Library, options: Kafka.BaseOptions) => Client;
   #client: Client | undefined;
 
-  constructor(options: KafkaOptions, make: (library: Library, options: Kafka.BaseOptions) => Client) {
+  constructor(
+    options: KafkaOptions,
+    make: (library: Library, options: Kafka.BaseOptions) => Client,
+  ) {
     this.#options = options;
     this.#make = make;
   }

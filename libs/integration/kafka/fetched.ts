@@ -19,7 +19,12 @@ export function receivedIn(fetched: FetchedPartition, offset: bigint): Received[
     for (const record of isHidden ? [] : batch.records) {
       const at = batch.firstOffset + BigInt(record.offsetDelta);
       if (at < offset) continue;
-      received.push({ cursor: before(at + 1n), partition, offset: Number(at), ...readRecord(record) });
+      received.push({
+        cursor: before(at + 1n),
+        partition,
+        offset: Number(at),
+        ...readRecord(record),
+      });
     }
     const end = batch.firstOffset + BigInt(batch.lastOffsetDelta + 1);
     if (end > offset) received.push({ cursor: before(end) });

@@ -19,7 +19,8 @@ function withJavasSnappy(library: Library): Library {
   const { snappy } = library.compressionsAlgorithms;
   const readBlock = snappy.decompressSync.bind(snappy);
   const decompressSync = (data: Buffer): Buffer => {
-    if (!Buffer.isBuffer(data) || !data.subarray(0, 8).equals(SNAPPY_BLOCKS)) return readBlock(data);
+    if (!Buffer.isBuffer(data) || !data.subarray(0, 8).equals(SNAPPY_BLOCKS))
+      return readBlock(data);
     const blocks: Buffer[] = [];
     for (let at = HEADER_BYTES; at < data.length;) {
       const start = at + 4;

@@ -13,7 +13,10 @@ const REQUEST_BYTES = 512 * 1024;
 /** What a record's headers and framing take, besides its key and value. */
 const RECORD_BYTES = 160;
 const ALL_REPLICAS = -1;
-const CONTENT_TYPE = [Buffer.from('content-type'), Buffer.from(`${STRUCTURED}; charset=UTF-8`)] as const;
+const CONTENT_TYPE = [
+  Buffer.from('content-type'),
+  Buffer.from(`${STRUCTURED}; charset=UTF-8`),
+] as const;
 const TRACEPARENT = Buffer.from('traceparent');
 
 /**

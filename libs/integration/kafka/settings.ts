@@ -9,7 +9,8 @@ import { z } from 'zod';
 const brokers = parsed('a list of addresses like kafka-1:9092, without a scheme', (text) => {
   const list = text.split(/[\s,]+/).filter(Boolean);
   const found = list.flatMap((item) => {
-    const [, name, ipv6, port = 9092] = /^(?:([\w.-]+)|\[([\da-f:.]+)\])(?::(\d+))?$/i.exec(item) ?? [];
+    const [, name, ipv6, port = 9092] =
+      /^(?:([\w.-]+)|\[([\da-f:.]+)\])(?::(\d+))?$/i.exec(item) ?? [];
     const host = name ?? ipv6;
     return host && Number(port) > 0 && Number(port) < 65_536 ? { host, port: Number(port) } : [];
   });
@@ -42,7 +43,11 @@ export const kafkaSettings = {
     .optional()
     .describe('`plain`, `scram-sha-256` or `scram-sha-512`'),
   KAFKA_SASL_USERNAME: z.string().optional().describe('The user for SASL'),
-  KAFKA_SASL_PASSWORD: z.string().optional().meta({ secret: true }).describe("That user's password"),
+  KAFKA_SASL_PASSWORD: z
+    .string()
+    .optional()
+    .meta({ secret: true })
+    .describe("That user's password"),
 };
 
 /** How to reach Kafka. */
@@ -64,14 +69,19 @@ export function kafkaOptionsOf(clientId: string, env: Environment): KafkaOptions
   const { KAFKA_SASL_USERNAME: username, KAFKA_SASL_PASSWORD: password } = settings;
   const problems = TOGETHER.flatMap((names) => {
     const given = names.find((name) => settings[name]);
-    return names.flatMap((name) => (given && !settings[name] ? `${name}: must be set with ${given}` : []));
+    return names.flatMap((name) =>
+      given && !settings[name] ? `${name}: must be set with ${given}` : [],
+    );
   });
   const hasFiles = Boolean(ca ?? cert);
   if (settings.KAFKA_TLS === false && hasFiles) {
     problems.push('KAFKA_TLS: is false, yet TLS files are given; remove one or the other');
   }
   if (problems.length > 0) {
-    throw new FrameworkError('invalid-settings', `Correct these settings:\n  ${problems.join('\n  ')}`);
+    throw new FrameworkError(
+      'invalid-settings',
+      `Correct these settings:\n  ${problems.join('\n  ')}`,
+    );
   }
   const bootstrapBrokers = settings.KAFKA_BROKERS ?? [];
   // Hosted clusters route by the server's name, which the client sends only if told to.
@@ -82,7 +92,10 @@ export function kafkaOptionsOf(clientId: string, env: Environment): KafkaOptions
     client: {
       clientId,
       bootstrapBrokers,
-      ...((settings.KAFKA_TLS ?? hasFiles) && { tls: { ca, cert, key }, ...(tlsServerName && { tlsServerName }) }),
+      ...((settings.KAFKA_TLS ?? hasFiles) && {
+        tls: { ca, cert, key },
+        ...(tlsServerName && { tlsServerName }),
+      }),
       ...(mechanism && { sasl: { mechanism, username, password } }),
     },
   };

@@ -53,12 +53,19 @@ export class TopicTransport implements Transport {
     const fetching = new Map<number, Promise<readonly [number, FetchedPartition[]]>>();
     let turn = 0;
 
-    async function fetchAny(leaders: readonly Leader[], consumer: Kafka.Consumer, library: Library) {
+    async function fetchAny(
+      leaders: readonly Leader[],
+      consumer: Kafka.Consumer,
+      library: Library,
+    ) {
       for (const leader of leaders.filter(({ id }) => !fetching.has(id))) {
         // The first partitions may use up the bytes, so each is first in turn.
         leader.partitions.push(...leader.partitions.splice(0, turn++ % leader.partitions.length));
         const fetched = fetchFrom(leader, cursor, { consumer, library, waitMs: WAIT_MS });
-        fetching.set(leader.id, fetched.then((partitions) => [leader.id, partitions]));
+        fetching.set(
+          leader.id,
+          fetched.then((partitions) => [leader.id, partitions]),
+        );
       }
       const [id, partitions] = await Promise.race(fetching.values());
       fetching.delete(id);
@@ -82,10 +89,14 @@ export class TopicTransport implements Transport {
     const ask = async (consumer: Kafka.Consumer, library: Library) => {
       const { leaders, missing } = await this.#layoutOf(consumer, stored, { forceUpdate: true });
       const cursor = { ...stored, ...missing };
-      const peek = (one: Leader) => fetchFrom(one, cursor, { consumer, library, waitMs: 0, bytes: 1 });
+      const peek = (one: Leader) =>
+        fetchFrom(one, cursor, { consumer, library, waitMs: 0, bytes: 1 });
       let [events, oldestMs] = [0, Infinity];
       for (const found of (await Promise.all(leaders.map(peek))).flat()) {
-        events += Math.max(0, Number(found.lastStableOffset - offsetOf(cursor, found.partitionIndex)));
+        events += Math.max(
+          0,
+          Number(found.lastStableOffset - offsetOf(cursor, found.partitionIndex)),
+        );
         oldestMs = Math.min(oldestMs, Number(found.records?.[0]?.firstTimestamp ?? Infinity));
       }
       return { events, oldestMs: Number.isFinite(oldestMs) ? oldestMs : NaN };
@@ -99,7 +110,10 @@ export class TopicTransport implements Transport {
 
   #newClient(): Client {
     const groupId = this.#options.client.clientId;
-    return new LazyClient(this.#options, ({ Consumer }, base) => new Consumer({ ...base, groupId }));
+    return new LazyClient(
+      this.#options,
+      ({ Consumer }, base) => new Consumer({ ...base, groupId }),
+    );
   }
 
   async #layoutOf(
@@ -124,8 +138,12 @@ export class TopicTransport implements Transport {
     });
     const unread = [...partitions.keys()].filter((partition) => !(partition in cursor));
     if (unread.length === 0) return { leaders: [...leaders.values()], missing: undefined };
-    const earliest = (await consumer.listOffsets({ topics: [name], timestamp: EARLIEST })).get(name);
-    const starts = unread.map((partition) => [partition, String(earliest?.[partition] ?? 0)] as const);
+    const earliest = (await consumer.listOffsets({ topics: [name], timestamp: EARLIEST })).get(
+      name,
+    );
+    const starts = unread.map(
+      (partition) => [partition, String(earliest?.[partition] ?? 0)] as const,
+    );
     return { leaders: [...leaders.values()], missing: { topicId, ...Object.fromEntries(starts) } };
   }
 }

@@ -30,7 +30,8 @@ export function hasCode(error: unknown, code: ErrorCode): error is FrameworkErro
 }
 
 /** Why the service cannot answer just now. `remote` is another service, or a broker. */
-export type UnavailableReason = 'database' | 'timeout' | 'overload' | 'shutdown' | 'cancelled' | 'remote';
+export type UnavailableReason =
+  'database' | 'timeout' | 'overload' | 'shutdown' | 'cancelled' | 'remote';
 
 /** An `unavailable` error, with its reason in the details. */
 export function unavailable(

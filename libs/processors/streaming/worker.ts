@@ -178,7 +178,8 @@ export class SegmentWorker {
     const isStarved = error instanceof ShareUsedUp && error.holder === this.claim.processor;
     const isRemote = hasCode(error, 'unavailable') && error.details?.reason === 'remote';
     // One event at a time from here, so that those before the failing one are committed.
-    if (!isOutage(error) && !isStarved && !isRemote) this.#troubleUntil = Math.max(this.#troubleUntil, until);
+    if (!isOutage(error) && !isStarved && !isRemote)
+      this.#troubleUntil = Math.max(this.#troubleUntil, until);
     // Any other failure ends the row, or a handler that is too slow for the lock would take it for ever.
     this.#racesLost = hasCode(error, 'concurrency-conflict') ? this.#racesLost + 1 : 0;
     if (this.#racesLost > 0 && this.#racesLost <= RACES_BEFORE_LOCKING) return;

@@ -4,7 +4,15 @@ import { startKafka, type Kafka } from '../../stack/support/kafka.ts';
 import { clientOf } from '../../support/http.ts';
 import { runSql } from '../../support/postgres.ts';
 import { until } from '../../support/until.ts';
-import { asShipped, myelin, openAccounts, peakMegabytesOf, post, rewards, withNodes } from '../contestants.ts';
+import {
+  asShipped,
+  myelin,
+  openAccounts,
+  peakMegabytesOf,
+  post,
+  rewards,
+  withNodes,
+} from '../contestants.ts';
 import { median } from '../load.ts';
 import { myelinHistory } from '../seed.ts';
 import type { Stage } from '../stage.ts';
@@ -59,7 +67,8 @@ export async function kafkaCatchUp(stage: Stage, events: number): Promise<Figure
     const publisher = myelin({ ...env, PROCESSORS: 'kafka-publisher' });
     const published = await withNodes(stage, databaseUrl, [publisher], async (bank) => {
       const text = `select position::int from bank.segments where processor = 'kafka-publisher'`;
-      const position = async () => (await runSql<{ position: number }>(databaseUrl, text))[0].position;
+      const position = async () =>
+        (await runSql<{ position: number }>(databaseUrl, text))[0].position;
       const [start, from] = [performance.now(), await position()];
       await until(async () => (await position()) >= events, { timeoutMs: 600_000 });
       const publishedPerSecond = ((events - from) * 1000) / (performance.now() - start);
@@ -75,10 +84,19 @@ function depositsIn(events: number): number {
   return events - Math.ceil(events / 200_000) * ACCOUNTS;
 }
 
-function catchUpOn(stage: Stage, databaseUrl: string, env: Record<string, string>, deposits: number) {
+function catchUpOn(
+  stage: Stage,
+  databaseUrl: string,
+  env: Record<string, string>,
+  deposits: number,
+) {
   const contestant = rewards(env);
   return withNodes(stage, databaseUrl, [contestant], async (node) => {
-    const { seconds, missing, headStart } = await untilProjected(contestant, databaseUrl, async () => deposits);
+    const { seconds, missing, headStart } = await untilProjected(
+      contestant,
+      databaseUrl,
+      async () => deposits,
+    );
     if (missing > 0) throw new Error(`Rewards stopped ${missing} points short.`);
     return { perSecond: (deposits - headStart) / seconds, megabytes: await peakMegabytesOf(node) };
   });
@@ -88,7 +106,11 @@ function catchUpOn(stage: Stage, databaseUrl: string, env: Record<string, string
 async function bareClientRate({ address }: Kafka, messages: number): Promise<number> {
   const options = { clientId: 'bare', groupId: 'bare', bootstrapBrokers: [address], retries: 20 };
   const consumer = new Consumer({ ...options, maxWaitTime: 100 });
-  const stream = await consumer.consume({ topics: ['bank.events'], mode: 'earliest', autocommit: false });
+  const stream = await consumer.consume({
+    topics: ['bank.events'],
+    mode: 'earliest',
+    autocommit: false,
+  });
   let [count, start] = [0, 0];
   for await (const { value } of stream) {
     start ||= performance.now();

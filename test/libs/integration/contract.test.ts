@@ -10,14 +10,29 @@ import { updateEventLock } from '../../../libs/service/event-lock.ts';
 import { verifyService } from '../../../libs/service/verify.ts';
 import { temporaryFolder } from '../../support/folders.ts';
 import { startTestService } from '../../support/service.ts';
-import { order, OrderPlaced, PublicOrder, ReceivedOrder, shop, startShop } from './fixtures/shop.ts';
+import {
+  order,
+  OrderPlaced,
+  PublicOrder,
+  ReceivedOrder,
+  shop,
+  startShop,
+} from './fixtures/shop.ts';
 
 const publicWith = (shape, options = {}, map = (it) => it) =>
-  definePublicEvent('shop.OrderPlaced', { schema: z.object(shape), subject: () => 'all', ...options }).from(OrderPlaced, map);
+  definePublicEvent('shop.OrderPlaced', {
+    schema: z.object(shape),
+    subject: () => 'all',
+    ...options,
+  }).from(OrderPlaced, map);
 
 describe('the AsyncAPI document', () => {
   it('is valid, and describes what the feed serves', async () => {
-    const Tree = z.object({ get parts() { return z.array(Tree); } });
+    const Tree = z.object({
+      get parts() {
+        return z.array(Tree);
+      },
+    });
     const Rich = definePublicEvent('shop.Rich', {
       version: 3,
       schema: z.object({ big: codecs.bigint, tree: Tree, note: z.string().nullable() }),
@@ -27,11 +42,16 @@ describe('the AsyncAPI document', () => {
     await store.append([order(1)]);
     const { body } = await api.get('/docs/asyncapi.json');
     const errorsOf = async (document) =>
-      (await new Parser().validate(JSON.stringify(document))).filter(({ severity }) => severity === 0);
+      (await new Parser().validate(JSON.stringify(document))).filter(
+        ({ severity }) => severity === 0,
+      );
 
     // The validator holds each message's examples to its schema.
-    for (const event of (await api.get('/feed')).body) body.components.messages[event.type].examples = [{ payload: event }];
-    expect(Object.values(body.components.messages).map(({ examples }) => examples.length)).toEqual([1, 1]);
+    for (const event of (await api.get('/feed')).body)
+      body.components.messages[event.type].examples = [{ payload: event }];
+    expect(Object.values(body.components.messages).map(({ examples }) => examples.length)).toEqual([
+      1, 1,
+    ]);
     expect(await errorsOf(body)).toEqual([]);
     expect(body.channels.kafka.address).toBe('shop.events');
     body.operations.serveFeed.action = 'publish';
@@ -39,13 +59,18 @@ describe('the AsyncAPI document', () => {
     const { payload } = body.components.messages['shop.OrderPlaced.v1'];
     const [served] = (await api.get('/feed')).body;
     expect(z.fromJSONSchema(payload).parse(served)).toEqual(served);
-    expect(z.fromJSONSchema(payload).safeParse({ ...served, data: { total: 1 } }).success).toBe(false);
+    expect(z.fromJSONSchema(payload).safeParse({ ...served, data: { total: 1 } }).success).toBe(
+      false,
+    );
   });
 });
 
 describe('the lock file', () => {
   const before = { total: z.int().max(100), kind: z.enum(['a', 'b']) };
-  const serviceWith = (...publicEvents) => ({ name: 'shop', features: [{ events: [OrderPlaced], publicEvents }] });
+  const serviceWith = (...publicEvents) => ({
+    name: 'shop',
+    features: [{ events: [OrderPlaced], publicEvents }],
+  });
   async function locked() {
     const file = join(await temporaryFolder(), 'events.lock.json');
     await updateEventLock(serviceWith(publicWith(before)), file, { env: {}, force: false });
@@ -60,14 +85,22 @@ describe('the lock file', () => {
     ['a wider range', { ...before, total: z.int() }, 'total'],
   ])('refuses %s, unless the version is raised', async (_, shape, field) => {
     const file = await locked();
-    await expect(checkEventLock(serviceWith(publicWith(shape)), file)).rejects.toThrow(`shop.OrderPlaced v1 may now lack, or have other values in: ${field}.`);
-    expect(await checkEventLock(serviceWith(publicWith(shape, { version: 2 })), file)).toEqual(['shop.OrderPlaced v2']);
+    await expect(checkEventLock(serviceWith(publicWith(shape)), file)).rejects.toThrow(
+      `shop.OrderPlaced v1 may now lack, or have other values in: ${field}.`,
+    );
+    expect(await checkEventLock(serviceWith(publicWith(shape, { version: 2 })), file)).toEqual([
+      'shop.OrderPlaced v2',
+    ]);
   });
 
   it('takes a new field, and refuses the end of an event', async () => {
     const file = await locked();
-    expect(JSON.parse(await readFile(file, 'utf8')).publicEvents).toMatchObject([{ name: 'shop.OrderPlaced', version: 1 }]);
-    expect(await checkEventLock(serviceWith(publicWith({ ...before, more: z.string() })), file)).toEqual([]);
+    expect(JSON.parse(await readFile(file, 'utf8')).publicEvents).toMatchObject([
+      { name: 'shop.OrderPlaced', version: 1 },
+    ]);
+    expect(
+      await checkEventLock(serviceWith(publicWith({ ...before, more: z.string() })), file),
+    ).toEqual([]);
     await expect(checkEventLock(serviceWith(), file)).rejects.toThrow('no longer published');
   });
 });
@@ -81,22 +114,41 @@ describe('verify', () => {
     const { store, databaseUrl } = await startShop();
     await store.append([order(-1)]);
     const findings = [];
-    const definition = { name: 'shop', features: [{ ...shop, events: [OrderPlaced], publicEvents: [publicEvent] }] };
-    await verifyService(definition, { DATABASE_URL: databaseUrl }, { progress: () => undefined, finding: async (one) => void findings.push(one) });
-    expect(findings).toMatchObject([{ kind: 'public events', position: 1, message: expect.stringContaining(cause) }]);
+    const definition = {
+      name: 'shop',
+      features: [{ ...shop, events: [OrderPlaced], publicEvents: [publicEvent] }],
+    };
+    await verifyService(
+      definition,
+      { DATABASE_URL: databaseUrl },
+      { progress: () => undefined, finding: async (one) => void findings.push(one) },
+    );
+    expect(findings).toMatchObject([
+      { kind: 'public events', position: 1, message: expect.stringContaining(cause) },
+    ]);
   });
 });
 
 describe('a mistake', () => {
-  const inbox = (name, options) => defineInbox(name, { events: [ReceivedOrder], topic: 'shop.events', ...options });
+  const inbox = (name, options) =>
+    defineInbox(name, { events: [ReceivedOrder], topic: 'shop.events', ...options });
 
   it.each([
-    [{ publicEvents: [PublicOrder, publicWith({}, { version: 2 })] }, 'Two public events are named'],
-    [{ publicEvents: [definePublicEvent('shop.Idle', { schema: z.object({}), subject: String })] }, 'is made from no event'],
+    [
+      { publicEvents: [PublicOrder, publicWith({}, { version: 2 })] },
+      'Two public events are named',
+    ],
+    [
+      { publicEvents: [definePublicEvent('shop.Idle', { schema: z.object({}), subject: String })] },
+      'is made from no event',
+    ],
     [{ publicEvents: [publicWith({ at: z.date() })] }, 'shop.OrderPlaced'],
     [{ publishes: [PublicOrder] }, 'no option "publishes"'],
     [{ inboxes: [inbox('a'), inbox('b')] }, 'listed twice'],
-    [{ inboxes: [inbox('a', { feed: { url: undefined } })] }, 'Set the setting for its feed’s URL, or KAFKA_BROKERS'],
+    [
+      { inboxes: [inbox('a', { feed: { url: undefined } })] },
+      'Set the setting for its feed’s URL, or KAFKA_BROKERS',
+    ],
   ])('stops the start: %#', async (feature, message) => {
     await expect(startTestService(feature)).rejects.toThrow(message);
   });

@@ -22,7 +22,8 @@ async function readAll(api, limit) {
 
 /** Resolves when so many requests have found nothing, and wait. */
 async function untilWaiting(read, requests) {
-  const forwards = () => read.mock.settledResults.filter((_, at) => !read.mock.calls[at][0].backwards);
+  const forwards = () =>
+    read.mock.settledResults.filter((_, at) => !read.mock.calls[at][0].backwards);
   await until(() => forwards().filter(({ type }) => type === 'fulfilled').length >= requests);
 }
 
@@ -30,7 +31,12 @@ describe('what the feed serves', () => {
   it('is CloudEvents of the public events, and nothing private', async () => {
     const { api, store } = await startShop();
     const traceparent = `00-${'a'.repeat(32)}-${'b'.repeat(16)}-01`;
-    const metadata = { traceparent, principal: 'SECRET', baggage: 'k=SECRET', tracestate: 'k=SECRET' };
+    const metadata = {
+      traceparent,
+      principal: 'SECRET',
+      baggage: 'k=SECRET',
+      tracestate: 'k=SECRET',
+    };
     const placed = OrderPlaced({ orderId: 'o1', total: 5, card: 'SECRET' }, metadata);
     await store.append([StockCounted({}), placed, order(0), order(7, 'o "2"\u2028')]);
 
@@ -49,7 +55,10 @@ describe('what the feed serves', () => {
       data: { orderId: 'o1', total: 5 },
     });
     expect(body[1].traceparent).toMatch(/^00-[\da-f]{32}-[\da-f]{16}-00$/);
-    const parsed = HTTP.toEvent({ headers: { 'content-type': 'application/cloudevents-batch+json' }, body: JSON.stringify(body) });
+    const parsed = HTTP.toEvent({
+      headers: { 'content-type': 'application/cloudevents-batch+json' },
+      body: JSON.stringify(body),
+    });
     expect(parsed.map((event) => event.validate() && event.subject)).toEqual(['o1', 'o "2"\u2028']);
     expect((await api.get('/feed')).body).toEqual(body);
   });
@@ -61,9 +70,14 @@ describe('what the feed serves', () => {
       to: [OrderPlaced],
       upcast: (basket) => basket.totals.map((total) => order(total)),
     });
-    const Sale = definePublicEvent('shop.Sale', { schema: z.object({ total: z.int() }), subject: () => 'all' })
-      .from(OrderPlaced, ({ total }) => ({ total: -total }));
-    const feature = { upcasters: [{ ...split, from: { name: 'Basket', version: 1, schema: Basket.schema } }], publicEvents: [PublicOrder, Sale] };
+    const Sale = definePublicEvent('shop.Sale', {
+      schema: z.object({ total: z.int() }),
+      subject: () => 'all',
+    }).from(OrderPlaced, ({ total }) => ({ total: -total }));
+    const feature = {
+      upcasters: [{ ...split, from: { name: 'Basket', version: 1, schema: Basket.schema } }],
+      publicEvents: [PublicOrder, Sale],
+    };
     const { api, store } = await startShop({}, feature);
     await store.append([Basket({ totals: [1, 2] }), order(3)]);
 
@@ -74,15 +88,19 @@ describe('what the feed serves', () => {
   });
 
   it('ends a page at 1 MiB, and gives the largest events all the same', async () => {
-    const Echo = definePublicEvent('shop.Echo', { schema: z.object({ text: z.string() }), subject: () => 'all' })
-      .from(OrderPlaced, ({ card, total }) => ({ text: card.repeat(total) }));
+    const Echo = definePublicEvent('shop.Echo', {
+      schema: z.object({ text: z.string() }),
+      subject: () => 'all',
+    }).from(OrderPlaced, ({ card, total }) => ({ text: card.repeat(total) }));
     const { api, store } = await startShop({}, { publicEvents: [Echo] });
     const large = (total) => OrderPlaced({ orderId: 'o1', total, card: 'é'.repeat(125_000) });
     await store.append([...many(30, () => large(1)), large(5), large(1)]);
 
     const pages = await readAll(api, 1000);
     expect(pages.flat()).toHaveLength(32);
-    const sizes = pages.filter((page) => page.length > 1).map((page) => Buffer.byteLength(JSON.stringify(page)));
+    const sizes = pages
+      .filter((page) => page.length > 1)
+      .map((page) => Buffer.byteLength(JSON.stringify(page)));
     expect(Math.max(...sizes)).toBeLessThanOrEqual(2 ** 20);
   });
 
@@ -111,7 +129,9 @@ describe('what the feed serves', () => {
     const { api, store } = await startShop();
     await store.append([order(1), StockCounted({}), order(2), order(3)]);
     const remaining = async (after) =>
-      (await api.get(`/feed?limit=1&after=${after}`, { 'feed-count': 'true' })).headers['feed-remaining'];
+      (await api.get(`/feed?limit=1&after=${after}`, { 'feed-count': 'true' })).headers[
+        'feed-remaining'
+      ];
     const ids = (await api.get('/feed')).body.map(({ id }) => id);
     expect(await Promise.all(['', ...ids].map(remaining))).toEqual(['3', '2', '1', '0']);
   });
@@ -126,7 +146,17 @@ describe('a request that the feed refuses', () => {
   it('names the parameter', async () => {
     const { api } = await startShop();
     const beyond = `9-shop.OrderPlaced-${order(1).id}`;
-    const queries = ['limit=0', 'limit=1.5', 'limit=x', 'limit=1&limit=2', 'waitMs=-1', 'afer=1', 'after=1', 'after=%00', `after=${beyond}`];
+    const queries = [
+      'limit=0',
+      'limit=1.5',
+      'limit=x',
+      'limit=1&limit=2',
+      'waitMs=-1',
+      'afer=1',
+      'after=1',
+      'after=%00',
+      `after=${beyond}`,
+    ];
     for (const query of queries) {
       const { status, body } = await api.get(`/feed?${query}`);
       expect([status, body.errors[0].path], query).toEqual([400, query.split('=')[0]]);
@@ -151,7 +181,9 @@ describe('a request that the feed refuses', () => {
 
 describe('a long poll', () => {
   it('holds no connection, and ends with the next public event from any node', async () => {
-    const { api, store, admin, databaseUrl } = await startShop({ env: { DATABASE_POOL_SIZE: '2' } });
+    const { api, store, admin, databaseUrl } = await startShop({
+      env: { DATABASE_POOL_SIZE: '2' },
+    });
     const other = await startShop({ env: { DATABASE_URL: databaseUrl } });
     const read = vi.spyOn(store, 'read');
     const polls = many(50, () => api.get('/feed?waitMs=30000'));
@@ -161,7 +193,11 @@ describe('a long poll', () => {
     await other.store.append([order(9)]);
     expect((await Promise.all(polls)).map(totals)).toEqual(many(50, () => [9]));
     // Or the alert on latency would fire.
-    await until(async () => expect((await admin.get('/metrics')).body).toMatch(/_count.*route="\/feed".*streamed="true".* 50$/m));
+    await until(async () =>
+      expect((await admin.get('/metrics')).body).toMatch(
+        /_count.*route="\/feed".*streamed="true".* 50$/m,
+      ),
+    );
   });
 
   it('is empty when its time is up, or the service stops', async () => {

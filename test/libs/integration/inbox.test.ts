@@ -8,7 +8,14 @@ import { z } from 'zod';
 import { runSql } from '../../support/postgres.ts';
 import { until } from '../../support/until.ts';
 import { mockFeed } from './fixtures/mock-feed.ts';
-import { cloudEvent, order, ReceivedOrder, startShop, startWarehouse, untilCounted } from './fixtures/shop.ts';
+import {
+  cloudEvent,
+  order,
+  ReceivedOrder,
+  startShop,
+  startWarehouse,
+  untilCounted,
+} from './fixtures/shop.ts';
 
 const placed = (id, total = id, orderId = 'o1') => cloudEvent(id, { orderId, total });
 const many = (length, make) => Array.from({ length }, (_, at) => make(at + 1));
@@ -34,16 +41,25 @@ describe('an inbox', () => {
       'orderId',
       ({ orderId }, { send }) => (send(Pack({ orderId })), {}),
     );
-    const warehouse = await startWarehouse({ feed: { url: shop.url } }, {}, {
-      commands: [handle(Pack, ({ orderId }) => void packed.push(orderId))],
-      sagas: [packing],
-      processors: [sums],
-    });
+    const warehouse = await startWarehouse(
+      { feed: { url: shop.url } },
+      {},
+      {
+        commands: [handle(Pack, ({ orderId }) => void packed.push(orderId))],
+        sagas: [packing],
+        processors: [sums],
+      },
+    );
     await shop.store.append(many(1000, (total) => order(total, `o${total % 2}`)));
     await shop.store.append([order(1, 'o1')]);
 
     await until(async () =>
-      expect(await runSql(warehouse.databaseUrl, 'select order_id, sum::int from warehouse.sums order by 1')).toEqual([
+      expect(
+        await runSql(
+          warehouse.databaseUrl,
+          'select order_id, sum::int from warehouse.sums order by 1',
+        ),
+      ).toEqual([
         { order_id: 'o0', sum: 250_500 },
         { order_id: 'o1', sum: 250_001 },
       ]),
@@ -71,15 +87,26 @@ describe('an inbox', () => {
 
   it('tells long ids apart, and finds their repeats', async () => {
     const id = (end) => 'x'.repeat(1000) + end;
-    const warehouse = await startWith([placed(id('a'), 1), placed(id('b'), 2), placed(id('a'), 1), placed(3)]);
+    const warehouse = await startWith([
+      placed(id('a'), 1),
+      placed(id('b'), 2),
+      placed(id('a'), 1),
+      placed(3),
+    ]);
     await untilCounted(warehouse, { stored: 3, repeat: 1 });
   });
 
   it('passes over and counts unknown types, whatever they hold, and events before `since`', async () => {
-    const unknown = (id, attributes) => cloudEvent(id, {}, { type: 'shop.Other.v1', ...attributes });
+    const unknown = (id, attributes) =>
+      cloudEvent(id, {}, { type: 'shop.Other.v1', ...attributes });
     const at = (time, total) => ({ ...placed(total), time });
     const warehouse = await startWith(
-      [unknown('a'), unknown('b', { datacontenttype: 'text/xml' }), at('2019-12-31T23:59:59Z', 1), at('2020-01-01T01:00:00+01:00', 2)],
+      [
+        unknown('a'),
+        unknown('b', { datacontenttype: 'text/xml' }),
+        at('2019-12-31T23:59:59Z', 1),
+        at('2020-01-01T01:00:00+01:00', 2),
+      ],
       { since: new Date('2020-01-01T00:00:00Z') },
     );
     await untilCounted(warehouse, { unknown: 2, ignored: 1, stored: 1 });
@@ -87,17 +114,28 @@ describe('an inbox', () => {
   });
 
   it('upcasts, from the first version that it has had', async () => {
-    const Order = defineEvent('shop.OrderPlaced', { version: 4, firstVersion: 3, schema: ReceivedOrder.schema });
+    const Order = defineEvent('shop.OrderPlaced', {
+      version: 4,
+      firstVersion: 3,
+      schema: ReceivedOrder.schema,
+    });
     const fromV3 = defineUpcaster({
       from: { name: 'shop.OrderPlaced', version: 3, schema: z.object({ euros: z.int() }) },
       to: Order,
       upcast: ({ euros }) => ({ orderId: 'o1', total: euros * 100 }),
     });
-    const inVersion = (version, data) => cloudEvent(version, data, { type: `shop.OrderPlaced.v${version}` });
-    const items = [inVersion(2, {}), inVersion(3, { euros: 1 }), inVersion(4, { orderId: 'o1', total: 7 })];
+    const inVersion = (version, data) =>
+      cloudEvent(version, data, { type: `shop.OrderPlaced.v${version}` });
+    const items = [
+      inVersion(2, {}),
+      inVersion(3, { euros: 1 }),
+      inVersion(4, { orderId: 'o1', total: 7 }),
+    ];
     const warehouse = await startWith(items, { events: [Order] }, {}, { upcasters: [fromV3] });
     await until(() => expect(warehouse.totals()).toEqual([100, 7]));
-    expect((await warehouse.letters()).map(({ first }) => first.cause)).toEqual([expect.stringContaining('no upcaster leads from v2')]);
+    expect((await warehouse.letters()).map(({ first }) => first.cause)).toEqual([
+      expect.stringContaining('no upcaster leads from v2'),
+    ]);
   });
 
   it('stores batches that hold more tags than one append may', async () => {
@@ -114,12 +152,22 @@ describe('an inbox', () => {
     const Shipped = defineEvent('shop.Shipped', { schema: z.object({ total: z.int() }) });
     const old = await startWith([]);
     await old.stop();
-    const start = (events) => startWarehouse({ feed: { url: old.feed.url }, events }, { env: { DATABASE_URL: old.databaseUrl } });
+    const start = (events) =>
+      startWarehouse(
+        { feed: { url: old.feed.url }, events },
+        { env: { DATABASE_URL: old.databaseUrl } },
+      );
     await (await start([ReceivedOrder, Shipped])).stop();
 
-    old.feed.items.push(placed(1), cloudEvent(2, { total: 2 }, { type: 'shop.Shipped' }), placed(3));
+    old.feed.items.push(
+      placed(1),
+      cloudEvent(2, { total: 2 }, { type: 'shop.Shipped' }),
+      placed(3),
+    );
     const rolledBack = await start([ReceivedOrder]);
-    await until(async () => expect(await rolledBack.error()).toContain('shop.Shipped.v1 is for another definition'));
+    await until(async () =>
+      expect(await rolledBack.error()).toContain('shop.Shipped.v1 is for another definition'),
+    );
     await until(() => expect(rolledBack.totals()).toEqual([1]));
     await rolledBack.stop();
     const again = await start([ReceivedOrder, Shipped]);
@@ -129,7 +177,8 @@ describe('an inbox', () => {
 
 describe('a message that cannot be stored', () => {
   const good = (id, changes) => ({ ...placed(id, 1, id), ...changes });
-  const withData = (id, changes) => cloudEvent(id, { orderId: id, total: 1, ...changes }, { subject: id });
+  const withData = (id, changes) =>
+    cloudEvent(id, { orderId: id, total: 1, ...changes }, { subject: id });
   const nested = JSON.parse(`${'['.repeat(2000)}${']'.repeat(2000)}`);
   const cases = [
     [null, 'not a JSON object'],
@@ -157,13 +206,20 @@ describe('a message that cannot be stored', () => {
     const { requests } = warehouse.feed;
     const polls = requests.length + 2;
     await until(() => requests.length > polls);
-    warehouse.feed.items.push(cloudEvent('last', undefined, { data_base64: btoa('{"orderId":"o1","total":99}') }));
+    warehouse.feed.items.push(
+      cloudEvent('last', undefined, { data_base64: btoa('{"orderId":"o1","total":99}') }),
+    );
     await until(() => warehouse.totals().includes(99));
 
     const letters = await warehouse.letters();
-    expect(letters.map(({ size, first }) => [size, first.cause])).toEqual(cases.map(([, cause]) => [1, expect.stringContaining(cause)]));
+    expect(letters.map(({ size, first }) => [size, first.cause])).toEqual(
+      cases.map(([, cause]) => [1, expect.stringContaining(cause)]),
+    );
     expect(letters[13].first.event.payload.note).toHaveLength(300_000);
-    expect(await warehouse.control.deadLetters.retry()).toMatchObject({ handled: 0, failed: cases.length });
+    expect(await warehouse.control.deadLetters.retry()).toMatchObject({
+      handled: 0,
+      failed: cases.length,
+    });
   });
 
   it('keeps its subject’s order, and is stored once by a release that can read it', async () => {
@@ -173,11 +229,21 @@ describe('a message that cannot be stored', () => {
     expect(await old.letters()).toMatchObject([{ sequence: 'subject:o1', size: 3 }]);
     await old.stop();
 
-    const Order = defineEvent('shop.OrderPlaced', { version: 2, schema: ReceivedOrder.schema, tags: ({ orderId }) => ({ order: orderId }) });
+    const Order = defineEvent('shop.OrderPlaced', {
+      version: 2,
+      schema: ReceivedOrder.schema,
+      tags: ({ orderId }) => ({ order: orderId }),
+    });
     const { name, version, schema } = ReceivedOrder;
-    const upcasters = [defineUpcaster({ from: { name, version, schema }, to: Order, upcast: (it) => it })];
+    const upcasters = [
+      defineUpcaster({ from: { name, version, schema }, to: Order, upcast: (it) => it }),
+    ];
     const env = { DATABASE_URL: old.databaseUrl };
-    const next = await startWarehouse({ feed: { url: old.feed.url }, events: [Order] }, { env }, { upcasters });
+    const next = await startWarehouse(
+      { feed: { url: old.feed.url }, events: [Order] },
+      { env },
+      { upcasters },
+    );
     expect(await next.control.deadLetters.retry()).toMatchObject({ handled: 3, failed: 0 });
     await until(() => expect(next.totals()).toEqual([2, 3]));
     await untilCounted(next, { stored: 2, repeat: 1 });
@@ -192,15 +258,25 @@ describe('a message that cannot be stored', () => {
 
 describe('a feed in trouble', () => {
   it.each([
-    ['refuses', (response) => response.writeHead(403).end('{"detail":"No scope."}'), 'answered 403: No scope.'],
-    ['redirects', (response) => response.writeHead(302, { location: '/other' }).end(), 'answered 302'],
+    [
+      'refuses',
+      (response) => response.writeHead(403).end('{"detail":"No scope."}'),
+      'answered 403: No scope.',
+    ],
+    [
+      'redirects',
+      (response) => response.writeHead(302, { location: '/other' }).end(),
+      'answered 302',
+    ],
     ['gives a page of HTML', (response) => response.end('<html>'), 'not a JSON array'],
     ['breaks off', (response) => response.destroy(), 'fetch failed'],
   ])('that %s shows in the status, and loses nothing', async (_, answer, cause) => {
     const feed = await mockFeed([placed(1)]);
     feed.answer = answer;
     const url = feed.url.replace('//', '//user:SECRET@');
-    const warehouse = await startWarehouse({ feed: { url: `${url}?key=SECRET`, token: async () => 'SECRET' } });
+    const warehouse = await startWarehouse({
+      feed: { url: `${url}?key=SECRET`, token: async () => 'SECRET' },
+    });
     await until(async () => expect(await warehouse.error()).toContain(cause));
     expect(feed.requests[0].headers.authorization).toBe('Bearer SECRET');
     for (const path of ['/admin/processors', '/admin/describe']) {
@@ -210,7 +286,9 @@ describe('a feed in trouble', () => {
 
     feed.answer = undefined;
     await until(() => expect(warehouse.totals()).toEqual([1]));
-    await until(async () => expect(await warehouse.control.status()).toMatchObject({ state: 'running', lag: 0 }));
+    await until(async () =>
+      expect(await warehouse.control.status()).toMatchObject({ state: 'running', lag: 0 }),
+    );
   });
 
   it('that says nothing, or a token that never comes, holds up neither the status nor a stop', async () => {
@@ -234,11 +312,16 @@ describe('a feed in trouble', () => {
     const warehouse = await startWarehouse({ feed: { url: `${shop.url}/feed` } });
     await shop.store.append([order(1), order(2)]);
     await until(() => expect(warehouse.totals()).toEqual([1, 2]));
-    await runSql(shop.databaseUrl, 'delete from shop.events where position = 2; delete from shop.event_tags where position = 2');
+    await runSql(
+      shop.databaseUrl,
+      'delete from shop.events where position = 2; delete from shop.event_tags where position = 2',
+    );
     await runSql(shop.databaseUrl, 'vacuum full shop.events');
     await shop.store.append([order(3), order(4)]);
 
-    await until(async () => expect(await warehouse.error()).toMatch(/restored.*A reset of this inbox/));
+    await until(async () =>
+      expect(await warehouse.error()).toMatch(/restored.*A reset of this inbox/),
+    );
     expect(warehouse.totals()).toEqual([1, 2]);
     await warehouse.control.reset();
     await until(() => expect(warehouse.totals()).toEqual([1, 2, 3, 4]));
@@ -253,7 +336,9 @@ it('shows as lag what the producer has and the inbox has not', async () => {
   await shop.store.append(many(5, (total) => ({ ...order(total), time })));
   const status = await control.status();
   expect([status.lag, status.lagSeconds >= 90]).toEqual([5, true]);
-  expect((await admin.get('/metrics')).body).toMatch(/^myelin_processor_lag_events.*"shop-events".* 5$/m);
+  expect((await admin.get('/metrics')).body).toMatch(
+    /^myelin_processor_lag_events.*"shop-events".* 5$/m,
+  );
   await control.resume();
   await until(async () => expect(await control.status()).toMatchObject({ lag: 0, lagSeconds: 0 }));
 });

@@ -41,19 +41,30 @@ async function restartBroker() {
 }
 
 describe.each(['the feed', 'Kafka'])('over %s', (transport) => {
-  const viaKafka = (prefix) => (transport === 'Kafka' ? { KAFKA_BROKERS: kafka.address, KAFKA_TOPIC_PREFIX: prefix } : {});
+  const viaKafka = (prefix) =>
+    transport === 'Kafka' ? { KAFKA_BROKERS: kafka.address, KAFKA_TOPIC_PREFIX: prefix } : {};
 
   it('10,000 deposits give exactly their points, while every process is killed', async () => {
-    const shared = { CLAIM_TIMEOUT_MS: '1000', TRACE_BUFFER_BYTES: '0', LOG_LEVEL: 'warn', ...viaKafka('kills.') };
+    const shared = {
+      CLAIM_TIMEOUT_MS: '1000',
+      TRACE_BUFFER_BYTES: '0',
+      LOG_LEVEL: 'warn',
+      ...viaKafka('kills.'),
+    };
     const bank = await BankNode.of(bankEntry, { ...shared, DATABASE_URL: await freshDatabase() });
-    const env = { ...shared, DATABASE_URL: await freshDatabase(), BANK_FEED_URL: `${bank.url}/feed` };
+    const env = {
+      ...shared,
+      DATABASE_URL: await freshDatabase(),
+      BANK_FEED_URL: `${bank.url}/feed`,
+    };
     const rewards = [await BankNode.of(rewardsEntry, env), await BankNode.of(rewardsEntry, env)];
     for (const node of [bank, ...rewards]) onTestFinished(() => node.kill());
     await Promise.all([bank, ...rewards].map((node) => node.start()));
     const api = clientOf(bank.url);
     await openAccounts(api, ACCOUNTS);
 
-    const received = async () => (await runSql(env.DATABASE_URL, 'select count(*)::int as n from rewards.events'))[0].n;
+    const received = async () =>
+      (await runSql(env.DATABASE_URL, 'select count(*)::int as n from rewards.events'))[0].n;
     const faults = [
       () => restart(rewards[0]),
       () => restart(bank),
@@ -69,8 +80,15 @@ describe.each(['the feed', 'Kafka'])('over %s', (transport) => {
       const client = async () => {
         while (sent < to) {
           const [number, amount] = [++sent, 1 + ((sent * 7919) % 1000)];
-          const deposit = () => api.post(`/accounts/a${number % ACCOUNTS}/deposits`, { amount }, { 'idempotency-key': `d${number}` });
-          await until(async () => expect((await deposit()).body).toEqual({ balance: expect.any(Number) }));
+          const deposit = () =>
+            api.post(
+              `/accounts/a${number % ACCOUNTS}/deposits`,
+              { amount },
+              { 'idempotency-key': `d${number}` },
+            );
+          await until(async () =>
+            expect((await deposit()).body).toEqual({ balance: expect.any(Number) }),
+          );
           expected[number % ACCOUNTS] += Math.floor(amount / 100);
         }
       };
@@ -80,10 +98,15 @@ describe.each(['the feed', 'Kafka'])('over %s', (transport) => {
     }
 
     const reader = clientOf(rewards[0].url);
-    const points = () => Promise.all(expected.map(async (_, at) => (await reader.get(`/points/a${at}`)).body.points));
+    const points = () =>
+      Promise.all(expected.map(async (_, at) => (await reader.get(`/points/a${at}`)).body.points));
     const admin = (node) => clientOf(node.adminUrl, { authorization: `Bearer ${ADMIN_TOKEN}` });
-    const unsettled = async (node) => (await admin(node).get('/admin/processors')).body.items.filter((one) => one.lag + one.deadLetters > 0 || one.state !== 'running');
-    for (const node of [bank, ...rewards]) await until(async () => expect(await unsettled(node)).toEqual([]), PATIENCE);
+    const unsettled = async (node) =>
+      (await admin(node).get('/admin/processors')).body.items.filter(
+        (one) => one.lag + one.deadLetters > 0 || one.state !== 'running',
+      );
+    for (const node of [bank, ...rewards])
+      await until(async () => expect(await unsettled(node)).toEqual([]), PATIENCE);
     expect(await points()).toEqual(expected);
     expect(await received()).toBe(DEPOSITS);
     expect([bank, ...rewards].flatMap(({ crashes }) => crashes)).toEqual([]);
@@ -93,8 +116,13 @@ describe.each(['the feed', 'Kafka'])('over %s', (transport) => {
     const jaeger = await startJaeger(await temporaryFolder());
     onTestFinished(() => jaeger.stop());
     const start = async (entry, env = {}) => {
-      const tracing = { OTEL_EXPORTER_OTLP_ENDPOINT: jaeger.otlpUrl, OTEL_BSP_SCHEDULE_DELAY: '100' };
-      const node = await startProcess(entry, { env: { ...tracing, ...viaKafka('trace.'), DATABASE_URL: await freshDatabase(), ...env } });
+      const tracing = {
+        OTEL_EXPORTER_OTLP_ENDPOINT: jaeger.otlpUrl,
+        OTEL_BSP_SCHEDULE_DELAY: '100',
+      };
+      const node = await startProcess(entry, {
+        env: { ...tracing, ...viaKafka('trace.'), DATABASE_URL: await freshDatabase(), ...env },
+      });
       onTestFinished(async () => void (await node.stop()));
       return node.url;
     };
@@ -105,8 +133,13 @@ describe.each(['the feed', 'Kafka'])('over %s', (transport) => {
 
     await until(async () => {
       const spans = await jaeger.trace(headers['trace-id']);
-      const lineOf = (span) => (span ? [...lineOf(spans.find((one) => one.spanID === span.references[0]?.spanID)), span] : []);
-      const line = lineOf(spans.find((one) => one.operationName === 'EventProcessor.handle bank.MoneyDeposited'));
+      const lineOf = (span) =>
+        span
+          ? [...lineOf(spans.find((one) => one.spanID === span.references[0]?.spanID)), span]
+          : [];
+      const line = lineOf(
+        spans.find((one) => one.operationName === 'EventProcessor.handle bank.MoneyDeposited'),
+      );
       expect(line.map((span) => `${span.service}: ${span.operationName}`)).toEqual([
         'bank: POST /accounts/:accountId/deposits',
         'bank: CommandBus.dispatch Deposit',
@@ -115,7 +148,9 @@ describe.each(['the feed', 'Kafka'])('over %s', (transport) => {
         'rewards: Inbox.receive bank.MoneyDeposited',
         'rewards: EventProcessor.handle bank.MoneyDeposited',
       ]);
-      expect(Object.fromEntries(line.at(-2).tags.map(({ key, value }) => [key, value]))).toMatchObject({
+      expect(
+        Object.fromEntries(line.at(-2).tags.map(({ key, value }) => [key, value])),
+      ).toMatchObject({
         'span.kind': 'consumer',
         'messaging.system': transport === 'Kafka' ? 'kafka' : 'http',
         'messaging.operation.type': 'process',

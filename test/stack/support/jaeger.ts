@@ -56,7 +56,8 @@ export async function startJaeger(folder: string): Promise<Jaeger> {
   return {
     otlpUrl,
     async trace(id) {
-      const { spans = [], processes } = (await clientOf(url).get(`/api/traces/${id}`)).body.data?.[0] ?? {};
+      const { spans = [], processes } =
+        (await clientOf(url).get(`/api/traces/${id}`)).body.data?.[0] ?? {};
       return spans.map((span) => ({ ...span, service: processes[span.processID].serviceName }));
     },
     stop: () => child.stop(),

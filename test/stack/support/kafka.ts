@@ -40,11 +40,15 @@ export async function startKafka(count = 1): Promise<Kafka> {
   const free = async () => `127.0.0.1:${await freePort()}`;
   const [controller, sasl, mutual] = [await free(), await free(), await free()];
   const addresses = await Promise.all(Array.from({ length: count }, free));
-  const [certificate, key, both] = ['cert', 'key', 'both'].map((name) => join(folder, `${name}.pem`));
-  const request = 'req -x509 -newkey rsa:2048 -nodes -days 2 -subj /CN=kafka -addext subjectAltName=IP:127.0.0.1';
+  const [certificate, key, both] = ['cert', 'key', 'both'].map((name) =>
+    join(folder, `${name}.pem`),
+  );
+  const request =
+    'req -x509 -newkey rsa:2048 -nodes -days 2 -subj /CN=kafka -addext subjectAltName=IP:127.0.0.1';
   await run('openssl', [...request.split(' '), '-keyout', key, '-out', certificate]);
   await writeFile(both, [await readFile(key), await readFile(certificate)].join(''));
-  const login = (module: string, options = '') => `org.apache.kafka.common.security.${module} required ${options};`;
+  const login = (module: string, options = '') =>
+    `org.apache.kafka.common.security.${module} required ${options};`;
   const clusterId = `c${randomBytes(16).toString('base64url').slice(1)}`;
 
   async function admin<T>(work: (admin: Admin) => Promise<T>, address = addresses[0]): Promise<T> {
@@ -59,7 +63,8 @@ export async function startKafka(count = 1): Promise<Kafka> {
       'process.roles': id === 0 ? 'broker,controller' : 'broker',
       listeners: advertised + (id === 0 ? `,CONTROLLER://${controller}` : ''),
       'advertised.listeners': advertised,
-      'listener.security.protocol.map': 'PLAINTEXT:PLAINTEXT,CONTROLLER:PLAINTEXT,SASL_SSL:SASL_SSL,SSL:SSL',
+      'listener.security.protocol.map':
+        'PLAINTEXT:PLAINTEXT,CONTROLLER:PLAINTEXT,SASL_SSL:SASL_SSL,SSL:SSL',
       'controller.listener.names': 'CONTROLLER',
       'controller.quorum.voters': `0@${controller}`,
       'log.dirs': join(folder, `data-${id}`),
@@ -77,18 +82,39 @@ export async function startKafka(count = 1): Promise<Kafka> {
       'ssl.truststore.location': certificate,
       'listener.name.ssl.ssl.client.auth': 'required',
       'sasl.enabled.mechanisms': 'PLAIN,SCRAM-SHA-512',
-      'listener.name.sasl_ssl.plain.sasl.jaas.config': login('plain.PlainLoginModule', `user_${SASL.username}="${SASL.password}"`),
+      'listener.name.sasl_ssl.plain.sasl.jaas.config': login(
+        'plain.PlainLoginModule',
+        `user_${SASL.username}="${SASL.password}"`,
+      ),
       'listener.name.sasl_ssl.scram-sha-512.sasl.jaas.config': login('scram.ScramLoginModule'),
     };
     const file = join(folder, `${id}.properties`);
-    await writeFile(file, Object.entries(properties).map(([name, value]) => `${name}=${value}\n`).join(''));
-    const scram = id === 0 ? ['--add-scram', `SCRAM-SHA-512=[name=${SASL.username},password=${SASL.password}]`] : [];
-    await run('java', [...JAVA, 'kafka.tools.StorageTool', 'format', '-t', clusterId, '-c', file, ...scram]);
+    await writeFile(
+      file,
+      Object.entries(properties)
+        .map(([name, value]) => `${name}=${value}\n`)
+        .join(''),
+    );
+    const scram =
+      id === 0
+        ? ['--add-scram', `SCRAM-SHA-512=[name=${SASL.username},password=${SASL.password}]`]
+        : [];
+    await run('java', [
+      ...JAVA,
+      'kafka.tools.StorageTool',
+      'format',
+      '-t',
+      clusterId,
+      '-c',
+      file,
+      ...scram,
+    ]);
     const broker: Broker = {
       process: undefined,
       async restart() {
         const child = (broker.process = spawnChild('java', [...JAVA, 'kafka.Kafka', file]));
-        const serves = async () => (await admin((it) => it.metadata({ topics: [] }), address)).brokers.has(id);
+        const serves = async () =>
+          (await admin((it) => it.metadata({ topics: [] }), address)).brokers.has(id);
         await until(() => !child.running || serves(), { timeoutMs: 120_000 });
         if (!child.running) throw new Error(`Kafka did not start:\n${child.output}`);
       },
