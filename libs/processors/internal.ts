@@ -2,12 +2,10 @@
 export * from './index.ts';
 export type { Audit, Batch, Delivery, Discovered, Outline, Route } from './components/component.ts';
 export type { EventPorts } from './components/context.ts';
-export type { Decode } from './components/plan.ts';
 export { routesBy } from './components/sequencing.ts';
 export { processorOf } from './definition.ts';
 export { BatchTooLarge } from './failures.ts';
 export { eventWorkOf } from './releases/outline.ts';
-export type { Source, Stretch } from './sources/source.ts';
 export { positionOf, tokenAt } from './tokens/token.ts';
 export { Processors } from './processors.ts';
 export { checkOwnTables, prepareTables, withStoredNames } from './tables/prepare.ts';
