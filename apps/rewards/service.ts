@@ -30,5 +30,5 @@ export const rewards = defineService({
       routes: [route.query('GET /points/:accountId', GetPoints)],
     },
   ],
-  example: (url) => `curl ${url}/points/<an account's id>`,
+  example: (url) => `curl ${url}/points/main`,
 });

@@ -1,3 +1,4 @@
+import { asSent } from '#messaging/internal';
 import { shapeOf } from '#releases/internal';
 import type { z } from 'zod';
 import { breachesOf, type Schema } from './schema-change.ts';
@@ -16,7 +17,7 @@ export interface LockedPublicEvent extends Omit<DeclaredPublicEvent, 'schema'> {
 
 export function publicLockOf(events: readonly DeclaredPublicEvent[]): LockedPublicEvent[] {
   return events
-    .map(({ name, version, schema }) => ({ name, version, schema: shapeOf(schema) }))
+    .map(({ name, version, schema }) => ({ name, version, schema: shapeOf(asSent(schema)) }))
     .sort((a, b) => (a.name < b.name ? -1 : 1));
 }
 
@@ -35,7 +36,7 @@ export function publicProblemsWith(
   }
   if (now.version > version) return [];
   // The other way round from a stored event: here the old schema must read what the new one lets in.
-  const fields = breachesOf(shapeOf(now.schema), locked.schema).map(
+  const fields = breachesOf(shapeOf(asSent(now.schema)), locked.schema, { renamings: false }).map(
     (breach) => /^the payload|^\S+(, \S+)*/.exec(breach)?.[0].replace(/,$/, '') ?? breach,
   );
   if (fields.length === 0) return [];

@@ -12,9 +12,10 @@ const EXACT = ['pattern', 'format', 'multipleOf', 'propertyNames', 'contentEncod
 
 /**
  * The ways in which `after` may refuse or lose what `before` has let in, each in words. Where that
- * cannot be told, as with a changed pattern, it counts as one.
+ * cannot be told, as with a changed pattern, it counts as one. So does what may be a renaming of a
+ * field, unless `renamings` is false.
  */
-export function breachesOf(before: Schema, after: Schema): string[] {
+export function breachesOf(before: Schema, after: Schema, { renamings = true } = {}): string[] {
   const comparing = new Set<string>();
 
   function compare(oldPart: Part, newPart: Part, path: string): string[] {
@@ -80,7 +81,7 @@ export function breachesOf(before: Schema, after: Schema): string[] {
     const others = old.additionalProperties ?? false;
     return [
       ...required.map((field) => `${at(field)} is required, and stored events may lack it`),
-      ...(gone.length > 0 && added.length > 0
+      ...(renamings && gone.length > 0 && added.length > 0
         ? [
             `${gone.map(at).join(', ')} is gone and ${added.map(at).join(', ')} is new, which loses stored values if it is a renaming`,
           ]
@@ -119,12 +120,13 @@ function narrowed(old: Schema, now: Schema): string[] {
     const value = schema[keyword];
     return typeof value === 'number' ? value * sign : -Infinity;
   };
-  // `> 0` lets in no more than `>= 0` does.
-  const oldBound = (keyword: string, sign: number) =>
-    Math.max(
-      bound(old, keyword, sign),
-      bound(old, keyword.replace(/^m(..imum)$/, 'exclusiveM$1'), sign),
-    );
+  // `> 0` lets in no more than `>= 0` does, and `>= 1` no more than `> 0`.
+  const oldBound = (keyword: string, sign: number) => {
+    const exclusive = bound(old, keyword.replace(/^m(..imum)$/, 'exclusiveM$1'), sign);
+    const inclusive = bound(old, keyword.replace('exclusiveM', 'm'), sign);
+    const counts = !keyword.startsWith('exclusive') || inclusive > bound(now, keyword, sign);
+    return Math.max(exclusive, counts ? inclusive : -Infinity);
+  };
   // A list of values can be tried against the new limits.
   if (oldValues && !newValues && !now.format) {
     const refused = oldValues.filter((value) => !isWithin(value, now));

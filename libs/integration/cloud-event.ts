@@ -4,6 +4,9 @@ export const STRUCTURED = 'application/cloudevents+json';
 /** The content type of a JSON array of those. */
 export const BATCH = 'application/cloudevents-batch+json';
 
+/** The most characters of an id, a source, a type or a subject. */
+export const LONGEST_ATTRIBUTE = 1024;
+
 /** An event's name and version. */
 export interface Versioned {
   readonly name: string;

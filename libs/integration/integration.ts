@@ -1,6 +1,6 @@
 import { FrameworkError } from '#messaging';
 import type { ProcessorDefinition } from '#processors';
-import type { Verifier } from '#releases/internal';
+import type { Definition, Verifier } from '#releases/internal';
 import type { Environment } from '#settings';
 import type { Fetch } from '#telemetry';
 import type { FastifyInstance } from 'fastify';
@@ -45,11 +45,11 @@ export class Integration {
   readonly #transports: ReadonlyMap<Inbox, Transport>;
 
   constructor({ publicEvents, inboxes }: Declared, parts: IntegrationParts) {
-    const { info, env, store } = (this.#parts = parts);
+    const { info, env } = (this.#parts = parts);
     const publishes = publicEvents.length > 0;
     const mayUseKafka = publishes || inboxes.some(({ topic }) => topic);
     const kafka = mayUseKafka ? kafkaOptionsOf(info.title, env) : undefined;
-    this.#contract = new Contract(info.title, publicEvents, store);
+    this.#contract = new Contract(info.title, publicEvents, parts);
     this.#topic = `${kafka?.topicPrefix ?? ''}${info.title}.events`;
     this.#publisher =
       publishes && kafka ? new Publisher(this.#contract, this.#topic, kafka) : undefined;
@@ -58,6 +58,11 @@ export class Integration {
       ...(this.#publisher ? [this.#publisher.processor] : []),
       ...[...this.#transports].map(([inbox, transport]) => inboxProcessor(inbox, transport, parts)),
     ];
+  }
+
+  /** What other releases need to know. */
+  definitions(): Definition[] {
+    return this.#contract.events.length > 0 ? [this.#contract.definition] : [];
   }
 
   /** Refuses an inbox that has nothing to read from. */
@@ -73,8 +78,7 @@ export class Integration {
   /** Adds the feed and its AsyncAPI document to the public port, if there are public events. */
   addRoutes(app: FastifyInstance, readTimeoutMs: number): void {
     if (this.#contract.events.length === 0) return;
-    const { store, telemetry } = this.#parts;
-    serveFeed(app, new Feed(this.#contract, store, telemetry.metrics), readTimeoutMs);
+    serveFeed(app, new Feed(this.#contract, this.#parts), readTimeoutMs);
     const options = { config: { public: true }, schema: { hide: true } };
     let document: object | undefined;
     app.get('/docs/asyncapi.json', options, () => (document ??= this.asyncApi()));

@@ -16,7 +16,7 @@ export { canonical } from './messages/canonical.ts';
 export { checkName } from './messages/definition.ts';
 export { EventTable, typesOf } from './messages/event-table.ts';
 export { checkEncodable } from './schemas/encodable.ts';
-export { coercedAsText, eitherSide, encode } from './schemas/encode.ts';
+export { asSent, coercedAsText, eitherSide, encode } from './schemas/encode.ts';
 export { samplesOf } from './schemas/sample.ts';
 export { checkTagKeys, checkTagOfEach } from './messages/tag-check.ts';
 export { checkChoice, checkOptions } from './options.ts';

@@ -7,7 +7,6 @@ export type {
 } from './components/component.ts';
 export type { EventContext } from './components/context.ts';
 export { defineHandlers, type Handlers, type HandlersOptions } from './components/handlers.ts';
-export type { Decode } from './components/plan.ts';
 export { sequencing, type SequencingPolicy } from './components/sequencing.ts';
 export type { DeadLetters, RetryChoice, RetryReport } from './dead-letters/dead-letters.ts';
 export type { DeadLetter, DeadSequence } from './dead-letters/letter.ts';
@@ -39,7 +38,7 @@ export {
   type ProjectionOptions,
 } from './projections/projection.ts';
 export { followSerialColumn } from './sources/serial-column.ts';
-export type { Place, Source, Stretch } from './sources/source.ts';
+export type { Place } from './sources/source.ts';
 export { followTimeColumn } from './sources/time-column.ts';
 export type { BatchReport } from './streaming/worker.ts';
 export type { Segment } from './tokens/segment.ts';

@@ -9,9 +9,9 @@ export type Hashes = Readonly<Record<string, string>>;
 export interface Definition {
   /**
    * A saga is a `processor`. A `component` is one that has been added to a running node. The one
-   * `scheduler` stands for all that can be scheduled.
+   * `scheduler` stands for all that can be scheduled, and the one `contract` for the public events.
    */
-  readonly kind: 'processor' | 'component' | 'entity' | 'scheduler';
+  readonly kind: 'processor' | 'component' | 'entity' | 'scheduler' | 'contract';
   readonly name: string;
   /** A saga's. */
   readonly version?: number;

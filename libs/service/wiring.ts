@@ -155,7 +155,7 @@ export function wire(
 
 /** Tells `releases` what this node serves. It stores nothing. */
 export function declareDefinitions(
-  { releases, processors, scheduler, store }: Runtime,
+  { releases, processors, scheduler, integration, store }: Runtime,
   { events, addressees }: Catalogue,
   settings: Settings,
 ): void {
@@ -163,6 +163,7 @@ export function declareDefinitions(
     ...processors.definitions(events),
     ...addressees.map((entity) => definitionOf(entity, store.upcasters)),
     scheduler.definition(),
+    ...integration.definitions(),
   ];
   releases.declare(definitions, {
     runs: processors.running,

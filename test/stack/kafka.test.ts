@@ -1,4 +1,6 @@
 import { randomUUID } from 'node:crypto';
+import { once } from 'node:events';
+import { createServer } from 'node:net';
 import { definePublicEvent } from '#integration';
 import { Producer, stringSerializers } from '@platformatic/kafka';
 import { CloudEvent, Kafka as Binding } from 'cloudevents';
@@ -8,6 +10,7 @@ import {
   cloudEvent,
   order,
   OrderPlaced,
+  PublicOrder,
   startShop,
   startWarehouse,
   StockCounted,
@@ -126,6 +129,19 @@ describe('what is published', () => {
     });
   });
 
+  it('includes what only a later release makes public, from the moment that it serves', async () => {
+    const Copy = definePublicEvent('shop.Copy', {
+      schema: z.object({}),
+      subject: () => 'all',
+    }).from(OrderPlaced, () => ({}));
+    await createTopic([0]);
+    const old = await startShop({ env });
+    const later = { ...env, DATABASE_URL: old.databaseUrl };
+    const next = await startShop({ env: later }, { publicEvents: [PublicOrder, Copy] });
+    for (const total of [1, 2, 3]) await next.store.append([order(total)]);
+    await untilCounted(await startReader(), { stored: 3, unknown: 3 });
+  });
+
   it('may be large, and stops at an event that the broker will never take', async () => {
     const Echo = definePublicEvent('shop.OrderPlaced', {
       schema: z.object({ text: z.string() }),
@@ -155,7 +171,8 @@ describe('what others publish', () => {
       'headers.separator=!',
       'headers.key.separator=~',
     ].flatMap((one) => ['--reader-property', one]);
-    await untilLevel(warehouse.control);
+    await until(async () => expect(await warehouse.error()).toContain('Unknown topic'));
+    await createTopic([0]);
     for (const [at, codec] of ['none', 'gzip', 'snappy', 'lz4'].entries()) {
       const lines = [Binding.binary(made(at * 2 + 1)), Binding.structured(made(at * 2 + 2))].map(
         lineOf,
@@ -270,7 +287,38 @@ describe('a topic', () => {
     await until(() => expect(warehouse.totals()).toEqual([1, 3]));
 
     await kafka.admin((admin) => admin.deleteTopics({ topics: [topic] }));
+    await until(() => createTopic([0]));
     await until(async () => expect(await warehouse.error()).toContain('deleted and made again'));
+  });
+});
+
+describe('an address that is no sound broker', () => {
+  async function serveWith(onConnection) {
+    const server = createServer((socket) => onConnection(socket.on('error', () => undefined)));
+    await once(server.listen(0, '127.0.0.1'), 'listening');
+    onTestFinished(() => void server.close());
+    return `127.0.0.1:${server.address().port}`;
+  }
+
+  it('and says nothing does not keep a service from the others', async () => {
+    const silent = await serveWith(() => undefined);
+    const shop = await startShop({ env: { ...env, KAFKA_BROKERS: `${silent},${kafka.address}` } });
+    await shop.store.append([order(1)]);
+    await untilLevel(publisherOf(shop));
+  });
+
+  it('and resets the connection in the SASL handshake does not end the process', async () => {
+    let resets = 0;
+    const KAFKA_BROKERS = await serveWith((socket) =>
+      socket.on('data', () => (resets++, socket.resetAndDestroy())),
+    );
+    const sasl = {
+      KAFKA_SASL_MECHANISM: 'plain',
+      KAFKA_SASL_USERNAME: 'a',
+      KAFKA_SASL_PASSWORD: 'b',
+    };
+    const warehouse = await startReader({}, { KAFKA_BROKERS, ...sasl });
+    await until(async () => resets > 3 && (await warehouse.error()).includes('Kafka has failed'));
   });
 });
 

@@ -1,8 +1,9 @@
 import type { Criteria, EventRecord, EventStore, StoredEvent } from '#event-store';
 import type { Interest } from '#event-store/internal';
 import { FrameworkError, isPlainText, messageOf, validate } from '#messaging/internal';
+import { NeedsAnotherRelease, type Definition, type Releases } from '#releases/internal';
 import { isTraceparent } from '#telemetry/internal';
-import { typeOf } from '../cloud-event.ts';
+import { LONGEST_ATTRIBUTE, typeOf } from '../cloud-event.ts';
 import type { PublicEvent } from './public-event.ts';
 
 /** A CloudEvent that is ready to leave. */
@@ -33,15 +34,40 @@ export class Contract {
   /** The stored events that may become public ones. */
   readonly interest: Interest;
   readonly criteria: Criteria;
+  /** For other releases. */
+  readonly definition: Definition;
   readonly #store: EventStore;
+  readonly #releases: Releases;
 
-  constructor(service: string, events: readonly PublicEvent[], store: EventStore) {
+  constructor(
+    service: string,
+    events: readonly PublicEvent[],
+    { store, releases }: { store: EventStore; releases: Releases },
+  ) {
     const types = new Map(events.flatMap(({ mappings }) => [...mappings.types]));
     this.source = `/${service}`;
     this.events = events;
     this.interest = { types, hasCatchAll: false };
     this.criteria = [{ types: [...types.keys()], tags: [] }];
+    const takes = events.flatMap(({ name, mappings }) =>
+      [...mappings.types.keys()].map((stored) => `${name} from ${stored}`),
+    );
+    this.definition = { kind: 'contract', name: 'public events', takes: takes.sort(), code: {} };
     this.#store = store;
+    this.#releases = releases;
+  }
+
+  /**
+   * Throws `NeedsAnotherRelease` while a node of a later release makes a public event that this one
+   * does not. A consumer that was led past such an event would never come back for it.
+   */
+  checkLatest(): void {
+    const { deployment } = this.#releases;
+    const { kind, name, takes } = this.definition;
+    const live = deployment.live(kind, name);
+    const later = deployment.later(kind, name).filter((one) => live.includes(one));
+    const lacking = later.flatMap((one) => one.takes).find((work) => !takes.includes(work));
+    if (lacking) throw new NeedsAnotherRelease(`Only a later release publishes ${lacking}.`);
   }
 
   /** What a record becomes: usually one CloudEvent. Throws `unreadable-event` or `invalid-event`. */
@@ -73,8 +99,11 @@ export class Contract {
       if (given instanceof Promise) throw notAwaited(given);
       const data = validate(schema, given, 'Its data', 'invalid-event', true);
       const subject = definition.subject(data as never);
-      if (typeof subject !== 'string' || subject === '' || !isPlainText(subject)) {
-        throw new Error('Its subject must be text, not empty, and without control characters.');
+      const isText = typeof subject === 'string' && isPlainText(subject);
+      if (!isText || subject === '' || subject.length > LONGEST_ATTRIBUTE) {
+        throw new Error(
+          `Its subject must be text of 1 to ${LONGEST_ATTRIBUTE} characters, with no control character.`,
+        );
       }
       const [type, traceparent] = [typeOf(definition), traceparentOf(stored)];
       const text = JSON.stringify({

@@ -1,6 +1,7 @@
 import { allEvents, ConsistencyMarker, type EventStore } from '#event-store';
-import { Bulkhead, invalidInput, limits } from '#messaging/internal';
-import type { Metrics } from '#telemetry';
+import { Bulkhead, invalidInput, limits, messageOf, unavailable } from '#messaging/internal';
+import type { Releases } from '#releases/internal';
+import type { Telemetry } from '#telemetry';
 import { LRUCache } from 'lru-cache';
 import { originOf, type Contract, type Outgoing } from '../contract/contract.ts';
 import { HeadWatch } from './head-watch.ts';
@@ -32,16 +33,22 @@ export class Feed {
   readonly head: HeadWatch;
   readonly #contract: Contract;
   readonly #store: EventStore;
+  readonly #releases: Releases;
   readonly #reads: Bulkhead;
   // A consumer can name only an event that it has seen. Without this, each of its polls would search
   // again all the events after that one which the contract has kept private.
   readonly #searched = new LRUCache<string, ConsistencyMarker>({ max: SEARCHES_KEPT });
 
-  constructor(contract: Contract, store: EventStore, metrics: Metrics) {
+  constructor(
+    contract: Contract,
+    parts: { store: EventStore; releases: Releases; telemetry: Telemetry },
+  ) {
+    const { store, releases, telemetry } = parts;
     this.head = new HeadWatch(store, contract.criteria);
     this.#contract = contract;
     this.#store = store;
-    this.#reads = metrics.watch('feed reads', Bulkhead.giving(READS_AT_ONCE));
+    this.#releases = releases;
+    this.#reads = telemetry.metrics.watch('feed reads', Bulkhead.giving(READS_AT_ONCE));
   }
 
   /** Throws `invalid-request` if `after` is not of this log. */
@@ -82,7 +89,7 @@ export class Feed {
       // The events before it are served. The next request then fails, and so nothing is skipped.
       if (events.length === 0) throw error;
     }
-    if (events.length > 0) return { events, marker };
+    if (events.length > 0) return this.#checkLatest().then(() => ({ events, marker }));
     const reached = (full ? records.at(-1) : undefined) ?? marker;
     this.#searched.set(after, new ConsistencyMarker(reached.position, marker.era));
     return full ? undefined : { events, marker };
@@ -104,6 +111,19 @@ export class Feed {
     const made = this.#contract.outgoingOf(record);
     const rest = made.slice(made.findIndex((one) => one.id === after) + 1);
     return { position, era: marker.era, rest };
+  }
+
+  // After the read, since a release records its definitions before it stores an event.
+  async #checkLatest(): Promise<void> {
+    await this.#releases.refresh();
+    try {
+      this.#contract.checkLatest();
+    } catch (error) {
+      throw unavailable(
+        'shutdown',
+        `${messageOf(error)} Ask again, to reach a node of that release.`,
+      );
+    }
   }
 
   async #inTurn<Result>(signal: AbortSignal, read: () => Promise<Result>): Promise<Result> {

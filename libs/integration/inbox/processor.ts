@@ -82,6 +82,10 @@ class Receiver {
           ? routesBy(sequenceOf, record, events, unreadable)
           : [{ sequence: PASSED_OVER, events }],
       handle: (deliveries, batch) => this.#handle(deliveries, batch),
+      repeatsAmong: async (deliveries, batch) => {
+        const stored = await this.#storedAmong(deliveries, batch);
+        return deliveries.filter((one) => stored.has(identityOf(one) ?? ''));
+      },
       describe: () => ({ name, kind: 'inbox', events: [...this.#interest.types.keys()] }),
     };
   }
@@ -104,14 +108,7 @@ class Receiver {
     if (unreadable) throw unreadable;
     await this.#leaveToLaterRelease(deliveries, batch);
 
-    // A received event starts a chain whose correlation id is the message's identity. So the log's
-    // own index of those tells a repeat, however late it comes.
-    const identityOf = ({ events }: Delivery) => events[0]?.metadata.correlationId;
-    const identities = deliveries.flatMap((one) => identityOf(one) ?? []);
-    const seen = new Set<string | undefined>([
-      ...(await this.#parts.store.index.chainsAmong(identities, unit)),
-      ...unit.events.map(({ metadata }) => metadata.correlationId),
-    ]);
+    const seen = await this.#storedAmong(deliveries, batch);
     const outcomes = new Map<Outcome, number>();
     for (const delivery of deliveries) {
       const { record, events } = delivery;
@@ -125,6 +122,19 @@ class Receiver {
     }
     checkRoom(unit.events);
     unit.on('afterCommit', () => outcomes.forEach((count, kind) => this.#count(kind, count)));
+  }
+
+  // A received event starts a chain whose correlation id is the message's identity. So the log's own
+  // index of those tells a repeat, however late it comes.
+  async #storedAmong(
+    deliveries: readonly Delivery[],
+    { unit }: Batch,
+  ): Promise<Set<string | undefined>> {
+    const identities = deliveries.flatMap((one) => identityOf(one) ?? []);
+    return new Set([
+      ...(await this.#parts.store.index.chainsAmong(identities, unit)),
+      ...unit.events.map(({ metadata }) => metadata.correlationId),
+    ]);
   }
 
   #store(delivery: Delivery, { unit, careful }: Batch): void {
@@ -195,6 +205,10 @@ class Receiver {
   #isUnknown({ name }: EventRecord): boolean {
     return !this.#names.has(name) && name !== NO_TYPE && name !== NO_MESSAGE;
   }
+}
+
+function identityOf({ events }: Delivery): string | undefined {
+  return events[0]?.metadata.correlationId;
 }
 
 /** A batch is one append, so one with more than an append may hold is run again with fewer messages. */

@@ -3,7 +3,7 @@ import { hash } from 'node:crypto';
 import type { EventRecord } from '#event-store';
 import { isPlainText, limits, type Metadata } from '#messaging/internal';
 import { isTraceparent } from '#telemetry/internal';
-import { parseType } from '../cloud-event.ts';
+import { LONGEST_ATTRIBUTE, parseType } from '../cloud-event.ts';
 import { MESSAGE_BYTES, type Content, type Received } from './transport.ts';
 
 /** What a received message's record has for metadata. */
@@ -25,7 +25,6 @@ export const NO_MESSAGE = '(no message)';
 
 /** This much of a message that is too large is kept. */
 const START_BYTES = 4096;
-const LONGEST_ATTRIBUTE = 1024;
 const TIME = /^(?!000[01]|9999)\d{4}-\d\d-\d\d[Tt]\d\d:\d\d:\d\d(\.\d+)?([Zz]|[+-]\d\d:\d\d)$/;
 const JSON_TYPE = /^[^;]*[/+]json\s*(;|$)/i;
 

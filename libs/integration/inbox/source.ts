@@ -1,14 +1,17 @@
 import type { EventRecord } from '#event-store';
 import { bounded, FrameworkError, Loop, Registry } from '#messaging/internal';
 import { positionOf, tokenAt } from '#processors/internal';
-import type { Decode, Place, Source, Stretch, Token } from '#processors/internal';
+import type { Place, ProcessorOptions, Token } from '#processors/internal';
 import { recordOf } from './record.ts';
 import type { Cursor, Reader, Transport } from './transport.ts';
+
+type Source = ReturnType<NonNullable<ProcessorOptions['source']>['open']>;
 
 /** The transport is read on while less than this waits to be stored. */
 const READ_AHEAD = { messages: 2000, bytes: 4 * 1024 * 1024 };
 const IDLE_MS = 60_000;
-const LAG_TIMEOUT_MS = 2000;
+/** A scrape waits 1.5 s for all processors' gauges, and must not lose them to one silent producer. */
+const LAG_TIMEOUT_MS = 1000;
 /** After a failure to ask for the lag, statuses go by that failure for this long. */
 const LAG_RETRY_MS = 2000;
 
@@ -65,13 +68,13 @@ class ReadAhead {
  * transport's cursor. So the cursor commits with what the messages up to it have stored.
  */
 export class InboxSource implements Source {
-  readonly decode: Decode;
+  readonly decode: Source['decode'];
   readonly #transport: Transport;
   readonly #listeners = new Registry<() => void>();
   #ahead: ReadAhead | undefined;
   #lagFailure: { error: Error; until: number } | undefined;
 
-  constructor(transport: Transport, decode: Decode) {
+  constructor(transport: Transport, decode: Source['decode']) {
     this.#transport = transport;
     this.decode = decode;
   }
@@ -87,7 +90,7 @@ export class InboxSource implements Source {
     return tokenAt(positionOf(token));
   }
 
-  next(token: Token, limit: number): Promise<Stretch | undefined> {
+  next(token: Token, limit: number): ReturnType<Source['next']> {
     const wake = () => this.#listeners.items.forEach((listener) => listener());
     const ahead = (this.#ahead ??= new ReadAhead(token, this.#transport, wake));
     const position = positionOf(token);

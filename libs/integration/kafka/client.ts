@@ -1,3 +1,4 @@
+import { randomInt } from 'node:crypto';
 import { bounded, messageOf, unavailable } from '#messaging/internal';
 import type * as Kafka from '@platformatic/kafka';
 import { loadLibrary, type Library } from './library.ts';
@@ -34,14 +35,7 @@ export class LazyClient<Client extends Kafka.Producer | Kafka.Base> {
   ): Promise<Result> {
     const library = await loadLibrary();
     signal.throwIfAborted();
-    const client = (this.#client ??= this.#make(library, {
-      ...this.#options.client,
-      autocreateTopics: true,
-      retries: 0,
-      // The broker gives up on its replicas first, so that it can say so.
-      timeout: TIMEOUT_MS - 2000,
-      requestTimeout: TIMEOUT_MS,
-    }));
+    const client = (this.#client ??= this.#connect(library));
     try {
       return await bounded(() => work(client, library), 'It', { timeoutMs: TIMEOUT_MS, signal });
     } catch (error) {
@@ -51,6 +45,26 @@ export class LazyClient<Client extends Kafka.Producer | Kafka.Base> {
       const isRefusal = causes.some((cause) => REFUSALS.test(String(cause.apiId)));
       throw isRefusal ? new Error(message) : unavailable('remote', message);
     }
+  }
+
+  #connect(library: Library): Client {
+    const { client: options } = this.#options;
+    // A client asks only the first address that takes a connection, even if that then says nothing.
+    const addresses = options.bootstrapBrokers as Kafka.Broker[];
+    const first = randomInt(addresses.length);
+    const client = this.#make(library, {
+      ...options,
+      bootstrapBrokers: [...addresses.slice(first), ...addresses.slice(0, first)],
+      retries: 0,
+      // The broker gives up on its replicas first, so that it can say so.
+      timeout: TIMEOUT_MS - 2000,
+      requestTimeout: TIMEOUT_MS,
+    });
+    // A connection that is reset in its handshake emits a second error, which would end the process.
+    client.connections.on('connecting', ({ connection }) =>
+      connection.on('error', () => undefined),
+    );
+    return client;
   }
 
   close(): void {

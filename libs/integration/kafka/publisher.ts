@@ -34,7 +34,11 @@ export class Publisher {
     this.#topic = topic;
     this.#client = new LazyClient(options, ({ Producer, compatibilityPartitioner }, base) => {
       // The one that Java's client has, so that another producer puts a key where this one does.
-      return new Producer({ ...base, partitioner: compatibilityPartitioner });
+      return new Producer({
+        ...base,
+        partitioner: compatibilityPartitioner,
+        autocreateTopics: true,
+      });
     });
     const component: Component = {
       name: NAME,
@@ -44,6 +48,7 @@ export class Publisher {
       wantsReplay: (context) => (context as { republish?: unknown } | null)?.republish === true,
       batched: true,
       needsLog: true,
+      outline: { takes: contract.definition.takes },
       route: (record, events, unreadable) =>
         routesBy(sequencing.sequential, record, events, unreadable),
       handle: (deliveries, batch) => this.#publish(deliveries, batch),
@@ -57,6 +62,7 @@ export class Publisher {
   }
 
   async #publish(deliveries: readonly Delivery[], batch: Batch): Promise<void> {
+    this.#contract.checkLatest();
     const outgoing = deliveries.flatMap(({ record, events, unreadable }) => {
       if (unreadable) throw unreadable;
       return this.#contract.outgoingOf(record, events);

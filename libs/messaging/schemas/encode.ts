@@ -34,6 +34,14 @@ export const coercedAsText: Rewrite = rewriting((schema) => {
 
 const isCodec = (schema: unknown) => schema instanceof z.ZodCodec;
 
+/** A schema of what this one's values are once parsed and encoded: defaults are filled in, and pipes have run. */
+export const asSent: Rewrite = rewriting((schema) => {
+  const { def } = schema._zod;
+  if (def.type === 'default' || def.type === 'prefault' || def.type === 'catch')
+    return asSent(def.innerType);
+  return def.type === 'pipe' && !isCodec(schema) ? asSent(def.out) : withParts(schema, asSent);
+});
+
 /** A schema whose codecs also take a value that is decoded already. The encoded side comes first. */
 export const eitherSide: Rewrite = rewriting((schema) => {
   if (!hasPart(schema, isCodec)) return schema;

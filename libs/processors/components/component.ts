@@ -155,6 +155,8 @@ export interface Component {
   readonly outline?: Outline;
   /** Whether a reset with this context is to deliver events again. It is, unless this says no. @internal */
   wantsReplay?(context: unknown): boolean;
+  /** Those deliveries that will have no effect, and so need not be parked behind a dead letter. @internal */
+  repeatsAmong?(deliveries: readonly Delivery[], batch: Batch): Promise<Delivery[]>;
   /** Throws if it goes by a tag that none of its events has. @internal */
   checkTags?(): void;
   /** Checks that what it has stored is what the log gives. @internal */

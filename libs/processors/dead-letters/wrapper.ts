@@ -88,8 +88,13 @@ export function withDeadLetters(
     const alone = batch.careful || !(inner.batched || writing.has(batch));
     const unreadable = inner.sequencesByPayload ? await unreadablesOf(deliveries, batch) : [];
     const together: Delivery[] = [];
+    let repeats: Set<Delivery> | undefined;
     for (const delivery of deliveries) {
       const { sequence } = delivery;
+      if (parked.has(sequence) && inner.repeatsAmong) {
+        repeats ??= new Set(await inner.repeatsAmong(deliveries, batch));
+        if (repeats.has(delivery) && together.push(delivery)) continue;
+      }
       if (parked.has(sequence) && (await parkBehind(lot, delivery, batch))) continue;
       parked.delete(sequence);
       const awaited = !delivery.unreadable && awaitedBy(delivery.record, sequence, unreadable);

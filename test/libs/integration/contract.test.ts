@@ -71,9 +71,9 @@ describe('the lock file', () => {
     name: 'shop',
     features: [{ events: [OrderPlaced], publicEvents }],
   });
-  async function locked() {
+  async function locked(shape = before) {
     const file = join(await temporaryFolder(), 'events.lock.json');
-    await updateEventLock(serviceWith(publicWith(before)), file, { env: {}, force: false });
+    await updateEventLock(serviceWith(publicWith(shape)), file, { env: {}, force: false });
     return file;
   }
 
@@ -91,6 +91,41 @@ describe('the lock file', () => {
     expect(await checkEventLock(serviceWith(publicWith(shape, { version: 2 })), file)).toEqual([
       'shop.OrderPlaced v2',
     ]);
+  });
+
+  it.each([
+    ['a default that is gone', { unit: z.string().default('EUR') }, {}, false],
+    [
+      'a default that has become optional',
+      { unit: z.string().default('EUR') },
+      { unit: z.string().optional() },
+      false,
+    ],
+    [
+      'a wider end of a pipe',
+      { unit: z.string().pipe(z.enum(['a'])) },
+      { unit: z.string().pipe(z.enum(['a', 'b'])) },
+      false,
+    ],
+    [
+      'a bound that now takes its own value',
+      { n: z.int().positive() },
+      { n: z.int().min(0) },
+      false,
+    ],
+    ['a new default', { unit: z.string() }, { unit: z.string().default('EUR') }, true],
+    ['a narrower bound', { n: z.int().positive() }, { n: z.int().min(100) }, true],
+    [
+      'one optional field in place of another',
+      { a: z.int().optional() },
+      { b: z.int().optional() },
+      true,
+    ],
+  ])('goes by what is sent: %s', async (_, old, now, passes) => {
+    const checking = checkEventLock(serviceWith(publicWith(now)), await locked(old));
+    await (passes
+      ? expect(checking).resolves.toEqual([])
+      : expect(checking).rejects.toThrow('may now lack'));
   });
 
   it('takes a new field, and refuses the end of an event', async () => {

@@ -125,6 +125,26 @@ describe('what the feed serves', () => {
     expect(read.mock.calls.map(([{ after }]) => after)).toEqual([3001]);
   });
 
+  it('is left to a later release that has more public events, for as long as that is live', async () => {
+    const Counted = definePublicEvent('shop.Counted', {
+      schema: z.object({}),
+      subject: () => 'all',
+    }).from(StockCounted, () => ({}));
+    const old = await startShop();
+    const next = await startShop(
+      { env: { DATABASE_URL: old.databaseUrl } },
+      { publicEvents: [PublicOrder, Counted] },
+    );
+    await next.store.append([order(1), StockCounted({}), order(3)]);
+    expect(await old.api.get('/feed')).toMatchObject({
+      status: 503,
+      body: { detail: expect.stringContaining('shop.Counted') },
+    });
+    expect((await next.api.get('/feed')).body).toHaveLength(3);
+    await next.stop();
+    expect(totals(await old.api.get('/feed'))).toEqual([1, 3]);
+  });
+
   it('counts what remains, when asked', async () => {
     const { api, store } = await startShop();
     await store.append([order(1), StockCounted({}), order(2), order(3)]);

@@ -249,6 +249,15 @@ describe('a message that cannot be stored', () => {
     await untilCounted(next, { stored: 2, repeat: 1 });
   });
 
+  it('does not have its subject’s stored events parked behind it by a reset', async () => {
+    const items = [...many(30, placed), placed(31, 'unreadable')];
+    const warehouse = await startWith(items, { deadLetters: { maxLength: 20 } });
+    await untilCounted(warehouse, { stored: 30 });
+    await warehouse.control.reset();
+    await untilCounted(warehouse, { stored: 30, repeat: 30 });
+    await until(async () => expect(await warehouse.letters()).toMatchObject([{ size: 2 }]));
+  });
+
   it('holds up nothing of its subject where order does not matter', async () => {
     const warehouse = await startWith([placed(1, 'one'), placed(2)], { ordered: false });
     await until(() => expect(warehouse.totals()).toEqual([2]));
@@ -296,7 +305,9 @@ describe('a feed in trouble', () => {
     feed.answer = () => undefined;
     for (const token of [undefined, () => new Promise(() => undefined)]) {
       const warehouse = await startWarehouse({ feed: { url: feed.url, token } });
-      expect((await warehouse.control.status()).state).toBe('error');
+      expect((await warehouse.admin.get('/metrics')).body).toMatch(
+        /^myelin_processor_failing.*"shop-events".* 1$/m,
+      );
       await warehouse.stop();
     }
   });
