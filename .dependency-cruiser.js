@@ -9,7 +9,8 @@ const LAYERS = [
   ['scheduling'],
   ['entities', 'processors', 'recurring'],
   ['http', 'sagas'],
-  ['admin', 'integration', 'testing'],
+  ['integration', 'personal-data'],
+  ['admin', 'testing'],
   ['service'],
 ];
 

@@ -18,6 +18,7 @@ import { entityRoutes } from './entity-routes.ts';
 import { eventRoutes } from './event-routes.ts';
 import { overviewRoutes } from './overview-routes.ts';
 import type { AdminParts, Api } from './parts.ts';
+import { personalDataRoutes } from './personal-data-routes.ts';
 import { processorRoutes } from './processor-routes.ts';
 import { releaseRoutes } from './release-routes.ts';
 import { sagaRoutes } from './saga-routes.ts';
@@ -40,6 +41,7 @@ const GROUPS = [
   eventRoutes,
   entityRoutes,
   sagaRoutes,
+  personalDataRoutes,
   releaseRoutes,
   traceRoutes,
   overviewRoutes,

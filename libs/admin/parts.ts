@@ -1,6 +1,8 @@
+import type { CommandGateway } from '#commands';
 import type { entitiesOf, Rows, StoreHistory, PastStates } from '#entities/internal';
 import type { EventStore, Units } from '#event-store';
 import { isPlainText, limits } from '#messaging/internal';
+import type { PersonalData } from '#personal-data/internal';
 import type { Processors } from '#processors';
 import type { Orphans, Releases } from '#releases/internal';
 import type { Sagas } from '#sagas';
@@ -15,6 +17,8 @@ import { z } from 'zod';
 export interface AdminParts {
   readonly store: EventStore;
   readonly processors: Processors;
+  readonly commands: CommandGateway;
+  readonly personalData: PersonalData | undefined;
   readonly sagas: Sagas;
   readonly scheduler: Scheduler;
   readonly releases: Releases;

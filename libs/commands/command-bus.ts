@@ -4,6 +4,7 @@ import {
   caller,
   correlate,
   FrameworkError,
+  hasPersonalData,
   intercepted,
   Interceptors,
   isRefusal,
@@ -167,7 +168,18 @@ export class CommandBus implements CommandGateway {
     const span = this.#telemetry.spans.handler('CommandBus.handle', sent);
     const command = span.propagate(sent);
     const handle = (unit: UnitOfWork, handling: Handling) => this.#run(handler, unit, handling);
-    const job = { command, principal, idempotency, expectedVersion, anyOfVersions, target, handle };
+    // A saga's command has nobody to tell. Its personal data is stored as erased.
+    const refusesErased = !options.keptFor && hasPersonalData(sent.type.schema);
+    const job = {
+      refusesErased,
+      command,
+      principal,
+      idempotency,
+      expectedVersion,
+      anyOfVersions,
+      target,
+      handle,
+    };
     try {
       const reply = await span.within(() => execute(this.#parts, job));
       span.end(reply.refusal);
@@ -219,7 +231,7 @@ export class CommandBus implements CommandGateway {
       alias,
       scope: keptFor ?? `caller ${principal?.subject ?? ''}`,
       ttlMs: keptFor ? undefined : this.#options.idempotencyTtlMs,
-      request: keptFor ? null : [command.name, command.input, expected],
+      addressing: keptFor ? null : [expected],
     });
   }
 }

@@ -10,4 +10,6 @@ export interface Checkpoint extends Folded {
   readonly position: number;
   /** The version of the last snapshot that this node knows of. */
   readonly snapshotVersion: number;
+  /** Those whose personal data was folded, if any. Such a state is never kept in memory between units. */
+  readonly subjects?: ReadonlySet<string> | undefined;
 }

@@ -2,7 +2,7 @@ import { ConsistencyMarker, type EventStore } from '#event-store/internal';
 import { limits, type UnitOfWork } from '#messaging';
 import { LRUCache } from 'lru-cache';
 import type { Checkpoint } from './checkpoint.ts';
-import { foldRecords, type Instance } from './history.ts';
+import { foldRecords, subjectsAfter, type Instance } from './history.ts';
 import type { Effort, Snapshots, Start } from './snapshots.ts';
 import { sizeOf } from './state-size.ts';
 
@@ -60,6 +60,11 @@ export class Checkpoints {
     return checkpoint;
   }
 
+  /** Drops an instance's cached state. */
+  forget(key: string): void {
+    this.#cache?.delete(key);
+  }
+
   async #readLatest(instance: Instance, unit: UnitOfWork): Promise<Checkpoint> {
     const { model, criteria } = instance;
     const none = { model, state: model.initial, version: 0, position: 0, snapshotVersion: 0 };
@@ -71,7 +76,14 @@ export class Checkpoints {
       // A model of this kind ignores the state before, so undefined comes back only for no event.
       const state = foldRecords(this.#store, instance, undefined, page.records);
       if (record && state !== undefined)
-        return { ...none, state, version: 1, position: record.position, marker };
+        return {
+          ...none,
+          state,
+          version: 1,
+          position: record.position,
+          marker,
+          subjects: subjectsAfter(undefined, page.records),
+        };
     }
     return { ...none, marker };
   }
@@ -81,6 +93,7 @@ export class Checkpoints {
     const { base } = start;
     let { state, version, position } = base ?? { state: model.initial, version: 0, position: 0 };
     let marker = ConsistencyMarker.origin;
+    let subjects = base?.subjects;
     const snapshotVersion = base?.snapshotVersion ?? 0;
     const read = { criteria, after: base?.marker.position };
     for await (const page of this.#store.pagesFrom(start.page, read, unit)) {
@@ -93,17 +106,28 @@ export class Checkpoints {
         return this.#catchUp(instance, anew, unit);
       }
       state = foldRecords(this.#store, instance, state, page.records);
+      subjects = subjectsAfter(subjects, page.records);
       version += page.records.length;
       position = page.records.at(-1)?.position ?? position;
       if (!page.full) continue;
       // If this load times out, the next goes on from here. Else a long history might never load.
       const soFar = new ConsistencyMarker(position, marker.era);
-      this.#remember(instance, { model, state, version, position, marker: soFar, snapshotVersion });
+      this.#remember(instance, {
+        model,
+        state,
+        version,
+        position,
+        marker: soFar,
+        snapshotVersion,
+        subjects,
+      });
     }
-    return { model, state, version, position, marker, snapshotVersion };
+    return { model, state, version, position, marker, snapshotVersion, subjects };
   }
 
-  #remember({ key }: Instance, checkpoint: Checkpoint): void {
+  #remember({ key, isSecret }: Instance, checkpoint: Checkpoint): void {
+    // No cache holds personal data, so an erasure has none to reach, not even on a node that is frozen.
+    if (checkpoint.subjects ?? isSecret) return this.forget(key);
     const other = this.#cache?.peek(key)?.marker;
     const { era, position } = checkpoint.marker;
     if (!other || other.era !== era || other.position <= position)

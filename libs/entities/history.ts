@@ -1,5 +1,6 @@
 import {
   matches,
+  personalPartsOf,
   type Criteria,
   type EventRecord,
   type EventStore,
@@ -9,6 +10,7 @@ import {
   checkTagKeys,
   checkTagOfEach,
   deepFreeze,
+  isHashedTag,
   type Event,
   type UnitOfWork,
 } from '#messaging/internal';
@@ -22,6 +24,8 @@ export interface Instance {
   readonly criteria: Criteria;
   /** The same for the same events and model name. */
   readonly key: string;
+  /** Its key has the plain hash of a personal value, so it must not be kept anywhere. */
+  readonly isSecret: boolean;
 }
 
 const checked = new WeakSet<SourcedModel>();
@@ -39,19 +43,35 @@ export function instanceOf(model: SourcedModel, id: unknown): Instance {
   const criteria = model.criteriaFor(id);
   if (!checked.has(model)) checkTagsOf(model, criteria);
   const key = `${model.name}\n${criteria.map(({ tags }) => `${tags.join('\t')}\n`).join('')}`;
-  return { model, id, criteria, key };
+  return {
+    model,
+    id,
+    criteria,
+    key,
+    isSecret: criteria.some(({ tags }) => tags.some(isHashedTag)),
+  };
+}
+
+/** The subjects whose personal data is in a state, once it has folded these records too. */
+export function subjectsAfter(
+  before: ReadonlySet<string> | undefined,
+  records: readonly EventRecord[],
+): ReadonlySet<string> | undefined {
+  const more = records.flatMap(personalPartsOf);
+  return more.length > 0 ? new Set([...(before ?? []), ...more.map((one) => one.subject)]) : before;
 }
 
 /** An instance's state after further stored events. */
 export function foldRecords(
-  { decoder }: EventStore,
-  { model, criteria }: Instance,
+  store: EventStore,
+  { model, criteria: given }: Instance,
   before: Life,
   records: readonly EventRecord[],
 ): Life {
+  const criteria = store.withKeyedTags(given);
   let state = before;
   for (const record of records) {
-    for (const event of decoder.decode(record, model.interest)) {
+    for (const event of store.decoder.decode(record, model.interest)) {
       if (matches(criteria, event)) state = deepFreeze(model.evolve(state, event));
     }
   }

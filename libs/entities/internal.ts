@@ -7,7 +7,7 @@ export { DELETED, type Folded } from './model.ts';
 export { EntityRepository } from './repository.ts';
 export { joinHandlers } from './routing.ts';
 export { StoreHistory } from './store-history.ts';
-export { TableRows } from './table-rows.ts';
+export { STORED_STATES, TableRows } from './table-rows.ts';
 export { PastStates, sourced } from './past-states.ts';
 export { verifySnapshots, verifyStates } from './verify.ts';
 export { StoredEntity } from './stored-entity.ts';

@@ -1,4 +1,9 @@
-import type { EventRecord, EventStore, Model } from '#event-store/internal';
+import {
+  personalPartsOf,
+  type EventRecord,
+  type EventStore,
+  type Model,
+} from '#event-store/internal';
 import { checkOptions, FrameworkError, limits, type UnitOfWork } from '#messaging/internal';
 import type { AsOf } from '#queries';
 import { LRUCache } from 'lru-cache';
@@ -65,6 +70,8 @@ export class PastStates {
       position: 0,
       latestMs: -Infinity,
     };
+    // A state that may hold personal data is not remembered, since no erasure would reach it here.
+    let isPersonal = instance.isSecret;
     for await (const page of this.#store.pages({ criteria, after: revision.position }, unit)) {
       unit.assertOpen();
       const { era, position } = page.marker;
@@ -78,8 +85,9 @@ export class PastStates {
         isReached = !isWithin(placeAfter(revision, record));
         if (isReached) break;
         revision = this.next(instance, revision, record);
+        isPersonal ||= personalPartsOf(record).length > 0;
       }
-      if (revision.version - (milestone?.version ?? 0) >= WORTH_REMEMBERING)
+      if (!isPersonal && revision.version - (milestone?.version ?? 0) >= WORTH_REMEMBERING)
         this.#remember(instance, era, revision);
       if (isReached) return revision;
     }

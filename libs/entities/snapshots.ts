@@ -1,15 +1,28 @@
 import { hash } from 'node:crypto';
 import type { Database } from '#database';
-import { batchedReads, ConsistencyMarker, hasSeveralTags } from '#event-store/internal';
+import {
+  batchedReads,
+  checkUnsealed,
+  ConsistencyMarker,
+  hasSeveralTags,
+  isSealed,
+} from '#event-store/internal';
 import type { EventStore, Page } from '#event-store/internal';
-import { Batcher, canonical, deepFreeze, pause, type UnitOfWork } from '#messaging/internal';
+import {
+  Batcher,
+  canonical,
+  deepFreeze,
+  hasCode,
+  pause,
+  type UnitOfWork,
+} from '#messaging/internal';
 import type { Releases } from '#releases/internal';
 import type { Telemetry } from '#telemetry';
 import { z } from 'zod';
 import type { Checkpoint } from './checkpoint.ts';
 import { foldOf } from './definitions.ts';
 import type { Instance } from './history.ts';
-import { DELETED, type Life, type SourcedModel } from './model.ts';
+import { DELETED, type SourcedModel } from './model.ts';
 import { readFromSnapshots, replaceSnapshots } from './snapshot-table.ts';
 import type { Found, NewSnapshot, StoredSnapshot, Wanted } from './snapshot-table.ts';
 import { sizeOf } from './state-size.ts';
@@ -70,7 +83,7 @@ export class Snapshots {
   async find(instance: Instance, unit: UnitOfWork): Promise<Start> {
     const { model } = instance;
     const policy = model.snapshots;
-    if (!policy) return {};
+    if (!policy || instance.isSecret) return {};
     const wanted = {
       entity: model.name,
       id: idOf(instance),
@@ -81,7 +94,7 @@ export class Snapshots {
     let found = opened && (await readFromSnapshots((await opened).query, [wanted]))[0];
     while (!found) found = await this.#lookups.submit(wanted);
     const { snapshot, page } = found;
-    const base = snapshot && this.#restore(instance, policy, snapshot, page.marker.era);
+    const base = snapshot && (await this.#restore(instance, snapshot, page.marker.era, unit));
     return snapshot && !base ? {} : { base, page: await this.#store.pageOf(page, unit) };
   }
 
@@ -90,7 +103,7 @@ export class Snapshots {
     const { model, key } = instance;
     const policy = model.snapshots;
     const since = checkpoint.version - checkpoint.snapshotVersion;
-    if (!policy || since === 0 || checkpoint.state === undefined) return false;
+    if (!policy || instance.isSecret || since === 0 || checkpoint.state === undefined) return false;
     const {
       everyEvents = Infinity,
       whenLoadReads = Infinity,
@@ -118,11 +131,21 @@ export class Snapshots {
     await this.#saving;
   }
 
-  /** The state that a snapshot holds. Throws if it is damaged. */
-  stateIn({ model, key }: Instance, { position, version, checksum, state }: StoredSnapshot): Life {
+  /** What a snapshot holds; nothing if an erasure has made it unreadable. Throws if it is damaged. */
+  async contentOf(
+    { model, key }: Instance,
+    { position, version, checksum, state }: StoredSnapshot,
+    unit?: UnitOfWork,
+  ): Promise<Pick<Checkpoint, 'state' | 'subjects'> | undefined> {
     if (checksum !== digest(key, position, version, state))
       throw new Error('Its checksum is wrong.');
-    return state === null ? DELETED : this.#parse(state, model.snapshots as Policy);
+    if (state === null) return { state: DELETED };
+    const policy = model.snapshots as Policy;
+    if (!isSealed(state)) return { state: this.#parse(state, policy) };
+    const opened = await this.#store.vault.openWhole(state, unit);
+    return (
+      opened && { state: this.#parse(opened.text, policy), subjects: new Set(opened.subjects) }
+    );
   }
 
   /** Differs when the state's schema, the events that are folded, or the code that folds them does. */
@@ -143,21 +166,27 @@ export class Snapshots {
     return known;
   }
 
-  #restore(
+  async #restore(
     instance: Instance,
-    policy: Policy,
     snapshot: StoredSnapshot,
     era: number | undefined,
-  ): Checkpoint | undefined {
+    unit: UnitOfWork,
+  ): Promise<Checkpoint | undefined> {
     const { model } = instance;
     const { position, version, takenAtMs } = snapshot;
     try {
-      const state = this.stateIn(instance, snapshot);
+      const content = await this.contentOf(instance, snapshot, unit);
+      if (!content) return undefined;
+      const { state, subjects } = content;
+      if (subjects) unit.notePersonal([state]);
       const takenAt = new Date(takenAtMs);
-      if (state !== DELETED && policy.filter?.({ state, version, takenAt }) === false) return;
+      if (state !== DELETED && model.snapshots?.filter?.({ state, version, takenAt }) === false)
+        return;
       const marker = new ConsistencyMarker(position, era);
-      return { model, state, version, position, marker, snapshotVersion: version };
+      return { model, state, version, position, marker, snapshotVersion: version, subjects };
     } catch (err) {
+      if (hasCode(err, 'unavailable')) throw err;
+      unit.conceal(err);
       const fields = { err, entity: model.name };
       this.#telemetry.log.warn(fields, 'A snapshot is unusable; using events.');
       return undefined;
@@ -179,14 +208,20 @@ export class Snapshots {
   }
 
   async #save(instance: Instance, checkpoint: Checkpoint, policy: Policy): Promise<void> {
-    const { model, state, version, position, marker } = checkpoint;
-    const text =
+    const { model, state, version, position, marker, subjects } = checkpoint;
+    let text =
       state === DELETED
         ? null
         : this.#store.converter.convert(state, 'payload', 'text', policy.schema);
     if (text !== null && canonical(this.#parse(text, policy)) !== canonical(state)) {
       throw new Error(`The state schema of ${model.name} does not describe all of its state.`);
     }
+    if (text !== null && subjects) {
+      // All of it, since a fold may have put personal data in any field.
+      const sealed = await this.#store.vault.sealWhole(text, [...subjects]);
+      if (sealed === undefined) return;
+      text = sealed;
+    } else if (text !== null) checkUnsealed(text);
     await this.#writes.submit({
       entity: model.name,
       id: idOf(instance),

@@ -2,7 +2,7 @@ import { Attempt, type PendingState } from '#commands/internal';
 import type { Database } from '#database';
 import { Decision, matches } from '#event-store/internal';
 import type { EventStore, Purpose } from '#event-store/internal';
-import type { Event, UnitOfWork } from '#messaging';
+import { personalValuesOf, type Event, type UnitOfWork } from '#messaging/internal';
 import type { Releases } from '#releases/internal';
 import { secondsSince, type Observe, type Span, type Telemetry } from '#telemetry/internal';
 import type { Checkpoint } from './checkpoint.ts';
@@ -120,7 +120,8 @@ export class StoreHistory implements History {
   ) {
     const { criteria, key } = instance;
     const attempt = Attempt.find(unit);
-    if (attempt?.turn.isFor(key)) Object.assign(attempt.state, { source: from, loaded });
+    if (attempt?.turn.isFor(key) && !isPersonal(from))
+      Object.assign(attempt.state, { source: from, loaded });
     if ('round' in from) {
       attempt?.decideOn(from, criteria);
       // That round needs a connection, so this unit must not wait for it while holding one.
@@ -130,19 +131,26 @@ export class StoreHistory implements History {
 
   #pastAt(instance: Instance, from: Basis, loaded: Handover): Past {
     const { model, snapshot } = loaded;
+    // A state with personal data is neither handed to the next command nor cached.
+    const becomesPersonal = ({ events }: UnitOfWork) =>
+      isPersonal(from) ||
+      events.some(
+        (event) => personalValuesOf(event).length > 0 && matches(instance.criteria, event),
+      );
     return {
       state: loaded.state,
       version: loaded.version,
       lastEvents: (count, unit) => this.#lastEvents(instance, from, count, unit),
       decided: ({ state, version }, unit) => {
         const attempt = Attempt.find(unit);
-        if (attempt?.state.loaded !== loaded) return;
+        if (attempt?.state.loaded !== loaded || becomesPersonal(unit)) return;
         attempt.state.decided = { model, state, version, snapshot } satisfies Handover;
       },
       // The append has proved that nothing else matched up to its own last event.
       committed: ({ state, version }, unit) => {
         const marker = Decision.of(unit).appended;
         if (!marker) return;
+        if (becomesPersonal(unit)) return this.#checkpoints.forget(instance.key);
         const { events } = unit;
         const last = events.findLastIndex((event) => matches(instance.criteria, event));
         const position = last < 0 ? from.position : marker.position - (events.length - 1 - last);
@@ -165,7 +173,7 @@ export class StoreHistory implements History {
     const interest = { types: model.interest.types, hasCatchAll: true };
     for await (const { records } of this.#store.pages({ criteria, after, upTo }, unit)) {
       const events = records.flatMap((record) => this.#store.decoder.decode(record, interest));
-      yield* events.filter((event) => matches(criteria, event));
+      yield* events.filter((event) => matches(this.#store.withKeyedTags(criteria), event));
     }
   }
 
@@ -173,6 +181,10 @@ export class StoreHistory implements History {
     const name = () => `Repository.${step} ${model.name}`;
     return this.#telemetry.spans.internal(name, unit.message.metadata);
   }
+}
+
+function isPersonal(from: Basis): boolean {
+  return !('round' in from) && from.subjects !== undefined;
 }
 
 function handoverOf(from: Basis): Handover {

@@ -1,5 +1,5 @@
 import type { RowModel } from '#event-store';
-import { checkName, checkOptions } from '#messaging/internal';
+import { checkMarks, checkName, checkOptions } from '#messaging/internal';
 import type { z } from 'zod';
 import { Commandable } from './commandable.ts';
 import type { Hooks } from './model.ts';
@@ -38,5 +38,6 @@ export function defineStoredEntity<State, const Field extends string>(
   options: StoredEntityOptions<State, Field>,
 ): StoredEntity<State, Field> {
   checkOptions(name, options, ['state', 'idField', 'afterSave', 'afterDelete']);
+  checkMarks(name, options.state);
   return new StoredEntity(checkName(name), options);
 }

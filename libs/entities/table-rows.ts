@@ -1,9 +1,20 @@
 import { Attempt } from '#commands/internal';
 import type { Converter } from '#conversion';
 import type { Database } from '#database';
-import type { Purpose } from '#event-store/internal';
+import {
+  isSealed,
+  openText,
+  type EventStore,
+  type Purpose,
+  type Vault,
+} from '#event-store/internal';
 import { deepFreeze, defineResource, tagOf, type UnitOfWork } from '#messaging/internal';
-import { hasUnknownFields, keepUnknownFields, type Releases } from '#releases/internal';
+import {
+  hasUnknownFields,
+  keepUnknownFields,
+  NeedsAnotherRelease,
+  type Releases,
+} from '#releases/internal';
 import type { Rows } from './history.ts';
 import { DELETED, type Folded } from './model.ts';
 import type { StoredEntity } from './stored-entity.ts';
@@ -12,15 +23,17 @@ import type { StoredEntity } from './stored-entity.ts';
 const parsed = defineResource<Map<string, unknown>>('parsed rows');
 
 // By key, the text that was last read for a decision.
-const lastRead = defineResource<Map<string, string>>('rows as read');
+const lastRead = defineResource<Map<string, { text: string; wasSealed: boolean }>>('rows as read');
 
 /** Keeps state-stored entities in one table. A deleted one leaves its id and version behind. */
 export class TableRows implements Rows {
   readonly #database: Database;
   readonly #converter: Converter;
   readonly #releases: Releases;
+  readonly #vault: Vault;
 
-  constructor(database: Database, converter: Converter, releases: Releases) {
+  constructor(database: Database, { converter, vault }: EventStore, releases: Releases) {
+    this.#vault = vault;
     this.#releases = releases;
     this.#database = database;
     this.#converter = converter;
@@ -50,17 +63,18 @@ export class TableRows implements Rows {
       [model.name, id],
     );
     const [row] = rows;
+    const wasSealed = isSealed(row?.state ?? '');
+    const text = wasSealed
+      ? await openText(this.#vault, row?.state ?? '', unit)
+      : (row?.state ?? 'null');
     if (purpose === 'decide')
-      (unit.root.get(lastRead) ?? unit.root.set(lastRead, new Map())).set(
-        key,
-        row?.state ?? 'null',
-      );
+      (unit.root.get(lastRead) ?? unit.root.set(lastRead, new Map())).set(key, { text, wasSealed });
     if (!row) return { state: undefined, version: 0 };
     if (row.state === null) return { state: DELETED, version: row.version };
     const states = unit.root.get(parsed) ?? unit.root.set(parsed, new Map());
-    const identity = `${key}\n${row.state}`;
+    const identity = `${key}\n${text}`;
     if (!states.has(identity)) {
-      const state = this.#converter.convert(row.state, 'text', 'payload', model.state);
+      const state = this.#converter.convert(text, 'text', 'payload', model.state);
       states.set(identity, deepFreeze(state));
     }
     return { state: states.get(identity), version: row.version };
@@ -90,16 +104,25 @@ export class TableRows implements Rows {
     const jsonOf = (value: unknown) =>
       this.#converter.convert(value, 'payload', 'json', model.state);
     const key = tagOf(model.name, id);
-    const text = unit.root.get(lastRead)?.get(key) ?? 'null';
+    const { text = 'null', wasSealed } = unit.root.get(lastRead)?.get(key) ?? {};
     const before = unit.root.get(parsed)?.get(`${key}\n${text}`);
     let next = jsonOf(state);
     const stored: unknown = JSON.parse(text);
     const read = before === undefined ? undefined : jsonOf(before);
     if (hasUnknownFields(stored, read)) {
       const deployment = await this.#releases.refresh(this.#database.executeIn(unit));
-      if (deployment.later('entity', model.name).length > 0)
-        next = keepUnknownFields(stored, read, next);
+      const isOfLater = deployment.later('entity', model.name).length > 0;
+      // They may be personal, and this release would keep them in plain text.
+      if (isOfLater && wasSealed)
+        throw new NeedsAnotherRelease(
+          `${model.name} ${id} has fields that only a later release can store.`,
+        );
+      if (isOfLater) next = keepUnknownFields(stored, read, next);
     }
-    return this.#converter.convert(next, 'json', 'text');
+    const document = { text: this.#converter.convert(next, 'json', 'text'), schema: model.state };
+    return (await this.#vault.seal([document], unit))[0] as string;
   }
 }
+
+/** SQL for the kind, name, id and JSON text of every state-stored entity. */
+export const STORED_STATES = `select 'entity', entity::text collate "default", id collate "default", state::text from entity_states`;

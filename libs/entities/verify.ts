@@ -1,6 +1,6 @@
 import type { Database } from '#database';
-import type { EventStore } from '#event-store';
-import { canonical, hasCode, messageOf } from '#messaging/internal';
+import { openText, type EventStore } from '#event-store/internal';
+import { canonical, CONCEALED, hasCode, messageOf } from '#messaging/internal';
 import { CHECK_PAGE, pagesAfter, type Verifier } from '#releases/internal';
 import { foldRecords, instanceOf, type Instance } from './history.ts';
 import { DELETED, type Folded, type SourcedModel } from './model.ts';
@@ -35,16 +35,19 @@ export async function verifySnapshots(
       SourcedModel | undefined;
     if (!model?.snapshots || snapshots.revisionOf(model) !== row.revision) return void unused++;
     const instance = instanceOf(model, row.id);
-    const state = snapshots.stateIn(instance, row);
+    const content = await snapshots.contentOf(instance, row);
+    if (!content) return void unused++;
+    const { state } = content;
     const folded = await foldUpTo(parts.store, instance, row.position);
-    const show = (value: unknown) => (value === DELETED ? 'deleted' : canonical(value));
-    if (folded.version === row.version && show(folded.state) === show(state)) return;
+    const textOf = (value: unknown) => (value === DELETED ? 'deleted' : canonical(value));
+    if (folded.version === row.version && textOf(folded.state) === textOf(state)) return;
+    const show = (value: unknown) => (content.subjects ? CONCEALED : textOf(value));
     throw new Error(
       `It holds ${show(state).slice(0, 200)} at version ${row.version}, but its events give ${show(folded.state).slice(0, 200)} at version ${folded.version}. Change the revision of its snapshots.`,
     );
   });
   if (unused === 0) return;
-  const message = `${unused} are not checked: they are of other code, or of an entity with no handlers of its own.`;
+  const message = `${unused} are not checked: they are of other code or of an erased subject, or of an entity with no handlers of its own.`;
   await verifier.report({ level: 'note', place: 'snapshots', message });
 }
 
@@ -62,10 +65,16 @@ export async function verifyStates(
     'entity_states',
     'state::text',
     verifier,
-    ({ entity, state }) => {
+    async ({ entity, state }) => {
       const model = entities.find(({ name }) => name === entity);
       if (model instanceof StoredEntity) {
-        if (state !== null) store.converter.convert(state, 'text', 'payload', model.state);
+        if (state !== null)
+          store.converter.convert(
+            await openText(store.vault, state),
+            'text',
+            'payload',
+            model.state,
+          );
       } else if (model || isKnown(entity))
         throw new Error('This build has no such state-stored entity.');
       else unchecked.add(entity);

@@ -1,6 +1,7 @@
 import type { Condition } from './marker.ts';
 import type { NewOutcome } from './outcomes.ts';
 import type { EventRow } from './records.ts';
+import type { NewKey } from './vault.ts';
 
 const EVENTS_PER_BATCH = 2000;
 const BYTES_PER_BATCH = 4 * 1024 * 1024;
@@ -12,6 +13,8 @@ export interface Append {
   readonly conditions: readonly Condition[];
   /** `events` counts the rows that an outcome comes after, if that is not all of them. */
   readonly outcomes: readonly (NewOutcome & { readonly events?: number })[];
+  /** Those of an append that joins others are the first's, as its conditions are. */
+  readonly keys: readonly NewKey[];
 }
 
 /** Whether an append stores anything, rather than only checking its conditions. */
@@ -36,5 +39,5 @@ export function joinAppends(appends: readonly Append[]): Append {
     for (const outcome of append.outcomes) outcomes.push({ ...outcome, events: rows.length });
     bytes += append.bytes;
   }
-  return { rows, bytes, conditions: first.conditions, outcomes };
+  return { rows, bytes, conditions: first.conditions, outcomes, keys: first.keys };
 }

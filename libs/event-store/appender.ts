@@ -64,9 +64,12 @@ export async function appendAll(
   batch: readonly Append[],
   lock: boolean,
 ): Promise<Verdict[]> {
+  const keys = batch.flatMap((one, append) => one.keys.map((key) => ({ ...key, append })));
   const { rows } = await execute<{ answer: Answer }>(
-    'select append_events($1, $2, $3, $4, null) as answer',
-    [lock, ...parametersOf(batch)],
+    keys.length === 0
+      ? 'select append_events($1, $2, $3, $4, null) as answer'
+      : 'select myelin_keep_keys(append_events($1, $2, $3, $4, null), $5) as answer',
+    [lock, ...parametersOf(batch), ...(keys.length === 0 ? [] : [JSON.stringify(keys)])],
   );
   const { head, era, repeats, conflicts } = (rows[0] as { answer: Answer }).answer;
   conflicts.sort((a, b) => (a.event?.position ?? 0) - (b.event?.position ?? 0));

@@ -1,6 +1,7 @@
 import type { Execute } from '#database/internal';
 import { defineResource, type NewEvent, type UnitOfWork } from '#messaging';
 import type { Condition, ConsistencyMarker } from './marker.ts';
+import type { NewKey } from './vault.ts';
 
 const resource = defineResource<Decision>('decision');
 
@@ -15,6 +16,8 @@ export interface Appender {
 export class Decision {
   /** One for each read, with its own criteria and marker. A failed nested unit's reads stay. */
   readonly conditions: Condition[] = [];
+  /** The keys that the unit has made for personal data. They are stored if what needs them is. */
+  readonly keys: NewKey[] = [];
   /** Of the last event that was stored or, if none was, of the last that was read. */
   position = 0;
   /** Where the unit's events end, once they are stored. */

@@ -2,6 +2,7 @@ import { getHeapStatistics } from 'node:v8';
 import type { Converter } from '#conversion';
 import { FrameworkError, isPlainText, limits, messageOf, type NewEvent } from '#messaging/internal';
 import type { EventRow } from './records.ts';
+import { checkUnsealed, type SealedEvent } from './vault.ts';
 
 /** An append is in memory several times over on its way out, so a larger one would end the process. */
 const MOST_BYTES = Math.floor(getHeapStatistics().heap_size_limit / 6);
@@ -11,7 +12,7 @@ const MOST_BYTES = Math.floor(getHeapStatistics().heap_size_limit / 6);
  * the append joins a batch, so that one bad append cannot fail its neighbours.
  */
 export function encodeEvents(
-  events: readonly NewEvent[],
+  events: readonly SealedEvent[],
   converter: Converter,
 ): { rows: EventRow[]; bytes: number } {
   within(events.length, limits.eventsPerAppend, 'An append', 'events');
@@ -19,12 +20,14 @@ export function encodeEvents(
   let tags = 0;
   const rows = events.map((event) => {
     const { id, time, version, name, metadata } = event;
-    const content = contentOf(event, converter);
+    const content = event.sealed ?? contentOf(event, converter);
     const metadataText = metadataOf(event);
     const size = Buffer.byteLength(content) + Buffer.byteLength(metadataText);
     bytes += within(size, limits.eventBytes, name, 'bytes');
     within(bytes, MOST_BYTES, 'An append', 'bytes or more, which is too much for this node’s heap');
-    tags += within(event.tags.length, limits.tagsPerEvent, name, 'tags');
+    // A sealed event's own tags have been counted, and it has one more for each subject.
+    if (!event.sealed) within(event.tags.length, limits.tagsPerEvent, name, 'tags');
+    tags += event.tags.length;
     const isJson = typeof content === 'string';
     return {
       append: 0,
@@ -55,8 +58,10 @@ function contentOf({ name, payload, type }: NewEvent, converter: Converter): str
     if (content instanceof Uint8Array) return content;
     throw unstorable(name, `The format ${type.format} did not give bytes.`);
   }
-  if (typeof content === 'string' && content !== '') return content;
-  throw unstorable(name, 'It has no payload. Use an empty object.');
+  if (typeof content !== 'string' || content === '')
+    throw unstorable(name, 'It has no payload. Use an empty object.');
+  checkUnsealed(content);
+  return content;
 }
 
 function metadataOf({ name, metadata }: NewEvent): string {

@@ -3,6 +3,8 @@ import { isBadData, outage, type Database, type Execute } from '#database/intern
 import {
   FrameworkError,
   hasCode,
+  hasPersonalData,
+  isHashedTag,
   limits,
   messageOf,
   type Batcher,
@@ -18,12 +20,13 @@ import { hasSeveralTags, type Criteria, type Criterion } from './criteria.ts';
 import { anyEvent, EventDecoder } from './decoder.ts';
 import { encodeEvents } from './encode.ts';
 import { LogIndex } from './log-index.ts';
-import type { Condition, ConsistencyMarker } from './marker.ts';
+import { notErased, type Condition, type ConsistencyMarker } from './marker.ts';
 import { KeyTaken, Outcomes, type NewOutcome } from './outcomes.ts';
 import { batchedReads, checkCriteria, checkRead, readChain } from './reader.ts';
 import { isWhole, readPage, readPages, recordOf, withContents } from './reader.ts';
 import type { FoundPage, Page, Read } from './reader.ts';
-import type { EventRecord, StoredEvent } from './records.ts';
+import { OPENED, type EventRecord, type StoredEvent } from './records.ts';
+import { isSealed, noVault, type NewKey, type SealedEvent, type Vault } from './vault.ts';
 
 /** What a store must know to read and write its events. */
 export interface EventStoreOptions {
@@ -31,6 +34,7 @@ export interface EventStoreOptions {
   readonly upcasters?: readonly Upcaster[];
   /** Today's events. Their versions are checked against the upcasters. */
   readonly events?: readonly EventType[];
+  readonly vault?: Vault;
 }
 
 /** What else an append can do. */
@@ -39,6 +43,7 @@ export interface AppendOptions {
   readonly outcome?: NewOutcome;
   /** Appends in an open transaction, whose owner commits it and then calls `announce`. */
   readonly transaction?: Execute;
+  readonly keys?: readonly NewKey[];
 }
 
 const NEW_EVENTS = 'events';
@@ -51,6 +56,8 @@ export class EventStore {
   readonly outcomes: Outcomes;
   /** Answers about the log that need none of its events. */
   readonly index: LogIndex;
+  /** @internal */
+  readonly vault: Vault;
   readonly #database: Database;
   readonly #appends: Batcher<Append, Verdict>;
   readonly #reads: Batcher<Read, FoundPage>;
@@ -59,7 +66,10 @@ export class EventStore {
     const { converter = new Converter(), upcasters = [], events = [] } = options;
     this.converter = converter;
     this.upcasters = new UpcasterChain(converter, upcasters, events);
-    this.decoder = new EventDecoder(converter, this.upcasters, events);
+    this.decoder = new EventDecoder(converter, this.upcasters, events, (tags) =>
+      this.tagsAsStored(tags),
+    );
+    this.vault = options.vault ?? noVault;
     this.outcomes = new Outcomes(database);
     this.index = new LogIndex(database, (criteria) => this.asStored(criteria));
     this.#database = database;
@@ -79,16 +89,27 @@ export class EventStore {
     conditions: readonly Condition[] = [],
     options: AppendOptions = {},
   ): Promise<ConsistencyMarker> {
-    return this.submit(this.prepare(events, conditions, options.outcome), options.transaction);
+    const { outcome, keys, transaction } = options;
+    return this.submit(this.prepare(events, conditions, outcome, keys), transaction);
   }
 
   /** The first half of `append`, which refuses whatever is wrong with the events. @internal */
   prepare(
-    events: readonly NewEvent[],
-    conditions: readonly Condition[],
+    events: readonly SealedEvent[],
+    given: readonly Condition[],
     outcome?: NewOutcome,
+    keys: readonly NewKey[] = [],
   ): Append {
+    const plain = events.find(({ type, sealed }) => !sealed && hasPersonalData(type.schema));
+    if (plain) {
+      const message = `${plain.name} has personal data, so it must be appended in a unit of work.`;
+      throw new FrameworkError('invalid-event', message);
+    }
     const { rows, bytes } = encodeEvents(events, this.converter);
+    for (const row of rows) row.tags = this.tagsAsStored(row.tags);
+    // An erasure destroys the keys that are stored. It must not be followed by one more.
+    const conditions =
+      keys.length > 0 ? [...given, ...keys.map((key) => notErased(key.subject))] : given;
     const outcomes = outcome ? [outcome] : [];
     if (outcome?.alias) outcomes.push({ ...outcome, key: outcome.alias });
     return {
@@ -98,6 +119,7 @@ export class EventStore {
         .filter(({ marker }) => marker.position !== Infinity)
         .map(({ criteria, marker }) => ({ criteria: this.asStored(criteria), marker })),
       outcomes,
+      keys,
     };
   }
 
@@ -120,20 +142,35 @@ export class EventStore {
     checkRead(read);
     const stored = { ...read, criteria: this.asStored(read.criteria) };
     const opened = unit && this.#database.openedBy(unit);
-    if (opened) return this.pageOf(await readPage((await opened).query, stored), unit);
+    if (opened) return this.pageOf(await readPage((await opened).query, stored), unit, read.opens);
     const batched = unit && !read.backwards;
     const found = batched ? this.#reads.submit(stored) : readPage(this.#database.pool.read, stored);
     return this.pageOf(
       await (unit ? this.#database.transactionOf(unit).holdBack(found) : found),
       unit,
+      read.opens,
     );
   }
 
   /** Makes a page of what a statement has found. @internal */
-  async pageOf(found: FoundPage, unit?: UnitOfWork): Promise<Page> {
+  async pageOf(found: FoundPage, unit?: UnitOfWork, opens?: Read['opens']): Promise<Page> {
     const execute = () => (unit ? this.#database.readIn(unit) : this.#database.pool.read);
     const { rows, marker, full } = isWhole(found) ? found : await withContents(execute(), found);
-    return { records: rows.map(recordOf), marker, full };
+    const records = rows.map(recordOf);
+    const opening = this.open(opens ? records.filter(({ name }) => opens(name)) : records, unit);
+    if (opening) await opening;
+    return { records, marker, full };
+  }
+
+  /** Decrypts the records that have personal data, so that they can be decoded. @internal */
+  open(records: readonly EventRecord[], unit?: UnitOfWork): Promise<void> | undefined {
+    const sealed = records.filter(({ content }) => isSealed(content));
+    if (sealed.length === 0) return undefined;
+    const opening = this.vault.openAll(
+      sealed.map(({ content }) => content as string),
+      unit,
+    );
+    return opening.then((all) => sealed.forEach((record, at) => (record[OPENED] = all[at])));
   }
 
   /** Reads page after page, up to the marker of the first. There is at least one page. */
@@ -174,13 +211,14 @@ export class EventStore {
         limit: limit - records.length,
       };
       const page = await this.readChainPage(correlationId, { types, tags }, rest);
+      await this.open(page.records);
       records.push(...page.records);
       full = page.full;
     }
     return records;
   }
 
-  /** Like `readChain`, but the page also ends when it is full in bytes. @internal */
+  /** Like `readChain`, but the page also ends when it is full in bytes, and nothing is decrypted. @internal */
   async readChainPage(
     correlationId: string,
     { types, tags }: Criterion,
@@ -204,11 +242,24 @@ export class EventStore {
 
   /** Criteria that also match the names under which their types were once stored. @internal */
   asStored(criteria: Criteria): Criteria {
-    checkCriteria(criteria);
-    return criteria.map((item) => {
+    const keyed = this.withKeyedTags(criteria);
+    checkCriteria(keyed);
+    return keyed.map((item) => {
       const types = this.upcasters.storedNames(item.types);
       return types === item.types ? item : { types, tags: item.tags };
     });
+  }
+
+  /** Criteria whose hashed tags are as stored events have them. @internal */
+  withKeyedTags(criteria: Criteria): Criteria {
+    if (!criteria.some(({ tags }) => tags.some(isHashedTag))) return criteria;
+    return criteria.map(({ types, tags }) => ({ types, tags: this.tagsAsStored(tags) }));
+  }
+
+  /** @internal */
+  tagsAsStored(tags: readonly string[]): readonly string[] {
+    if (!tags.some(isHashedTag)) return tags;
+    return tags.map((tag) => (isHashedTag(tag) ? this.vault.keyed(tag) : tag));
   }
 
   /** Tells the readers on every node that there are new events. @internal */

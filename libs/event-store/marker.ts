@@ -1,3 +1,4 @@
+import { erasureTag } from '#messaging/internal';
 import type { Criteria } from './criteria.ts';
 
 /** How far a read saw. An append on it fails if a match has arrived later. */
@@ -38,4 +39,12 @@ export class ConsistencyMarker {
 export interface Condition {
   readonly criteria: Criteria;
   readonly marker: ConsistencyMarker;
+}
+
+/** Holds for as long as a subject has not been erased. */
+export function notErased(subject: string): Condition {
+  return {
+    criteria: [{ types: [], tags: [erasureTag(subject)] }],
+    marker: ConsistencyMarker.origin,
+  };
 }

@@ -1,4 +1,8 @@
 import type { Event } from '#messaging';
+import type { Opened } from './vault.ts';
+
+/** A symbol, so that a record which is written as JSON, as a dead letter is, stays encrypted. */
+export const OPENED = Symbol('opened');
 
 /** An event as the store holds it: not yet parsed, upcast or validated. */
 export interface EventRecord {
@@ -15,6 +19,13 @@ export interface EventRecord {
   readonly content: string | Uint8Array;
   /** Set for a processor that acts on events, if this one was imported. @internal */
   readonly imported?: boolean;
+  /** Its content decrypted, if that has personal data; or why it cannot be. @internal */
+  [OPENED]?: Opened | Error;
+}
+
+/** What has been decrypted of a record, by subject. */
+export function personalPartsOf({ [OPENED]: opened }: EventRecord): Opened['parts'] {
+  return opened && 'parts' in opened ? opened.parts : [];
 }
 
 /** An event that has been read from the store, in today's version. */
@@ -30,7 +41,7 @@ export interface EventRow {
   readonly time: string;
   readonly version: number;
   readonly type: string;
-  readonly tags: readonly string[];
+  tags: readonly string[];
   readonly correlation_id: string | undefined;
   readonly metadata: string;
   readonly payload?: string;

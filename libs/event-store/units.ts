@@ -3,6 +3,7 @@ import {
   Clients,
   defineResource,
   hasCode,
+  hasPersonalData,
   Registry,
   UnitOfWork,
   type Bounds,
@@ -20,7 +21,10 @@ export type EventSubscriber = (events: readonly NewEvent[], unit: UnitOfWork) =>
 
 const ATTEMPTS = 4;
 
-const delivered = defineResource<number>('events delivered to subscribers');
+/** The unit's events so far, as subscribers have seen them and as they will be stored. */
+const prepared = defineResource<NewEvent[]>('prepared events');
+
+const isPersonal = ({ type }: NewEvent) => hasPersonalData(type.schema);
 
 /** Runs units of work whose events and SQL commit together, in Postgres. */
 export class Units implements Storage {
@@ -88,11 +92,16 @@ export class Units implements Storage {
   /** @internal */
   prepare(unit: UnitOfWork): Promise<void> | undefined {
     const { items } = this.subscribers;
-    if (items.length === 0) return undefined;
-    const events = unit.events.slice(unit.get(delivered) ?? 0);
-    if (events.length === 0) return undefined;
-    unit.set(delivered, unit.events.length);
+    if (items.length === 0 && !unit.events.some(isPersonal)) return undefined;
+    const done = unit.get(prepared) ?? unit.set(prepared, []);
+    const given = unit.events.slice(done.length);
+    if (given.length === 0) return undefined;
     return (async () => {
+      // Sealing comes first, so that a subscriber gets null for a subject who has been erased.
+      const events = given.some(isPersonal)
+        ? await this.#store.vault.sealEvents(given, unit)
+        : given;
+      for (const event of events) done.push(event);
       for (const subscriber of items) await subscriber(events, unit);
     })();
   }
@@ -110,7 +119,8 @@ export class Units implements Storage {
     if (!opened) return stores || decision?.needsConfirming ? this.#append(unit) : undefined;
     return opened.then(async (transaction) => {
       // The append comes last, because it takes the lock that all other writers wait for.
-      if (stores || decision?.conditions.length) await this.#append(unit, transaction.query);
+      const checks = decision && decision.conditions.length + decision.keys.length > 0;
+      if (stores || checks) await this.#append(unit, transaction.query);
       await transaction.commit();
       unit.events.forEach(this.#countEvent);
       if (unit.events.length > 0) this.#store.announce();
@@ -123,7 +133,8 @@ export class Units implements Storage {
   }
 
   async #append(unit: UnitOfWork, transaction?: AppendOptions['transaction']): Promise<void> {
-    const { events, message } = unit;
+    const { message } = unit;
+    const events = unit.get(prepared) ?? unit.events;
     const decision = Decision.of(unit);
     const span = this.#telemetry.spans.internal('EventStore.append', message.metadata, {
       attributes: () => ({ 'myelin.events': events.map(({ name }) => name).join() }),
@@ -131,7 +142,7 @@ export class Units implements Storage {
     const start = performance.now();
     try {
       const marker = await (decision.appender?.append(events, transaction) ??
-        this.#store.append(events, decision.conditions, { transaction }));
+        this.#store.append(events, decision.conditions, { transaction, keys: decision.keys }));
       if (events.length > 0) {
         decision.appended = marker;
         decision.position = marker.position;

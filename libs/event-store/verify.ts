@@ -1,9 +1,10 @@
 import type { Database } from '#database';
-import { messageOf, type EventType } from '#messaging/internal';
+import { hasPersonalData, messageOf, personalFieldsOf, type EventType } from '#messaging/internal';
 import { CHECK_PAGE, pagesAfter, type Verifier } from '#releases/internal';
 import { allEvents } from './criteria.ts';
 import type { EventStore } from './event-store.ts';
 import type { EventRecord } from './records.ts';
+import { isSealed } from './vault.ts';
 
 interface IndexEntry {
   readonly tag: string;
@@ -22,6 +23,7 @@ export async function verifyEvents(
   const fault = (position: number, message: string) =>
     verifier.report({ level: 'fault', place: `position ${position}`, position, message });
   let last = 0;
+  const plain: { count: number; first?: number } = { count: 0 };
   for await (const { records } of store.pages({ criteria: allEvents, limit: CHECK_PAGE })) {
     const unindexed = await unindexedTags(database, records);
     for (const record of records) {
@@ -33,6 +35,8 @@ export async function verifyEvents(
       last = position;
       const problem = problemWith(record, store, types);
       if (problem) await fault(position, problem);
+      else if (hasPlainPersonalData(record, store, types) && ++plain.count === 1)
+        plain.first = position;
       for (const { tag } of unindexed.filter((one) => one.position === position)) {
         await fault(
           position,
@@ -41,6 +45,15 @@ export async function verifyEvents(
       }
     }
     verifier.checked(records.length);
+  }
+  if (plain.count > 0) {
+    const message = `${plain.count} events, of which this is the first, were stored before a field was marked as personal. They hold it in plain text, and no erasure reaches it.`;
+    await verifier.report({
+      level: 'note',
+      place: `position ${plain.first}`,
+      position: plain.first,
+      message,
+    });
   }
   for await (const page of pagesAfter<IndexEntry>((entry) => entriesAfter(database, entry))) {
     for (const { position, tag } of page.filter(({ isStray }) => isStray)) {
@@ -67,15 +80,33 @@ export function problemWith(
   try {
     const [event, ...more] = store.eventsIn(record);
     const isOne = event && more.length === 0 && !store.upcasters.branches(record);
-    const tags = isOne ? (types.get(event.name)?.tagsOf(event.payload) ?? []) : [];
+    const tags = store.tagsAsStored(
+      isOne ? (types.get(event.name)?.tagsOf(event.payload) ?? []) : [],
+    );
     const lacking = tags.find((tag) => !record.tags.includes(tag));
     // A new version may add a tag for later events. One that replaces a tag hides the earlier ones.
-    const isReplacing = !isReplaced || record.tags.some((tag) => !tags.includes(tag));
+    const isReplacing =
+      !isReplaced || record.tags.some((tag) => !tags.includes(tag) && !tag.startsWith('myelin.'));
     if (!lacking || !isReplacing) return undefined;
     return `${label} was stored without the tag ${JSON.stringify(lacking)}, which this build gives it.`;
   } catch (error) {
     return messageOf(error);
   }
+}
+
+/** Whether a readable record has a value in a personal field, and yet nothing of it is encrypted. */
+export function hasPlainPersonalData(
+  record: EventRecord,
+  store: EventStore,
+  types: ReadonlyMap<string, EventType>,
+): boolean {
+  const type = types.get(record.name);
+  const mayHave = store.upcasters.applies(record) || (type && hasPersonalData(type.schema));
+  if (!mayHave || isSealed(record.content)) return false;
+  return store.eventsIn(record).some(({ name, payload }) => {
+    const schema = types.get(name)?.schema;
+    return schema && personalFieldsOf(schema, payload).length > 0;
+  });
 }
 
 async function unindexedTags({ pool }: Database, records: readonly EventRecord[]) {

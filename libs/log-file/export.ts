@@ -7,7 +7,8 @@ export async function* exportLog(
   onProgress: (events: number) => void,
 ): AsyncGenerator<string, void> {
   let events = 0;
-  for await (const { records } of store.pages({ criteria: allEvents })) {
+  // Personal data stays encrypted, so that an erasure reaches the file too.
+  for await (const { records } of store.pages({ criteria: allEvents, opens: () => false })) {
     yield records.map(lineOf).join('');
     onProgress((events += records.length));
   }

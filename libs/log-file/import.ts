@@ -1,5 +1,10 @@
 import { openSession, type Database } from '#database/internal';
-import { problemWith, type EventStore } from '#event-store/internal';
+import {
+  hasPlainPersonalData,
+  problemWith,
+  type EventRecord,
+  type EventStore,
+} from '#event-store/internal';
 import { messageOf, type EventType } from '#messaging/internal';
 import { entryOf, type Entry } from './line.ts';
 import { copyRowOf, Staging } from './staging.ts';
@@ -46,34 +51,38 @@ export async function importLog(
         `It has no tags, and this build has no ${entry.name} v${entry.version} to take them from.`,
       );
     }
-    return type.tagsOf(
-      store.converter.convert(entry.content, entry.format, 'payload', type.schema),
-    );
+    const payload = store.converter.convert(entry.content, entry.format, 'payload', type.schema);
+    return store.tagsAsStored(type.tagsOf(payload));
   }
 
-  function rowOf(text: string, line: number): string {
+  function recordIn(text: string, line: number): Entry & EventRecord {
     try {
       const entry = entryOf(text);
-      const tags = tagsOf(entry);
-      const problem = !unchecked && problemWith({ ...entry, tags, position: 0 }, store, types);
-      if (problem)
-        throw new Error(
-          `${problem.replace(' at position 0', '')} (--unchecked would store it as it is.)`,
-        );
-      batch.tags += tags.length;
-      return copyRowOf(line, entry, tags);
+      return { ...entry, tags: tagsOf(entry), position: 0 };
     } catch (error) {
       throw badLine(line, messageOf(error));
     }
   }
 
+  function problemIn(record: EventRecord): string | undefined {
+    const problem = problemWith(record, store, types)?.replace(' at position 0', '');
+    if (problem ?? !hasPlainPersonalData(record, store, types)) return problem;
+    return 'It has personal data in plain text, which no erasure would reach. Send it as a command.';
+  }
+
   async function* rows(): AsyncGenerator<string, void> {
     for await (const { first, texts } of linesOf(file)) {
+      const lines = texts.flatMap((untrimmed, index) => {
+        const [text, line] = [untrimmed.trim(), first + index];
+        return text === '' ? [] : { text, line, record: recordIn(text, line) };
+      });
+      if (!unchecked) await store.open(lines.map(({ record }) => record));
       let block = '';
-      for (const [index, untrimmed] of texts.entries()) {
-        const text = untrimmed.trim();
-        if (text === '') continue;
-        block += rowOf(text, first + index);
+      for (const { text, line, record } of lines) {
+        const problem = !unchecked && problemIn(record);
+        if (problem) throw badLine(line, `${problem} (--unchecked would store it as it is.)`);
+        block += copyRowOf(line, record, record.tags);
+        batch.tags += record.tags.length;
         total++;
         batch.events++;
         batch.characters += text.length;
@@ -83,7 +92,7 @@ export async function importLog(
           batch.characters < BATCH.characters
         )
           continue;
-        ends.push(first + index);
+        ends.push(line);
         batch = { events: 0, tags: 0, characters: 0 };
       }
       yield block;

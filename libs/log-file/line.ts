@@ -32,7 +32,12 @@ const Line = z.strictObject({
     .pipe(z.iso.datetime({ offset: true, error: 'Expected a time such as 2030-01-31T09:00:00Z' })),
   tags: z
     .array(IndexKey.regex(/^[^:]+:/, 'Expected key:value'))
-    .max(limits.tagsPerEvent)
+    .max(limits.tagsPerAppend)
+    // The store adds one of its own for each subject whose personal data an event has.
+    .refine(
+      (tags) => tags.filter((tag) => !tag.startsWith('myelin.')).length <= limits.tagsPerEvent,
+      `Too big: expected at most ${limits.tagsPerEvent}`,
+    )
     .optional(),
   metadata: z.object({ correlationId: IndexKey.optional() }).catchall(z.string()).nullish(),
   payload: z.unknown().optional(),

@@ -25,7 +25,17 @@ export { systemClock, type Timeline } from './clock.ts';
 export { detailsSchemaOf, undeclaredRejection } from './errors/rejection.ts';
 export { deepFreeze } from './messages/freeze.ts';
 export { chore, correlate } from './messages/message.ts';
-export { isPlainText, listTags, tagOf } from './messages/tags.ts';
+export { conceal, CONCEALED, personalValuesOf, valuesInPayload } from './personal/conceal.ts';
+export { checkMarks, hasPersonalData, markOf, personal } from './personal/marks.ts';
+export {
+  personalFieldsOf,
+  withoutFields,
+  type Path,
+  type PersonalField,
+} from './personal/marks.ts';
+export { erasureTag, SubjectErased } from './personal/subject-erased.ts';
+export { hashed, isSubject, subjectOf, subjectTag } from './personal/tags.ts';
+export { isHashedTag, isPlainText, listTags, tagOf } from './messages/tags.ts';
 export { inputErrorsOf, invalidInput, validate } from './schemas/validate.ts';
 export { caller } from './unit-of-work/caller.ts';
 export { UnitOfWork, type Storage, type Surroundings } from './unit-of-work/unit-of-work.ts';

@@ -4,6 +4,8 @@ export type { Audit, Batch, Delivery, Discovered, Outline, Route } from './compo
 export type { EventPorts } from './components/context.ts';
 export { routesBy } from './components/sequencing.ts';
 export { processorOf } from './definition.ts';
+export { processorsBehind } from './erasures/progress.ts';
+export { personalTypesOf } from './erasures/sequences.ts';
 export { BatchTooLarge } from './failures.ts';
 export { eventWorkOf } from './releases/outline.ts';
 export { positionOf, tokenAt } from './tokens/token.ts';

@@ -1,4 +1,5 @@
 import type { EventRecord, EventSubscriber, StoredEvent } from '#event-store/internal';
+import { personalValuesOf } from '#messaging/internal';
 import type { Delivery } from './components/component.ts';
 import { entityOf } from './components/sequencing.ts';
 import type { Processor } from './processor.ts';
@@ -8,6 +9,7 @@ import { wholeSegment } from './tokens/segment.ts';
 export function subscriberFor(processor: Processor): EventSubscriber {
   return async (published, unit) => {
     const batch = processor.invoker.batchIn(unit, wholeSegment);
+    unit.notePersonal(published.flatMap(personalValuesOf));
     for (const component of processor.components) {
       const { types, hasCatchAll } = component.interest;
       const deliveries = published

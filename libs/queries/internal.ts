@@ -5,5 +5,6 @@ export { Reading, type ReadPorts } from './read-context.ts';
 export type { ReadModels } from './runner.ts';
 export { UpdateEmitter } from './subscriptions/emitter.ts';
 export { Subscribers } from './subscriptions/subscribers.ts';
-export { endAllSubscriptions } from './subscriptions/mailbox.ts';
+export { endAllSubscriptions, hasUpdatesUpTo } from './subscriptions/mailbox.ts';
+export { erased } from './subscriptions/topic.ts';
 export { answerInStretches } from './paging.ts';

@@ -1,5 +1,5 @@
 import { hash } from 'node:crypto';
-import { canonical } from '#messaging/internal';
+import { canonical, markOf } from '#messaging/internal';
 import { z } from 'zod';
 
 /** Hashes of parts of a definition's code, by the name of the part. */
@@ -70,6 +70,7 @@ export function shapeOf(schema: z.ZodType): z.core.JSONSchema.BaseSchema {
         .map(({ _zod }) => (_zod.def as { pattern?: RegExp }).pattern?.flags)
         .join('');
       if (flags) jsonSchema.flags = flags;
+      if (markOf(zodSchema)) jsonSchema.personalOf = markOf(zodSchema);
     },
   });
   return shape;

@@ -8,6 +8,12 @@ export interface Search {
   readonly origin?: string;
 }
 
+/** What stands between a saga's row in the table and in memory. */
+export interface RowCodec {
+  afterLocking(rows: readonly SagaRow[]): Promise<readonly SagaRow[]>;
+  beforeSaving(rows: readonly SagaRow[]): Promise<readonly SagaRow[]>;
+}
+
 const TOO_LARGE = 'These sagas are too large to share a batch.';
 
 const keyOf = ({ association, origin }: Pick<Search, 'association' | 'origin'>) =>
@@ -19,7 +25,7 @@ const keyOf = ({ association, origin }: Pick<Search, 'association' | 'origin'>) 
  */
 export class HeldSagas {
   readonly #table: SagaTable;
-  readonly #afterLocking: (rows: readonly SagaRow[]) => Promise<void>;
+  readonly #codec: RowCodec;
   readonly #found = new Map<string, Associate[]>();
   /** Null for a saga that has ended. */
   readonly #rows = new Map<string, SagaRow | null>();
@@ -31,13 +37,9 @@ export class HeldSagas {
    * No saga is handed out before `afterLocking` has ended for it. It throws rather than hold more
    * than `maxBytes` of state.
    */
-  constructor(
-    table: SagaTable,
-    afterLocking: (rows: readonly SagaRow[]) => Promise<void>,
-    maxBytes: number,
-  ) {
+  constructor(table: SagaTable, codec: RowCodec, maxBytes: number) {
     this.#table = table;
-    this.#afterLocking = afterLocking;
+    this.#codec = codec;
     this.#bytesLeft = maxBytes;
   }
 
@@ -48,8 +50,7 @@ export class HeldSagas {
     const locked = await this.#table.lock(wanted, waits, this.#bytesLeft);
     if (!locked) this.giveUp(TOO_LARGE);
     const { rows, busy } = locked;
-    await this.#afterLocking(rows);
-    for (const row of rows) this.#hold(row.id, row);
+    for (const row of await this.#codec.afterLocking(rows)) this.#hold(row.id, row);
     const ended = wanted.filter((id) => !this.#rows.has(id) && !busy.includes(id));
     for (const id of ended) this.#rows.set(id, null);
     return busy;
@@ -104,9 +105,10 @@ export class HeldSagas {
     if (this.#failure) throw this.#failure;
     const ids = [...this.#changed];
     this.#changed.clear();
+    const kept = await this.#codec.beforeSaving(ids.flatMap((id) => this.get(id) ?? []));
     await Promise.all([
       this.#table.delete(ids.filter((id) => !this.get(id))),
-      this.#table.save(ids.flatMap((id) => this.get(id) ?? [])),
+      this.#table.save(kept),
     ]);
   }
 

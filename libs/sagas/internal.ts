@@ -2,3 +2,4 @@
 export * from './index.ts';
 export { newSaga, runStep, type SagaInstance, type Step } from './context.ts';
 export { Sagas } from './sagas.ts';
+export { SAGA_STATES } from './saga-table.ts';

@@ -1,6 +1,6 @@
 import type { Converter } from '#conversion';
 import type { Database } from '#database';
-import type { EventStore } from '#event-store';
+import { isSealed, openTexts, type EventStore } from '#event-store/internal';
 import type { Event, Message, UnitOfWork } from '#messaging';
 import type { Releases } from '#releases/internal';
 import type { SagaTimetable } from '#scheduling/internal';
@@ -57,10 +57,30 @@ export class SagaRunner {
    */
   constructor(saga: SagaDefinition, unit: UnitOfWork, parts: RunnerParts, shared: boolean) {
     const execute = parts.database.executeIn(unit);
+    const { vault } = parts.store;
     this.stored = new StoredState(saga, parts.converter, parts.releases);
     this.held = new HeldSagas(
       new SagaTable(saga.name, execute),
-      (rows) => this.stored.learnOf(rows, execute),
+      {
+        afterLocking: async (rows) => {
+          await this.stored.learnOf(rows, execute);
+          const states = await openTexts(
+            vault,
+            rows.map(({ state }) => state),
+            unit,
+          );
+          return rows.map((row, at) =>
+            isSealed(row.state) ? { ...row, state: states[at] as string, wasSealed: true } : row,
+          );
+        },
+        async beforeSaving(rows) {
+          const states = await vault.seal(
+            rows.map(({ state }) => ({ text: state, schema: saga.options.state })),
+            unit,
+          );
+          return rows.map((row, at) => ({ ...row, state: states[at] as string }));
+        },
+      },
       shared ? BATCH_BYTES : Infinity,
     );
     this.#saga = saga;
@@ -152,6 +172,7 @@ export class SagaRunner {
       associations,
       correlation_id,
       traceparent,
+      wasSealed: before?.wasSealed,
       ...this.stored.write(state, before),
     };
   }

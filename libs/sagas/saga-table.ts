@@ -11,8 +11,10 @@ export interface SagaRow {
    * that which are later or have more handlers. The saga may be waiting for any of those.
    */
   readonly definition: string | null;
-  /** JSON text. */
+  /** JSON text. Its personal data is encrypted in the table, and plain while the saga is held. */
   readonly state: string;
+  /** Set while it is held, if it was stored with personal data. */
+  readonly wasSealed?: boolean;
   readonly associations: readonly string[];
   /** These two are of its first step. */
   readonly correlation_id: string | null;
@@ -32,6 +34,9 @@ export const ASSOCIATIONS = `array(
 
 /** The size of a saga's state, once it has been read. */
 export const STATE_BYTES = 'octet_length(state::text)';
+
+/** SQL for the kind, name, id and JSON text of every saga's state. */
+export const SAGA_STATES = `select 'saga', type, id::text, state::text from sagas`;
 
 const ASSOCIATED = `saga_associations a join sagas s on s.id = a.saga_id
   where a.association = any ($1) and a.type = $2`;

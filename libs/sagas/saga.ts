@@ -1,4 +1,10 @@
-import { checkName, checkOptions, EventTable, FrameworkError } from '#messaging/internal';
+import {
+  checkMarks,
+  checkName,
+  checkOptions,
+  EventTable,
+  FrameworkError,
+} from '#messaging/internal';
 import type { CommandType, EventSelector, PayloadOf, Refusal } from '#messaging';
 import type { DeadLetterOptions, Place } from '#processors';
 import type { z } from 'zod';
@@ -139,6 +145,7 @@ export function defineSaga<State extends object>(
     'sequential',
     'deadLetters',
   ]);
+  checkMarks(name, options.state);
   const own: OwnRules = {
     starts: new EventTable(),
     uniqueKeys: [],

@@ -7,7 +7,7 @@ import type { SagaDefinition } from './saga.ts';
 import type { SagaRow } from './saga-table.ts';
 
 /** The columns of a saga's row that hold its state, and say what wrote it. */
-export type StateColumns = Pick<SagaRow, 'version' | 'definition' | 'state'>;
+export type StateColumns = Pick<SagaRow, 'version' | 'definition' | 'state' | 'wasSealed'>;
 
 /** The entry in a saga's `takes` for a handler of a command's answer. */
 export function replyWork(outcome: 'result' | 'refusal', command: string): string {
@@ -72,7 +72,16 @@ export class StoredState {
     if (before && before.definition !== own?.fingerprint) {
       const later = this.#laterWriters(before);
       if (later.length > 0) {
-        next = keepUnknownFields(JSON.parse(before.state), this.#jsonOf(this.read(before)), next);
+        const [stored, read]: unknown[] = [
+          JSON.parse(before.state),
+          this.#jsonOf(this.read(before)),
+        ];
+        // They may be personal, and this release would keep them in plain text.
+        if (before.wasSealed && hasUnknownFields(stored, read))
+          throw new NeedsAnotherRelease(
+            `A ${this.#saga.name} has fields that only a later release can store.`,
+          );
+        next = keepUnknownFields(stored, read, next);
       }
       const takesMore = ({ takes }: RecordedDefinition) =>
         takes.some((work) => !own?.takes.includes(work));

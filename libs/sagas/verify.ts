@@ -1,3 +1,4 @@
+import { openText } from '#event-store/internal';
 import { messageOf } from '#messaging/internal';
 import { CHECK_PAGE, pagesAfter, readPage, type Verifier } from '#releases/internal';
 import type { SagaParts } from './runner.ts';
@@ -14,7 +15,7 @@ interface Row extends StateColumns {
 /** Loads every running saga as a step would. */
 export async function verifySagas(
   definitions: ReadonlyMap<string, SagaDefinition>,
-  { database, converter, releases }: SagaParts,
+  { database, converter, releases, store }: SagaParts,
   verifier: Verifier,
 ): Promise<void> {
   const columns = 'number, id, type, version, null as definition, state::text';
@@ -28,7 +29,10 @@ export async function verifySagas(
       try {
         const saga = definitions.get(row.type);
         if (!saga) throw new Error('This build does not define it.');
-        new StoredState(saga, converter, releases).read(row);
+        new StoredState(saga, converter, releases).read({
+          ...row,
+          state: await openText(store.vault, row.state),
+        });
       } catch (error) {
         await verifier.report({
           level: 'fault',

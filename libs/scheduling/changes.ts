@@ -1,5 +1,6 @@
 import type { Scope } from '#commands';
 import type { Execute } from '#database/internal';
+import type { z } from 'zod';
 import { advanceQueues, lockEntityScope } from './ordering.ts';
 import { SCOPE, type ScheduledMessage } from './scheduled-message.ts';
 import { HELD } from './test-time.ts';
@@ -11,7 +12,8 @@ export interface ScopeColumns {
   readonly scope_id: string;
 }
 
-type Insert = Partial<ScopeColumns> & Pick<ScheduledMessage, 'id' | 'kind' | 'name'>;
+type Insert = Partial<ScopeColumns> &
+  Pick<ScheduledMessage, 'id' | 'kind' | 'name'> & { payload: string };
 
 /** All of a scope's messages of one name, or all of its deadlines. */
 type Sweep = ScopeColumns & { readonly name?: string; readonly kind?: 'deadline' };
@@ -19,7 +21,8 @@ type Sweep = ScopeColumns & { readonly name?: string; readonly kind?: 'deadline'
 type Cancellation = Sweep | { readonly id: string };
 
 /** One thing that a unit of work does to the scheduled messages. */
-export type Change = { readonly insert: Insert } | { readonly cancel: Cancellation };
+export type Change =
+  { readonly insert: Insert; readonly schema: z.ZodType } | { readonly cancel: Cancellation };
 
 // A saga's command may be taking effect at this moment, so there is no calling it back.
 const CANCELLABLE = `m.kind <> 'saga-command'`;

@@ -1,4 +1,5 @@
 import type { CommandBus, Scope } from '#commands/internal';
+import { openText, SEALED } from '#event-store/internal';
 import { Bulkhead, holder, messageOf } from '#messaging/internal';
 import type { Command, CommandType, EventType, NewEvent, UnitOfWork } from '#messaging';
 import { hasUnknownFields, NeedsAnotherRelease, type Releases } from '#releases/internal';
@@ -55,7 +56,16 @@ export class Courier {
     return owner && owner.name !== scope?.type ? undefined : commands().typeOf(name);
   }
 
-  /** The message in a row, in today's version. Throws if this release cannot read it. */
+  /** A row with its personal data decrypted. */
+  async opened(row: ScheduledMessage): Promise<ScheduledMessage> {
+    if (!Object.hasOwn(Object(row.payload) as object, SEALED)) return row;
+    return {
+      ...row,
+      payload: JSON.parse(await openText(this.#parts.store.vault, JSON.stringify(row.payload))),
+    };
+  }
+
+  /** The message in an opened row, in today's version. Throws if this release cannot read it. */
   read(row: ScheduledMessage): Command | NewEvent {
     const [current, ...more] = this.#parts.store.upcasters.upcast(row);
     const type = current && this.typeOf(row.kind, current.name, row.scope);
@@ -66,7 +76,7 @@ export class Courier {
   }
 
   async deliver(row: ScheduledMessage): Promise<void> {
-    const stored = await this.#readWhole(row);
+    const stored = await this.#readWhole(await this.opened(row));
     // A message that keeps scheduling itself would otherwise make a trace without end.
     const recurs = stored.metadata.causedBy === stored.name;
     const linked = recurs || !isFresh({ ...stored, time: row.scheduledAt.toISOString() });

@@ -5,3 +5,4 @@ export { dropMessagesOfSagas, offerAgain, renameScope } from './orphans.ts';
 export type { OpenSagas, SagaInbox } from './saga-inbox.ts';
 export { Scheduler } from './scheduler.ts';
 export type { SagaTimetable } from './timetable.ts';
+export { SCHEDULED_PAYLOADS } from './scheduled-message.ts';

@@ -43,3 +43,6 @@ export const COLUMNS = `number, id, kind, name, version, payload, metadata, trie
     then json_build_object('kind', scope_kind, 'type', scope_type, 'id', scope_id) end as scope,
   case when claimable_at is null then 'stuck' when error is null then 'waiting' else 'retrying' end
     as state`;
+
+/** SQL for the kind, name, id and JSON text of every scheduled message. */
+export const SCHEDULED_PAYLOADS = `select 'scheduled message', name, id::text, payload::text from scheduled_messages`;

@@ -55,7 +55,7 @@ export class Scheduler {
     this.#dispatcher = new Dispatcher(parts, this.#courier, this.#options);
     this.timetable = new StoredTimetable(
       database,
-      store.converter,
+      store,
       (...message) => this.#courier.typeOf(...message) !== undefined,
       parts.units.surroundings.clock,
     );

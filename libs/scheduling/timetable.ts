@@ -1,6 +1,6 @@
 import type { Due, Scope, Timetable } from '#commands/internal';
-import type { Converter } from '#conversion';
 import type { Database } from '#database';
+import type { EventStore } from '#event-store';
 import { correlate, FrameworkError, newId, Outbox } from '#messaging/internal';
 import type { Clock, Command, NewEvent, UnitOfWork } from '#messaging';
 import { writeChanges, type Change, type ScopeColumns } from './changes.ts';
@@ -23,15 +23,15 @@ const UUID = /^[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}$/i;
 /** Writes scheduled messages in the transaction of the unit of work that schedules them. */
 export class StoredTimetable implements SagaTimetable {
   readonly #database: Database;
-  readonly #converter: Converter;
+  readonly #store: EventStore;
   readonly #canDeliver: CanDeliver;
   readonly #testClock: Clock | undefined;
   readonly #outbox = new Outbox<Change>((changes, root) => this.#write(changes, root));
 
-  constructor(database: Database, converter: Converter, canDeliver: CanDeliver, testClock?: Clock) {
+  constructor(database: Database, store: EventStore, canDeliver: CanDeliver, testClock?: Clock) {
     this.#testClock = testClock;
     this.#database = database;
-    this.#converter = converter;
+    this.#store = store;
     this.#canDeliver = canDeliver;
   }
 
@@ -70,12 +70,12 @@ export class StoredTimetable implements SagaTimetable {
     const id = newId();
     const insert = {
       ...{ id, kind, name, version },
-      payload: this.#converter.convert(payload, 'payload', 'text', type.schema) || 'null',
+      payload: this.#store.converter.convert(payload, 'payload', 'text', type.schema) || 'null',
       metadata: JSON.stringify(correlate(message, unit.message).metadata),
       ...(scope && columnsOf(scope)),
       ...this.#timeOf(due),
     };
-    this.#outbox.add(unit, { insert });
+    this.#outbox.add(unit, { insert, schema: type.schema });
     return id;
   }
 
@@ -86,6 +86,10 @@ export class StoredTimetable implements SagaTimetable {
   }
 
   async #write(changes: readonly Change[], root: UnitOfWork): Promise<void> {
+    const inserts = changes.filter((change) => 'insert' in change);
+    const documents = inserts.map(({ insert, schema }) => ({ text: insert.payload, schema }));
+    const payloads = await this.#store.vault.seal(documents, root);
+    inserts.forEach(({ insert }, at) => (insert.payload = payloads[at] as string));
     await writeChanges(this.#database.executeIn(root), changes);
     root.on('afterCommit', () => this.#database.signals.send(SCHEDULED));
   }

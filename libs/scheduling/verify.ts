@@ -17,7 +17,7 @@ export async function verifyMessages(
   for await (const page of pagesAfter(read)) {
     for (const row of page) {
       try {
-        courier.read(row);
+        courier.read(await courier.opened(row));
         const saga = row.kind === 'saga-command' ? row.scope?.type : undefined;
         if (saga && !releases.deployment.own('processor', saga))
           throw new Error(`Its saga, ${saga}, is not defined.`);

@@ -1,8 +1,14 @@
 import { Converter } from '#conversion';
-import { entitiesOf, inspectEntities, joinHandlers } from '#entities/internal';
+import { entitiesOf, inspectEntities, joinHandlers, StoredEntity } from '#entities/internal';
 import type { EntityModel } from '#entities/internal';
 import type { HttpPlugin } from '#http';
-import { FrameworkError, type EventType } from '#messaging';
+import {
+  FrameworkError,
+  hasPersonalData,
+  SubjectErased,
+  type EventType,
+} from '#messaging/internal';
+import { masterKeysOf, type MasterKey } from '#personal-data/internal';
 import { processorOf, type ProcessorDefinition } from '#processors/internal';
 import type { ExtraSettings, Settings } from '#settings';
 import type { Logger } from '#telemetry';
@@ -22,6 +28,9 @@ export interface Catalogue extends Required<Omit<Feature, 'processors' | 'http'>
   readonly readOnlyEvents: readonly EventType[];
   /** The definitions of those entities. */
   readonly addressees: ReturnType<typeof entitiesOf>;
+  /** Some stored field is marked as personal. Otherwise nothing is done for personal data. */
+  readonly marksData: boolean;
+  readonly masterKeys: readonly MasterKey[];
 }
 
 /** The catalogue of a service with these settings. `checkCatalogue` says whether it is sound. */
@@ -31,7 +40,14 @@ export function catalogueFor<Extra extends ExtraSettings>(
 ): Catalogue {
   checkDefinition(definition);
   const { features } = definition;
-  return catalogueOf(typeof features === 'function' ? features(settings) : features);
+  const masterKeys = masterKeysOf(
+    definition.masterKeys?.(settings) ?? [],
+    settings.MYELIN_MASTER_KEYS,
+  );
+  return {
+    ...catalogueOf(typeof features === 'function' ? features(settings) : features),
+    masterKeys,
+  };
 }
 
 /** A converter with the service's own steps and formats. */
@@ -47,7 +63,7 @@ export async function converterFor(
   return converter;
 }
 
-function catalogueOf(features: readonly Feature[]): Catalogue {
+function catalogueOf(features: readonly Feature[]): Omit<Catalogue, 'masterKeys'> {
   features.forEach(checkFeature);
   const all = <Kind extends Exclude<keyof Feature, 'http'>>(kind: Kind) =>
     features.flatMap((feature) => [...(feature[kind] ?? [])]) as NonNullable<
@@ -64,11 +80,25 @@ function catalogueOf(features: readonly Feature[]): Catalogue {
     ...all('publicEvents').flatMap(({ mappings }) => [...mappings.types.values()]),
   ];
   const ofSagas = all('sagas').flatMap(({ rules }) => [...rules.eventTypes.values()]);
+  const addressees = entitiesOf(commands);
+  const events = [...written, ...read, ...ofSagas];
+  const stored = [
+    ...events.map(({ schema }) => schema),
+    ...commands.flatMap(({ command }) => [command.schema, command.result]),
+    ...all('sagas').flatMap(({ options, rules }) => [
+      options.state,
+      ...rules.typesOf('deadlines').map(({ schema }) => schema),
+    ]),
+    ...addressees.flatMap((entity) => (entity instanceof StoredEntity ? entity.state : [])),
+  ];
+  // Listing the event is the way to ask for it, where the marks are in nothing that a feature lists.
+  const marksData = stored.some(hasPersonalData) || events.includes(SubjectErased);
   return {
+    marksData,
     commands,
     processors,
     entities,
-    addressees: entitiesOf(commands),
+    addressees,
     queries: [...all('queries'), ...components.flatMap(({ queries = [] }) => queries)],
     sagas: all('sagas'),
     routes: all('routes'),
@@ -78,7 +108,7 @@ function catalogueOf(features: readonly Feature[]): Catalogue {
     inboxes: all('inboxes'),
     clients: [...new Set(all('clients'))],
     plugins: features.flatMap(({ http }) => http ?? []),
-    events: distinct([...written, ...read, ...ofSagas]),
+    events: distinct(marksData ? [...events, SubjectErased] : events),
     readOnlyEvents: read.filter((type) => !written.includes(type) && !ofSagas.includes(type)),
   };
 }

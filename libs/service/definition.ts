@@ -5,6 +5,7 @@ import type { HttpPlugin, Route } from '#http';
 import type { Inbox, PublicEvent } from '#integration';
 import { checkName, checkOptions, FrameworkError, nearMiss } from '#messaging/internal';
 import type { ClientProvider, EventType, Query } from '#messaging';
+import type { MasterKey } from '#personal-data';
 import type { ProcessorLike } from '#processors';
 import type { QueryHandler } from '#queries';
 import type { Recurring } from '#recurring';
@@ -48,6 +49,8 @@ export interface ServiceDefinition<Extra extends ExtraSettings = ExtraSettings> 
   readonly queryPriority?: (query: Query) => number;
   /** How often, and how soon, a scheduled message that fails is tried again. */
   readonly scheduling?: Partial<Omit<DispatchOptions, 'claimTimeoutMs'>>;
+  /** Master keys in a key service, for personal data. They come before those in `MYELIN_MASTER_KEYS`. */
+  readonly masterKeys?: (settings: Settings<Extra>) => readonly MasterKey[];
   /** Runs before the first request: the place to add interceptors and monitors. */
   readonly setUp?: (runtime: Runtime) => unknown;
   /** A line to try, printed at start. */
@@ -74,6 +77,7 @@ export function checkDefinition<Extra extends ExtraSettings>(
     'converters',
     'queryPriority',
     'scheduling',
+    'masterKeys',
     'setUp',
     'example',
   ]);

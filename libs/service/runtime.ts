@@ -4,6 +4,7 @@ import type { Rows, StoreHistory, PastStates } from '#entities/internal';
 import type { EventStore, Units } from '#event-store';
 import type { Integration } from '#integration/internal';
 import type { Message } from '#messaging';
+import type { PersonalData } from '#personal-data/internal';
 import type { Processors } from '#processors';
 import type { QueryBus, ReadContext, Subscribers, UpdateEmitter } from '#queries/internal';
 import type { Orphans, Releases } from '#releases/internal';
@@ -20,6 +21,8 @@ export interface Runtime {
   readonly scheduler: Scheduler;
   /** @internal */
   readonly integration: Integration;
+  /** Absent unless the service marks some. @internal */
+  readonly personalData: PersonalData | undefined;
   readonly store: EventStore;
   readonly units: Units;
   readonly history: StoreHistory;

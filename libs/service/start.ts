@@ -14,6 +14,7 @@ import { openClients } from './clients.ts';
 import type { ServiceDefinition } from './definition.ts';
 import { describeService } from './description.ts';
 import { housekeeping } from './housekeeping.ts';
+import { startPersonalData } from './personal-data.ts';
 import { checkPrivileges, connectPostgres, migrateService, reach } from './postgres.ts';
 import type { Runtime } from './runtime.ts';
 import { createServers, listen } from './servers.ts';
@@ -99,6 +100,8 @@ export async function startService<Extra extends ExtraSettings>(
     );
     runtime.integration.checkTransports();
     stops.push(() => Promise.resolve(runtime.integration.close()));
+    stops.push(async () => await runtime.personalData?.vault.stop());
+    await startPersonalData(runtime, catalogue, settings);
     await definition.setUp?.(runtime);
     await checkOwnTables(database, processors);
     declareDefinitions(runtime, catalogue, settings);

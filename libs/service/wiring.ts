@@ -12,6 +12,7 @@ import {
 import { EventStore, Units } from '#event-store/internal';
 import { Integration } from '#integration/internal';
 import type { Surroundings } from '#messaging/internal';
+import { KeyVault } from '#personal-data/internal';
 import { Processors, type EventPorts } from '#processors/internal';
 import { QueryBus, Reading, Subscribers, UpdateEmitter } from '#queries/internal';
 import type { ReadModels, ReadPorts } from '#queries/internal';
@@ -23,6 +24,7 @@ import { tracedFetch, type Fetch, type Telemetry } from '#telemetry/internal';
 import { worksInBackground } from './background.ts';
 import type { Catalogue } from './catalogue.ts';
 import type { ServiceDefinition } from './definition.ts';
+import { wirePersonalData } from './personal-data.ts';
 import { version } from './project.ts';
 import type { Runtime } from './runtime.ts';
 
@@ -50,7 +52,8 @@ export function wire(
   const { name, queryPriority = () => 0, scheduling } = definition;
   const { log } = telemetry;
   const { HANDLER_TIMEOUT_MS: timeoutMs, CLAIM_TIMEOUT_MS: claimTimeoutMs } = settings;
-  const store = new EventStore(database, telemetry, { ...catalogue, converter });
+  const vault = new KeyVault(database, converter, catalogue.masterKeys);
+  const store = new EventStore(database, telemetry, { ...catalogue, converter, vault });
   const units = new Units(database, store, telemetry, surroundings);
   const releases = new Releases(database, claimTimeoutMs);
   const base = { database, converter, store, units, releases, telemetry };
@@ -61,7 +64,7 @@ export function wire(
     telemetry,
     settings.ENTITY_CACHE_SIZE,
   );
-  const rows = new TableRows(database, converter, releases);
+  const rows = new TableRows(database, store, releases);
   const repository = new EntityRepository(history, rows);
   const pastStates = new PastStates(store);
 
@@ -72,7 +75,7 @@ export function wire(
     keepTables: (...given) => processors.readModels.keepTables(...given),
     scopeOf: (query) => processors.readModels.scopeOf(query),
   };
-  const updates = new UpdateEmitter(database, converter, telemetry, (query) =>
+  const updates = new UpdateEmitter(database, store, telemetry, (query) =>
     readModels.scopeOf(query),
   );
   const subscribers = new Subscribers({ ...base, readModels }, settings.MAX_SUBSCRIBERS);
@@ -126,6 +129,11 @@ export function wire(
 
   for (const handler of catalogue.commands) commands.register(handler);
   for (const handler of catalogue.queries) queries.register(handler);
+  const personalData = wirePersonalData(
+    { ...base, processors, commands, queries },
+    catalogue,
+    vault,
+  );
   const finders = [
     processors.findOrphans,
     sagas.findOrphans,
@@ -143,6 +151,7 @@ export function wire(
     sagas,
     scheduler,
     integration,
+    personalData,
     history,
     pastStates,
     rows,

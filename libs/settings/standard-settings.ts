@@ -3,6 +3,7 @@ import {
   flag,
   host,
   httpUrl,
+  masterKeys,
   matching,
   names,
   oneOf,
@@ -76,6 +77,10 @@ export const standardSettings = {
   JWT_SCOPE_CLAIMS: names
     .optional()
     .describe("The claims that hold a token's scopes; unset reads the usual ones"),
+  MYELIN_MASTER_KEYS: masterKeys
+    .optional()
+    .meta({ secret: true })
+    .describe('What protects the keys of personal data; the first is used'),
   CORS_ORIGINS: origins.default([]).describe('Origins whose pages may call the public API, or `*`'),
   TRUST_PROXY: proxies
     .default(false)

@@ -64,6 +64,16 @@ export const postgresUrl = parsed(
 
 export const names = z.string().transform(splitList);
 
+export const masterKeys = parsed(
+  'a list of keys of 64 hex digits each, as from `openssl rand -hex 32`',
+  (text) => {
+    const list = splitList(text.toLowerCase());
+    return list.length > 0 && list.every((key) => /^([\da-f]{64}|none)$/.test(key))
+      ? list
+      : undefined;
+  },
+);
+
 export const processors = parsed(
   'all, none or a list of names',
   (text): 'all' | string[] | undefined => {

@@ -1,12 +1,14 @@
-import { canonical } from '#messaging/internal';
+import { canonical, CONCEALED, personalValuesOf } from '#messaging/internal';
 import type { AttributeProvider } from './span-factory.ts';
 
 /**
  * Puts each message's payload on its spans, cut to 4,096 characters. While it is registered, a
- * failed span also carries its error's message, which may quote a payload.
+ * failed span also carries its error's message, which may quote a payload. A payload with personal
+ * data is left out, since nothing could erase it there.
  */
-export const payloadAttribute: AttributeProvider = ({ payload }) => ({
-  'myelin.payload': canonical(payload).slice(0, 4096),
+export const payloadAttribute: AttributeProvider = (message) => ({
+  'myelin.payload':
+    personalValuesOf(message).length > 0 ? CONCEALED : canonical(message.payload).slice(0, 4096),
 });
 
 /** Puts these entries of each message's metadata on its spans. */

@@ -22,6 +22,8 @@ export class OtelSpanFactory implements SpanFactory {
   readonly #tracer: Tracer;
   readonly #providers = new Registry<AttributeProvider>();
 
+  #withholdsFromSteps = false;
+
   /** Spans stay in this process, so they may quote errors as its log does. @internal */
   isPrivate = false;
 
@@ -75,6 +77,11 @@ export class OtelSpanFactory implements SpanFactory {
     return new OtelSpan(request.span, active, { isStep: true, withData, isBorrowed: true });
   }
 
+  /** @internal */
+  withholdFromSteps(): void {
+    this.#withholdsFromSteps = true;
+  }
+
   addAttributeProvider(provider: AttributeProvider): Unregister {
     return this.#providers.add(provider);
   }
@@ -97,7 +104,7 @@ export class OtelSpanFactory implements SpanFactory {
       if (message) span.setAttributes(this.#attributesOf(message, kind));
       if (options.attributes) span.setAttributes(options.attributes());
     }
-    const withData = this.#withData;
+    const withData = this.#withData && (message !== undefined || !this.#withholdsFromSteps);
     return new OtelSpan(span, parent, { isStep: message === undefined, withData });
   }
 

@@ -49,6 +49,8 @@ export interface SpanFactory {
   internal(name: SpanName, parent: Metadata, options?: SpanOptions): Span;
   /** Adds the provider's attributes to each dispatch and handler span from now on. */
   addAttributeProvider(provider: AttributeProvider): Unregister;
+  /** Keeps errors' messages out of the spans of steps, which end before personal values are taken out of those. @internal */
+  withholdFromSteps?(): void;
   /** The span that another instrumentation has made for the request at hand. @internal */
   instrumented?(route: string | undefined): Span | undefined;
 }

@@ -14,6 +14,7 @@ import { backlogIndexes } from './012-backlog-indexes.ts';
 import { readModels } from './013-read-models.ts';
 import { recurrences } from './014-recurrences.ts';
 import { imports } from './015-imports.ts';
+import { personalData } from './016-personal-data.ts';
 
 /** The tables and functions of the libs. A service's own migrations run after these. */
 export const coreMigrations: MigrationSet = {
@@ -34,5 +35,6 @@ export const coreMigrations: MigrationSet = {
     readModels,
     recurrences,
     imports,
+    personalData,
   ],
 };

@@ -23,6 +23,8 @@ export const tablePrivileges: Readonly<Record<string, readonly string[]>> = {
   myelin_imports: ['SELECT'],
   myelin_processor_terms: ALL,
   myelin_recurrences: ['SELECT', 'INSERT', 'UPDATE'],
+  myelin_subject_keys: ALL,
+  myelin_wrapping_keys: ['SELECT', 'INSERT'],
 };
 
 /** The sequences that are not behind an identity column, and so need a grant of their own. */
@@ -37,6 +39,7 @@ export const functions: readonly string[] = [
   'myelin_events_at',
   'myelin_first_events',
   'myelin_first_with_tags',
+  'myelin_keep_keys',
   'myelin_last_events',
   'myelin_last_with_tags',
   'myelin_type_of_tag',

@@ -42,6 +42,6 @@ export const getOverview = answer(
   { reads: [accountSummaries, transferSummaries] },
 );
 
-export const customerSection = answer(GetOverviewSection, ({ customerId }, { load }) =>
-  load(Customer, customerId),
-);
+export const customerSection = answer(GetOverviewSection, async ({ customerId }, { load }) => ({
+  username: (await load(Customer, customerId)).username,
+}));

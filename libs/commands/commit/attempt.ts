@@ -91,19 +91,23 @@ export class Attempt {
   /** Stores the command's events and outcome, if all that it has read still holds. It may have neither. */
   async append(events: readonly NewEvent[], transaction?: Execute): Promise<ConsistencyMarker> {
     const basis = this.#basis?.pending;
-    const restsOnBasisAlone = basis && !transaction && this.#decision.conditions.length === 1;
+    const { conditions, keys } = this.#decision;
+    const restsOnBasisAlone = basis && !transaction && conditions.length === 1 && keys.length === 0;
     if (restsOnBasisAlone) {
       const append = this.#prepare(events);
       if (basis.round.accepts(basis, append)) return this.#join(basis.round, append);
     }
     if (basis) await this.awaitBasis();
-    const append = this.#prepare(events);
+    const append = this.#prepare(events, transaction !== undefined);
     if (transaction) return this.#store.submit(append, transaction);
     return this.#join(new Round(this.#store, this.state.source?.position ?? 0), append);
   }
 
-  #prepare(events: readonly NewEvent[]): Append {
-    return this.#store.prepare(events, this.#decision.conditions, this.outcome?.());
+  #prepare(events: readonly NewEvent[], hasWritten = false): Append {
+    const { conditions, keys } = this.#decision;
+    const outcome = this.outcome?.();
+    const stores = hasWritten || events.length > 0 || outcome !== undefined;
+    return this.#store.prepare(events, conditions, outcome, stores ? keys : []);
   }
 
   async #join(round: Round, append: Append): Promise<ConsistencyMarker> {

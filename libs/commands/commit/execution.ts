@@ -31,6 +31,8 @@ export interface Job extends Addressing {
   readonly command: Command;
   readonly principal: Principal | undefined;
   readonly idempotency: Idempotency | undefined;
+  /** It is refused if it brings personal data of a subject who has been erased. */
+  readonly refusesErased: boolean;
   readonly handle: (unit: UnitOfWork, handling: Handling) => Promise<unknown>;
 }
 
@@ -73,7 +75,7 @@ async function run(parts: ExecutionParts, job: Job, turn: Turn, tries: number): 
   // The last try takes the append lock first. Else a node with the warmer cache could win for ever.
   const exclusive = tries > 1 && tries === parts.attempts;
   // Set at the start of `work`, which runs at once.
-  let decision!: Decision, attempt!: Attempt, handling!: Handling;
+  let decision!: Decision, attempt!: Attempt, handling!: Handling, own!: UnitOfWork;
   const success = (result: unknown): Reply => ({
     result,
     position: decision.position,
@@ -86,7 +88,7 @@ async function run(parts: ExecutionParts, job: Job, turn: Turn, tries: number): 
   });
 
   async function work(unit: UnitOfWork): Promise<unknown> {
-    decision = Decision.of(unit);
+    decision = Decision.of((own = unit));
     attempt = new Attempt(unit, store, turn, tries > 1);
     handling = new Handling(unit, job);
     // Leave the mailbox before hooks run: a hook that sends this entity a command would otherwise
@@ -94,17 +96,24 @@ async function run(parts: ExecutionParts, job: Job, turn: Turn, tries: number): 
     unit.on('afterCommit', () => turn.end());
     if (principal) unit.set(caller, principal);
     if (exclusive) await units.excludeOthers(unit);
-    const result = await job.handle(unit, handling);
-    if (idempotency) attempt.outcome = () => idempotency.record(success(result));
+    const checking =
+      job.refusesErased && store.vault.refuseErased(command.type.schema, command.payload, unit);
+    const result = checking
+      ? await whileChecking(checking, job.handle(unit, handling))
+      : await job.handle(unit, handling);
+    const record = idempotency && (await idempotency.recorder({ result }, unit));
+    if (record) attempt.outcome = () => record(success(result));
     return result;
   }
 
   // An error is an answer too, and no append has checked the state that it was based on.
   async function confirm(refusal?: Reply['refusal']): Promise<void> {
-    attempt.outcome = refusal && idempotency && (() => idempotency.record(refused(refusal)));
+    const record = refusal && (await idempotency?.recorder({ refusal }, own));
+    attempt.outcome = refusal && record && (() => record(refused(refusal)));
     if (exclusive) {
       // What it read under the lock was true at the time, and need not be any longer.
-      if (attempt.outcome) await store.append([], [], { outcome: attempt.outcome() });
+      if (attempt.outcome)
+        await store.append([], [], { outcome: attempt.outcome(), keys: decision.keys });
     } else if (attempt.outcome || decision.needsConfirming) await attempt.append([]);
   }
 
@@ -123,6 +132,14 @@ async function run(parts: ExecutionParts, job: Job, turn: Turn, tries: number): 
       throw failure;
     }
   }
+}
+
+/** The handler's own answer comes first, if both fail. */
+async function whileChecking(check: Promise<void>, handling: Promise<unknown>): Promise<unknown> {
+  check.catch(() => undefined);
+  const result = await handling;
+  await check;
+  return result;
 }
 
 // A lost race, an outage or a timeout says nothing about the state. Any other error may be the

@@ -1,4 +1,4 @@
-import { metadataOf, type EventRecord, type EventStore } from '#event-store/internal';
+import { encodeEvents, metadataOf, type EventRecord, type EventStore } from '#event-store/internal';
 import type { StoredEvent } from '#event-store';
 import { FrameworkError, limits, newId, type EventType, type NewEvent } from '#messaging/internal';
 import { BatchTooLarge, eventWorkOf, routesBy, withDeadLetters } from '#processors/internal';
@@ -162,7 +162,7 @@ class Receiver {
     });
     // What the store would refuse must fail here, where one message can be parked for it.
     if (careful || letter || record.content.length > limits.eventBytes / 4) {
-      this.#parts.store.prepare(stored, []);
+      encodeEvents(stored, this.#parts.store.converter);
     }
     for (const event of stored) unit.publish(event);
   }

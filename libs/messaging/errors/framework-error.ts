@@ -29,9 +29,10 @@ export function hasCode(error: unknown, code: ErrorCode): error is FrameworkErro
   return error.code === code || (code === 'not-found' && error.code === 'deleted');
 }
 
-/** Why the service cannot answer just now. `remote` is another service, or a broker. */
+/** Why the service cannot answer just now. `remote` is another service, or a broker; `master-key`
+ * is what unlocks personal data. */
 export type UnavailableReason =
-  'database' | 'timeout' | 'overload' | 'shutdown' | 'cancelled' | 'remote';
+  'database' | 'timeout' | 'overload' | 'shutdown' | 'cancelled' | 'remote' | 'master-key';
 
 /** An `unavailable` error, with its reason in the details. */
 export function unavailable(

@@ -1,6 +1,7 @@
 import type { z } from 'zod';
 import { FrameworkError } from '../errors/framework-error.ts';
 import { checkOptions } from '../options.ts';
+import { checkMarks } from '../personal/marks.ts';
 import type { Message, Metadata } from './message.ts';
 
 /** What every definition takes. */
@@ -56,6 +57,12 @@ export function checkName(name: string): string {
   );
 }
 
+interface Stored {
+  readonly update?: z.ZodType;
+  readonly result?: z.ZodType;
+  readonly rejects?: readonly { readonly details: z.ZodType }[];
+}
+
 /** Makes one value of a message's factory and what is known of it. */
 export function define<Factory extends object, const Facts extends { kind: Message['kind'] }>(
   name: string,
@@ -69,6 +76,12 @@ export function define<Factory extends object, const Facts extends { kind: Messa
   if (!Number.isInteger(version) || version < 1 || version >= 2 ** 31) {
     throw new FrameworkError('invalid-definition', `The version of ${name} must be 1, 2, 3, …`);
   }
+  // A query's own payload is never stored, but its updates are, on their way to other nodes.
+  const { update, result, rejects = [] } = facts as Stored;
+  for (const part of update
+    ? [update]
+    : [schema, result ?? [], rejects.map((one) => one.details)].flat())
+    checkMarks(name, part);
   Object.defineProperty(factory, 'name', { value: checkName(name), enumerable: true });
   const definition = Object.assign(factory, facts, { schema, version, description });
   return Object.freeze(definition) as Factory & Facts & MessageType<never>;

@@ -1,9 +1,13 @@
 import type { z } from 'zod';
+import { FrameworkError, hasCode } from '../errors/framework-error.ts';
 import { define, ownMetadata } from './definition.ts';
 import type { Decoded, DefinitionOptions, MessageType } from './definition.ts';
 import { deepFreeze } from './freeze.ts';
 import { newId, now, type Message, type Metadata } from './message.ts';
 import { listTags, type Tags } from './tags.ts';
+import { hasPersonalData, personalFieldsOf } from '../personal/marks.ts';
+import { checkPlainTags, subjectOf } from '../personal/tags.ts';
+import { samplesOf } from '../schemas/sample.ts';
 import { validate } from '../schemas/validate.ts';
 
 /** Something that happened. */
@@ -60,7 +64,13 @@ export function defineEvent<Schema extends z.ZodType, Given extends Tags = Tags>
 ): EventDefinition<z.output<Schema>, z.input<Schema>, KeysOf<Given>> {
   type Payload = z.output<Schema>;
   const { schema, tags: tagging, format = 'text', firstVersion } = options;
-  const tagsOf = (payload: Payload) => Object.freeze(listTags(tagging?.(payload) ?? {}));
+  const uncheckedTagsOf = (payload: Payload) => Object.freeze(listTags(tagging?.(payload) ?? {}));
+  const tagsOf = (payload: Payload) => {
+    if (!hasPersonalData(schema)) return uncheckedTagsOf(payload);
+    personalFieldsOf(schema, payload).forEach(subjectOf);
+    checkPlainTags(name, schema, payload, uncheckedTagsOf);
+    return uncheckedTagsOf(payload);
+  };
   const is = (event: Event): event is Event<Payload> => event.name === name;
   const maker =
     (fromCode: boolean) =>
@@ -80,5 +90,22 @@ export function defineEvent<Schema extends z.ZodType, Given extends Tags = Tags>
     };
   const facts = { format, firstVersion, is, parse: maker(false), tagsOf, tagging };
   const type = define(name, options, { kind: 'event', ...facts }, maker(true));
+  if (hasPersonalData(schema)) checkPersonal(type);
   return type;
+}
+
+/** What can be told of an event with personal data before one is made. */
+function checkPersonal(type: EventType): void {
+  if (type.format !== 'text') {
+    const message = `${type.name} has personal data, so it must be stored as JSON, with no \`format\`.`;
+    throw new FrameworkError('invalid-definition', message);
+  }
+  for (const sample of samplesOf(type.schema)) {
+    try {
+      type.tagsOf(sample);
+    } catch (error) {
+      // Otherwise its tags need a real payload, and are checked with each.
+      if (hasCode(error, 'invalid-definition')) throw error;
+    }
+  }
 }

@@ -9,6 +9,16 @@ export function isPlainText(text: string): boolean {
   return !/[\p{Cc}\p{Cs}]/u.test(text);
 }
 
+/** Starts the value that `hashed` gives. No other tag can have it, and the store replaces the value. */
+export const HASH_MARK = '\u0001';
+
+const HASHED = new RegExp(`^[^:\\p{Cc}\\p{Cs}]+:${HASH_MARK}[\\w-]{43}$`, 'u');
+
+/** Whether a tag's value is from `hashed`, and has yet to get the store's key. */
+export function isHashedTag(tag: string): boolean {
+  return tag.includes(HASH_MARK) && HASHED.test(tag);
+}
+
 /** One tag as the store keeps it: `key:value`. */
 export function tagOf(key: string, value: string): string {
   const tag = `${key}:${value}`;
@@ -22,7 +32,7 @@ export function tagOf(key: string, value: string): string {
     const message = `The ${key} tag has ${tag.length} characters; the limit is ${limits.tagLength}.`;
     throw new FrameworkError('too-large', message);
   }
-  if (!isPlainText(tag)) {
+  if (!isPlainText(tag) && !isHashedTag(tag)) {
     const message = `The ${key} tag holds a control character or half of a Unicode pair.`;
     throw new FrameworkError('invalid-request', message);
   }

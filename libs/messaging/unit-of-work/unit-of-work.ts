@@ -4,6 +4,7 @@ import { systemClock, type Clock } from '../clock.ts';
 import { FrameworkError } from '../errors/framework-error.ts';
 import type { NewEvent } from '../messages/event.ts';
 import { correlate, type Message } from '../messages/message.ts';
+import { conceal, personalValuesOf, valuesSeen } from '../personal/conceal.ts';
 import { Listeners, type Phase, type Phases } from './listeners.ts';
 import type { Resource } from './resource.ts';
 
@@ -76,6 +77,7 @@ export class UnitOfWork {
       if (listeners.has('cleanup')) await unit.#settle('cleanup');
       return result;
     } catch (error) {
+      unit.conceal(error);
       await unit.#rollBack(error);
       throw error;
     }
@@ -153,6 +155,19 @@ export class UnitOfWork {
     return value;
   }
 
+  /** Notes personal values that have been decrypted for this unit. @internal */
+  notePersonal(values: readonly unknown[]): void {
+    if (values.length > 0)
+      (this.root.get(valuesSeen) ?? this.root.set(valuesSeen, [])).push(values);
+  }
+
+  /** Takes the personal values that this unit has had at hand out of an error. @internal */
+  conceal(error: unknown): void {
+    const messages = [this.message, ...this.#events].flatMap(personalValuesOf);
+    conceal(error, this.parent ? messages : [...messages, ...(this.get(valuesSeen) ?? [])]);
+    this.parent?.conceal(error);
+  }
+
   /** Throws if the unit has ended, so that a handler that outlives it can change nothing. */
   assertOpen(): void {
     if (this.#state === 'ended') throw this.#closed();
@@ -194,6 +209,7 @@ export class UnitOfWork {
       this.#storage.absorb?.(unit);
       return result;
     } catch (error) {
+      unit.conceal(error);
       await unit.#rollBack(error);
       throw error;
     } finally {
@@ -218,7 +234,10 @@ export class UnitOfWork {
   }
 
   #settle(phase: Phase, cause?: unknown): Promise<void> {
-    const report = (error: unknown) => this.#storage.report(error, this);
+    const report = (error: unknown) => {
+      this.conceal(error);
+      this.#storage.report(error, this);
+    };
     const timeoutMs = this.root.listenerTimeoutMs ?? LISTENER_TIMEOUT_MS;
     return this.#listeners.settle(phase, timeoutMs, report, cause);
   }

@@ -52,6 +52,8 @@ export interface Batch {
   readonly rebuilding?: boolean;
   readonly database: Database;
   readonly converter: Converter;
+  /** @internal */
+  readonly store: EventStore;
   readonly updates: UpdateEmitter;
   readonly telemetry: Telemetry;
   /** Runs a handler of one event, with its span, its interceptors and its timeout. */

@@ -1,5 +1,5 @@
 import type { Converter } from '#conversion';
-import type { StoredEvent } from '#event-store';
+import type { EventStore, StoredEvent } from '#event-store';
 import { bounded, type Interceptors, type UnitOfWork } from '#messaging/internal';
 import {
   isFresh,
@@ -22,6 +22,7 @@ const MOST_LINKS = 128;
 export interface InvokerParts {
   readonly ports: EventPorts;
   readonly converter: Converter;
+  readonly store: EventStore;
   readonly telemetry: Telemetry;
   readonly interceptors: Interceptors<StoredEvent, EventContext>;
 }
@@ -45,7 +46,7 @@ export class Invoker {
   }
 
   batchIn(unit: UnitOfWork, segment: Segment, careful = false): Batch {
-    const { ports, converter, telemetry } = this.#parts;
+    const { ports, converter, store, telemetry } = this.#parts;
     const { name, storedName = name, rebuilds } = this.#definition;
     // The listeners that write what a batch has gathered may wait for a statement's whole time.
     unit.root.listenerTimeoutMs ??= this.#timeoutMs + ports.database.options.statementTimeoutMs;
@@ -58,6 +59,7 @@ export class Invoker {
       database: ports.database,
       updates: ports.updates,
       converter,
+      store,
       telemetry,
       invoke: (event, delivery, handler) => this.#invoke(unit, event, delivery, handler),
       bounded: (name, handler) =>
@@ -85,6 +87,7 @@ export class Invoker {
     const context = new EventContext(ports, unit, event, delivery);
     const start = performance.now();
     const finish = (error?: unknown) => {
+      if (error !== undefined) unit.conceal(error);
       const labels = {
         processor: this.#definition.name,
         event: event.name,

@@ -1,4 +1,5 @@
 import type { EventRecord, Interest, StoredEvent } from '#event-store/internal';
+import { isErasureFor, sequencesToClean } from '../erasures/sequences.ts';
 import { hashOf } from '../tokens/segment.ts';
 import type { Batch, Component, Route } from './component.ts';
 import { entityOf } from './sequencing.ts';
@@ -56,17 +57,27 @@ function withHash({ sequence, events, unreadable }: Route): Plan['routes'][numbe
   return { sequence, events, unreadable, hash: hashOf(sequence) };
 }
 
+/** Whether a record may have further routes, which only what is stored can tell. */
+export function isIncomplete({ component, events }: Plan): boolean {
+  return component.discover
+    ? events.length > 0
+    : events.some((event) => isErasureFor(component, event));
+}
+
 /** The plans, with the routes added that the component finds in its stored state. */
 export async function completePlans(
   component: Component,
   plans: readonly Plan[],
   batch: Batch,
 ): Promise<readonly Plan[]> {
-  if (!component.discover) return plans;
-  const found = await component.discover(
-    plans.flatMap(({ events }) => events),
-    batch,
-  );
+  const all = plans.flatMap(({ events }) => events);
+  const found = new Map(await component.discover?.(all, batch));
+  for (const erasure of all.filter((event) => isErasureFor(component, event))) {
+    found.set(erasure, [
+      ...(found.get(erasure) ?? []),
+      ...(await sequencesToClean(component, erasure, batch)),
+    ]);
+  }
   return plans.map((plan) => {
     const { events, routes } = plan;
     const sequences = new Set(events.flatMap((event) => found.get(event) ?? []));

@@ -161,6 +161,7 @@ export class DeadLetters {
     if (!letter) return undefined;
     const component = components.find((one) => one.name === letter.component);
     if (!component || (await this.#isForeign(letter, execute))) return putOff(queue, retry, 'left');
+    await this.#parts.store.open([letter.record], unit);
     if (await this.#wouldOvertake(letter, component, queue)) return putOff(queue, retry, 'failed');
     retry.letter = letter;
     let deliveries: Delivery[] = [];

@@ -81,6 +81,10 @@ export class ProcessorControl {
       if (to === 'head') start = await source.tokenAt(to);
       const position = positionOf(start);
       await prepareReplay(this.#processor, position, { ...reset, criteria }, execute);
+      if (position === 0 && !criteria && components.every(({ storage }) => storage)) {
+        const head = await this.#parts.store.index.head(execute);
+        await execute('update processors set emptied_at = $2 where name = $1', [name, head]);
+      }
       let replays = false;
       for (const { segment, token } of segments) {
         const rewound =

@@ -1,10 +1,18 @@
 import type { Db } from '#database';
 import type { StoredEvent } from '#event-store';
-import { checkTagOfEach, FrameworkError, isPlainText, isRefusal } from '#messaging/internal';
+import {
+  checkTagOfEach,
+  FrameworkError,
+  isPlainText,
+  isRefusal,
+  SubjectErased,
+} from '#messaging/internal';
 import type { QueryType } from '#messaging';
-import { answer, type QueryHandler, type Updates } from '#queries';
+import { answer, erased, type QueryHandler, type Updates } from '#queries/internal';
 import { fingerprintOf, sourceOf } from '#releases/internal';
 import type { Batch, Component, Delivery, ResetContext } from '../components/component.ts';
+import { refold } from '../erasures/refold.ts';
+import { personalTypesOf } from '../erasures/sequences.ts';
 import type { AnyList } from '../lists/list.ts';
 import { answerList } from '../lists/list-handler.ts';
 import { pace } from '../streaming/pace.ts';
@@ -30,6 +38,8 @@ export function foldComponent(
 ): Component {
   const { tag, key, version, initial, answers, lists = [], present = (row) => row } = options;
   const { rules, prefix } = folding;
+  const isPersonal = personalTypesOf(rules).length > 0;
+  const isErasure = ({ events }: Delivery) => isPersonal && events[0]?.name === SubjectErased.name;
 
   async function handle(deliveries: readonly Delivery[], batch: Batch): Promise<void> {
     const events = () => deliveries.flatMap((delivery) => delivery.events);
@@ -44,6 +54,7 @@ export function foldComponent(
     const stored = await (isOneEvent ? table.read(db, keys) : table.readBatch(db, keys));
     const changed = new Map<string, Positioned | null>();
     let count = 0;
+    let clean: { of: object; rows: Awaited<ReturnType<typeof refold>> } | undefined;
     for (const delivery of deliveries) {
       const turn = pace(batch, ++count);
       if (turn) await turn;
@@ -53,6 +64,27 @@ export function foldComponent(
       // A partial replay brings events that the row already holds.
       if (before && before.position >= position) continue;
       if (delivery.unreadable) throw delivery.unreadable;
+      if (isErasure(delivery)) {
+        const { record } = delivery;
+        if (clean?.of !== record) {
+          const sequences = deliveries.flatMap((one) =>
+            one.record === record ? one.sequence : [],
+          );
+          clean = { of: record, rows: await refold(folding, sequences, position, batch) };
+        }
+        const now = clean.rows?.get(delivery.sequence);
+        if (now !== undefined) {
+          changed.set(id, now);
+          if (answers && !batch.rebuilding)
+            batch.updates.in(batch.unit, { position }).fail(answers, { [key]: id }, erased());
+          continue;
+        }
+        // Its table has never had the erased data, so only a rule of its own is left to apply.
+        if (
+          !folding.route(record, delivery.events).some((one) => one.sequence === delivery.sequence)
+        )
+          continue;
+      }
       let row = (before?.row ?? null) as Row | null;
       let cause: StoredEvent | undefined;
       for (const stored of delivery.events) {
@@ -137,10 +169,16 @@ export function foldComponent(
   }
 
   const events = [...rules.types.keys()];
-  const deletesRows = events.some((event) => rules.lookUp(event).some(({ source }) => !source));
+  const deletesRows =
+    isPersonal || events.some((event) => rules.lookUp(event).some(({ source }) => !source));
   return {
     name,
-    interest: rules,
+    interest: isPersonal
+      ? {
+          types: new Map([...rules.types, [SubjectErased.name, SubjectErased]]),
+          hasCatchAll: false,
+        }
+      : rules,
     replay: 'handle',
     // Some of a row's events, such as the one that makes it but not the one that removes it, would
     // fold to a row that never was.

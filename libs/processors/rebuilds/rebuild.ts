@@ -99,13 +99,15 @@ export class Rebuild {
     for (const storage of this.#storages) await createShadow(execute, storage);
     await execute(
       `with cleared as (update processors set rebuild_error = null where name = $1)
-         insert into processors (name, definition, tables, started_after, began_at) values ($2, $3, $4, $5, now())`,
+         insert into processors (name, definition, tables, started_after, began_at, emptied_at)
+         values ($2, $3, $4, $5, now(), $6)`,
       [
         name,
         this.next.name,
         this.#fingerprint,
         this.#storages.map(({ next }) => next.name),
         position,
+        await this.#parts.store.index.head(execute),
       ],
     );
     for (const { segment } of segments) {

@@ -37,6 +37,11 @@ export async function readWindow(
   unit?: UnitOfWork,
 ): Promise<Window> {
   const criteria = criteriaFor(components);
+  const wanted = new Set(
+    store.upcasters.storedNames(components.flatMap(({ interest }) => [...interest.types.keys()])),
+  );
+  const takesAll = components.some(({ interest }) => interest.hasCatchAll);
+  const opens = (name: string) => takesAll || wanted.has(name);
   const records: EventRecord[] = [];
   let window: Window = { after, upTo: after, records, bytes: 0, era: undefined, more: true };
   while (window.more && window.upTo < after + span && window.bytes < mostBytes) {
@@ -48,6 +53,7 @@ export async function readWindow(
       after: window.upTo,
       upTo: Math.min(window.upTo + limits.pageSize, after + span),
       limit,
+      opens,
     };
     const page = await store.read(read, unit);
     const { marker } = page;

@@ -1,6 +1,6 @@
-import type { EventRecord } from '#event-store';
+import { personalPartsOf, type EventRecord } from '#event-store/internal';
 import type { Batch, Component, Delivery, ReplayStatusContext } from '../components/component.ts';
-import { completePlans, type Plan } from '../components/plan.ts';
+import { completePlans, isIncomplete, type Plan } from '../components/plan.ts';
 import type { Stretch } from '../sources/source.ts';
 import { needOf, type Token } from '../tokens/token.ts';
 import { pace } from './pace.ts';
@@ -20,9 +20,11 @@ export interface Planner {
 export function hasWork(planner: Planner, { records }: Stretch, token: Token): boolean {
   return planner.components.some((component) =>
     records.some((record) => {
-      const { events, routes } = planner.planOf(component, record);
-      if (component.discover && events.length > 0) return true;
-      return routes.some((route) => deliveryOf(component, route, record, token));
+      const plan = planner.planOf(component, record);
+      return (
+        isIncomplete(plan) ||
+        plan.routes.some((route) => deliveryOf(component, route, record, token))
+      );
     }),
   );
 }
@@ -38,6 +40,9 @@ export async function deliver(
   const { components } = planner;
   const step = !batch.careful && components.every(({ batched }) => batched) ? records.length : 1;
   const deadline = timeBoxed ? performance.now() + TIME_BOX_MS : Infinity;
+  for (const record of records) {
+    for (const { values } of personalPartsOf(record)) batch.unit.notePersonal(values);
+  }
   let done = 0;
   while (done < records.length && (done === 0 || performance.now() < deadline)) {
     const slice = records.slice(done, (done += step));
@@ -47,7 +52,7 @@ export async function deliver(
         const turn = pace(batch, known.push(planner.planOf(component, record)));
         if (turn) await turn;
       }
-      const plans = component.discover ? await completePlans(component, known, batch) : known;
+      const plans = known.some(isIncomplete) ? await completePlans(component, known, batch) : known;
       const deliveries: Delivery[] = [];
       slice.forEach((record, index) => {
         for (const route of plans[index]?.routes ?? []) {

@@ -10,6 +10,9 @@ const GRACE_MS = 2000;
 /** One update may wait whatever its size. */
 const MOST_BYTES = 16 * 1024 * 1024;
 
+/** Decrypts an update's personal data. It gives nothing for an update that has none. */
+type Open = (body: string) => Promise<string> | undefined;
+
 /** The updates that wait for one subscriber. It never makes the sender, or anyone else, wait. */
 export class UpdateBuffer {
   readonly stream: MessageStream<Envelope>;
@@ -17,6 +20,9 @@ export class UpdateBuffer {
   readonly #size: number;
   readonly #budget: BufferBudget;
   readonly #onEnd: () => void;
+  readonly #open: Open;
+  /** The update that the subscriber waits for, while it is decrypted and then once it is. */
+  #next: Envelope | 'opening' | undefined;
   // Updates go on one stack and come off the other, so both take constant time.
   #incoming: Envelope[] = [];
   #outgoing: Envelope[] = [];
@@ -29,7 +35,7 @@ export class UpdateBuffer {
   #wake: (() => void) | undefined;
 
   /** `onEnd` is called once, as soon as no more updates are wanted. */
-  constructor(options: SubscribeOptions, budget: BufferBudget, onEnd: () => void) {
+  constructor(options: SubscribeOptions, budget: BufferBudget, onEnd: () => void, open: Open) {
     const { bufferSize = 1024 } = options;
     if (!Number.isInteger(bufferSize) || bufferSize < 1) {
       throw new RangeError(`bufferSize must be a whole number above 0, not ${bufferSize}.`);
@@ -38,11 +44,12 @@ export class UpdateBuffer {
     this.#size = bufferSize;
     this.#budget = budget;
     this.#onEnd = onEnd;
-    const open = (wake: () => void) => {
+    this.#open = open;
+    const start = (wake: () => void) => {
       this.#wake = wake;
       return { poll: () => this.#poll() };
     };
-    this.stream = new MessageStream(open, () => {
+    this.stream = new MessageStream(start, () => {
       this.#keep(0, 0);
       this.end();
     });
@@ -85,6 +92,12 @@ export class UpdateBuffer {
     this.#wake?.();
   }
 
+  /** Drops what waits, and ends the stream with an error. */
+  discard(error: unknown): void {
+    this.#keep(0, 0);
+    this.end(error);
+  }
+
   /** Drops what waits, because the node's buffers together hold too much. */
   shed(): void {
     if (this.#options.onOverflow === 'keep-latest' && this.#count > 1) return this.#keep(-1);
@@ -93,15 +106,37 @@ export class UpdateBuffer {
   }
 
   #poll(): StreamEntry<Envelope> | 'wait' | 'end' {
-    if (this.#outgoing.length === 0) this.#outgoing = this.#incoming.splice(0).reverse();
-    const message = this.#outgoing.pop();
-    if (message) {
-      this.#release([message]);
-      return { message, context: { position: message.position } };
-    }
+    if (this.#next === 'opening') return 'wait';
+    const message = this.#next ?? this.#take();
+    if (message === 'opening') return 'wait';
+    this.#next = undefined;
+    if (message) return { message, context: { position: message.position } };
     if (!this.#ending) return 'wait';
     if (this.#ending.error === undefined) return 'end';
     throw this.#ending.error as Error;
+  }
+
+  // An update is decrypted only as it is read, so one that has waited through an erasure has null.
+  #take(): Envelope | 'opening' | undefined {
+    if (this.#outgoing.length === 0) this.#outgoing = this.#incoming.splice(0).reverse();
+    const message = this.#outgoing.pop();
+    if (!message) return undefined;
+    this.#release([message]);
+    const opening = this.#open(message.body);
+    if (!opening) return message;
+    const settle = (next: Envelope | undefined) => {
+      this.#next = next;
+      this.#wake?.();
+    };
+    opening.then(
+      (body) => settle({ ...message, body }),
+      (error: unknown) => {
+        this.discard(error);
+        this.#ending = { error };
+        settle(undefined);
+      },
+    );
+    return (this.#next = 'opening');
   }
 
   #overflow(what = `More than ${this.#size} updates`): void {

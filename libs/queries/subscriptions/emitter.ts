@@ -1,6 +1,13 @@
 import { encodeError, type Converter } from '#conversion/internal';
 import type { Database, Execute } from '#database/internal';
-import { Outbox, type Metadata, type QueryType, type Refusal } from '#messaging/internal';
+import type { EventStore, Vault } from '#event-store/internal';
+import {
+  hasPersonalData,
+  Outbox,
+  type Metadata,
+  type QueryType,
+  type Refusal,
+} from '#messaging/internal';
 import type { UnitOfWork } from '#messaging';
 import type { Telemetry } from '#telemetry';
 import { INTEREST_LOCK, lost, missingFields, topicOf, type Envelope } from './topic.ts';
@@ -36,6 +43,7 @@ interface Emission {
 export class UpdateEmitter {
   readonly #database: Database;
   readonly #converter: Converter;
+  readonly #vault: Vault;
   readonly #telemetry: Telemetry;
   readonly #scopeOf: (query: string) => string;
   readonly #warnedOf = new Set<QueryType>();
@@ -43,13 +51,14 @@ export class UpdateEmitter {
 
   constructor(
     database: Database,
-    converter: Converter,
+    { converter, vault }: EventStore,
     telemetry: Telemetry,
     scopeOf: (query: string) => string = () => '',
   ) {
     this.#scopeOf = scopeOf;
     this.#database = database;
     this.#converter = converter;
+    this.#vault = vault;
     this.#telemetry = telemetry;
   }
 
@@ -98,8 +107,14 @@ export class UpdateEmitter {
         [envelopes, length] = [[], 0];
       }
       const envelope = this.#envelopeOf(one);
-      envelopes.push({ ...envelope, topic: one.topic });
-      length += envelope.body.length;
+      const { update: schema } = one.query;
+      const isPersonal =
+        envelope.kind === 'update' && envelope.body !== '' && hasPersonalData(schema);
+      const [body = ''] = isPersonal
+        ? await this.#vault.seal([{ text: envelope.body, schema }], root)
+        : [envelope.body];
+      envelopes.push({ ...envelope, body, topic: one.topic });
+      length += body.length;
     }
     await insertUpdates(execute, envelopes);
     root.on('afterCommit', () => this.#database.signals.send(UPDATES));

@@ -144,6 +144,16 @@ async function sweepTable(
   }
 }
 
+/** Whether an update for an event up to this position has yet to reach a node whose mailbox has not expired. */
+export async function hasUpdatesUpTo(database: Database, position: number): Promise<boolean> {
+  const hasAny = async () =>
+    (await database.pool.read('select from query_updates where position <= $1 limit 1', [position]))
+      .rowCount === 1;
+  if (!(await hasAny())) return false;
+  await Mailbox.sweep(database);
+  return hasAny();
+}
+
 /** Ends every subscription on every node with `updates-lost`, once the transaction has committed. */
 export async function endAllSubscriptions(execute: Execute): Promise<void> {
   await execute('delete from query_mailboxes');

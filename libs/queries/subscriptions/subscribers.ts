@@ -1,6 +1,7 @@
 import { decodeError, type Converter, type EncodedError } from '#conversion/internal';
 import type { Database } from '#database';
-import { Bulkhead, unavailable } from '#messaging/internal';
+import { isSealed, openText, type EventStore } from '#event-store/internal';
+import { Bulkhead, hasPersonalData, unavailable } from '#messaging/internal';
 import type { Query, QueryType, UnitOfWork, Unregister } from '#messaging';
 import type { Telemetry } from '#telemetry';
 import type { SubscribeOptions } from '../options.ts';
@@ -10,13 +11,14 @@ import { UpdateBuffer } from './buffer.ts';
 import { Mailbox } from './mailbox.ts';
 import { Post } from './post.ts';
 import { Subscription } from './subscription.ts';
-import { lost, topicOf, type Envelope } from './topic.ts';
+import { isErasure, lost, topicOf, type Envelope } from './topic.ts';
 import { pinSnapshot } from './visibility.ts';
 
 /** What subscriptions are made with. */
 export interface SubscriberParts {
   readonly database: Database;
   readonly converter: Converter;
+  readonly store: EventStore;
   readonly readModels: ReadModels;
   readonly telemetry: Telemetry;
 }
@@ -89,15 +91,23 @@ export class Subscribers {
     if (this.#stopped) throw this.#stopped;
     let unfollow: Unregister | undefined;
     const abort = () => buffer.end(signal?.reason);
-    const buffer = new UpdateBuffer(options, this.#budget, () => {
+    const onEnd = () => {
       leave();
       signal?.removeEventListener('abort', abort);
       unfollow?.();
-    });
+    };
+    const open = (body: string) =>
+      hasPersonalData(type.update) && isSealed(body)
+        ? openText(this.#parts.store.vault, body)
+        : undefined;
+    const buffer = new UpdateBuffer(options, this.#budget, onEnd, open);
     // After the buffer, which throws if its options are wrong.
     const leave = this.#places.tryEnter(type.name) ?? full(type.name, this.#max);
-    const receive = (envelope: Envelope) =>
-      envelope.kind === 'update' ? buffer.add(envelope) : buffer.end(this.#errorIn(envelope, type));
+    const receive = (envelope: Envelope) => {
+      if (envelope.kind === 'update') return buffer.add(envelope);
+      const error = this.#errorIn(envelope, type);
+      return isErasure(error) ? buffer.discard(error) : buffer.end(error);
+    };
     signal?.addEventListener('abort', abort);
     try {
       const topic = topicOf(type, payload, this.#parts.readModels.scopeOf(type.name));

@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import { canonical, FrameworkError, type QueryType } from '#messaging/internal';
+import { canonical, FrameworkError, hasCode, type QueryType } from '#messaging/internal';
 import type { z } from 'zod';
 
 /** What an update and its subscribers have in common: the query, and the fields that it matches by. */
@@ -37,6 +37,16 @@ export interface Envelope {
 export function lost(why: string, cause?: unknown): FrameworkError {
   const message = `${why} Subscribe again for a fresh result.`;
   return new FrameworkError('updates-lost', message, { cause });
+}
+
+/** The error that ends a subscription, and drops the updates that wait, since those may hold erased data. */
+export function erased(): FrameworkError {
+  const message = 'Personal data has been erased. Subscribe again for a fresh result.';
+  return new FrameworkError('updates-lost', message, { details: { reason: 'erased' } });
+}
+
+export function isErasure(error: unknown): boolean {
+  return hasCode(error, 'updates-lost') && error.details?.reason === 'erased';
 }
 
 /**

@@ -3,6 +3,7 @@ import { open, realpath, rename, rm, stat } from 'node:fs/promises';
 import { pipeline } from 'node:stream/promises';
 import { EventStore } from '#event-store/internal';
 import { causeOf, FrameworkError } from '#messaging/internal';
+import { KeyVault } from '#personal-data/internal';
 import { Releases } from '#releases/internal';
 import type { Environment, ExtraSettings } from '#settings';
 import type { ServiceDefinition } from '../definition.ts';
@@ -66,7 +67,9 @@ export async function runImport<Extra extends ExtraSettings>(
     await new Releases(database, settings.CLAIM_TIMEOUT_MS).checkAllRecord(
       'Nothing can be imported',
     );
-    const store = new EventStore(database, telemetry, { ...catalogue, converter });
+    const vault = new KeyVault(database, converter, catalogue.masterKeys);
+    await vault.unlock().catch(fail);
+    const store = new EventStore(database, telemetry, { ...catalogue, converter, vault });
     const options = { events: catalogue.events, unchecked, onProgress };
     const { stored, skipped } = await importLog(input, { database, store }, options).catch(fail);
     console.log(

@@ -1,0 +1,51 @@
+import { pino } from 'pino';
+import { expect } from 'vitest';
+import { runSql } from '../../support/postgres.ts';
+import { until } from '../../support/until.ts';
+
+export const [KEY_A, KEY_B] = ['a1'.repeat(32), 'b2'.repeat(32)];
+
+/** Every row of every table, as text, by the table's name. */
+export async function dump(url) {
+  const tables = await runSql(
+    url,
+    `select tablename as name, query_to_xml(format('select t::text from %I.%I t', schemaname, tablename), false, false, '')::text as rows
+     from pg_tables where schemaname not in ('pg_catalog', 'information_schema')`,
+  );
+  return Object.fromEntries(tables.map(({ name, rows }) => [name, rows]));
+}
+
+/** The names of the texts that hold a marker, in any letter case, or as hex or Base64. */
+export function placesWith(marker, texts) {
+  const bytes = Buffer.from(marker);
+  const inBase64 = [0, 1, 2].map((skip) => bytes.subarray(skip).toString('base64').slice(0, -4));
+  const forms = [marker, bytes.toString('hex'), ...inBase64].map((form) => form.toLowerCase());
+  return Object.keys(texts)
+    .filter((name) => forms.some((form) => texts[name].toLowerCase().includes(form)))
+    .sort();
+}
+
+export function untilErased({ admin }, subject) {
+  return until(async () => {
+    expect((await admin.get(`/admin/erasures/${subject}`)).body).toMatchObject({
+      state: 'complete',
+      waitsFor: [],
+    });
+  });
+}
+
+export async function erase(node, subject) {
+  expect((await node.admin.post(`/admin/erasures/${subject}`)).status).toBe(202);
+  await untilErased(node, subject);
+}
+
+export function untilCaughtUp({ admin }) {
+  return until(async () => {
+    const { items } = (await admin.get('/admin/processors')).body;
+    expect(items.filter(({ lag, rebuilding }) => lag !== 0 || rebuilding)).toEqual([]);
+  });
+}
+
+export function logInto(lines) {
+  return pino({ level: 'warn' }, { write: (line) => lines.push(line) });
+}
