@@ -21,7 +21,7 @@ it('passes a database of the first release, without migrating it', async () => {
   expect(code).toBe(0);
   expect(stdout).toContain('note: migration core/007-definitions: It has yet to be applied.');
   expect(stdout).toContain(
-    'Checked: events 16, snapshots 1, states 0, sagas 2, scheduled 2, projections 4. Faults: none.',
+    'Checked: events 16, public events 8, snapshots 1, states 0, sagas 2, scheduled 2, projections 4. Faults: none.',
   );
   expect(stderr).toContain('Checking events...');
   expect(await runSql(env.DATABASE_URL, 'select from bank.migrations')).toHaveLength(7);
