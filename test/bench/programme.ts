@@ -5,6 +5,7 @@ import { deposits, soak, tracedDeposits, type Figures } from './measurements/dep
 import { coldLoadsIn, deadlinesIn, entityOf, storeOf } from './measurements/growth.ts';
 import { importOf } from './measurements/import.ts';
 import { besideTrouble, coldCommand } from './measurements/isolation.ts';
+import { register } from './measurements/personal-data.ts';
 import { deepPage, rebuild } from './measurements/read-models.ts';
 import { idle, transfers, updateDelay } from './measurements/service.ts';
 import { emmettHistory } from './seed.ts';
@@ -43,6 +44,9 @@ export const programme: Record<string, (stage: Stage) => Promise<Figures>> = {
   'kafka-small': (stage) => kafkaCatchUp(stage, history.events),
   'kafka-large': (stage) => kafkaCatchUp(stage, 1_000_000),
   points: pointsDelay,
+  marked: (stage) => register(stage, 100_000, { marked: true }),
+  unmarked: (stage) => register(stage, 100_000, { marked: false }),
+  'marked-few': (stage) => register(stage, 10_000, { marked: true }),
   'catch-up-emmett': emmettCatchUp('per-event'),
   'catch-up-emmett-batched': emmettCatchUp('batched'),
   'entity-short': (stage) => entityOf(stage, 100),

@@ -146,6 +146,20 @@ export function rowsOf(medians: Record<string, Figures>): Row[] {
     add(`A million, ${transport}: consumer’s memory`, names, within('megabytes', 'MB'));
     add(`A million, ${transport}: producer’s memory`, names, within('producerMb', 'MB'));
   }
+  for (const [work, field] of [
+    ['a subject’s first command', 'firstPerSecond'],
+    ['later commands', 'laterPerSecond'],
+    ['catching up', 'catchUpPerSecond'],
+  ]) {
+    add(`Personal data: ${work}`, ['marked', 'unmarked'], (ours, plain) =>
+      faster('plain', 0.7, field)(ours, { perSecond: plain[field] }),
+    );
+  }
+  add(
+    'Erasure among 100,000 subjects',
+    ['marked', 'marked-few'],
+    atMost(1.2, 'erasureMs', 'ms', '10,000:'),
+  );
   add('Memory under long load', ['soak'], ({ firstHalfMb, secondHalfMb, failures }) => ({
     myelin: `${number(firstHalfMb)} MB, then ${number(secondHalfMb)} MB`,
     goal: 'level, < 300 MB',
