@@ -34,25 +34,20 @@ export interface SubjectData {
   readonly next: number | null;
 }
 
-interface Request {
-  readonly subject: string;
-  readonly after?: number | undefined;
-}
-
 const item = { name: z.string(), data: z.unknown() };
 
 /** Everything that is stored with a subject's personal data. Ask it from a handler of your own. */
-export const ExportSubject: QueryDefinition<Request, SubjectData> = defineQuery(
-  'myelin.ExportSubject',
-  {
-    schema: z.object({ subject: Subject, after: z.int().min(0).optional() }),
-    result: z.object({
-      events: z.array(z.object({ ...item, version: z.int(), position: z.int(), time: z.string() })),
-      states: z.array(z.object({ ...item, kind: z.string(), id: z.string() })),
-      next: z.int().nullable(),
-    }),
-  },
-);
+export const ExportSubject: QueryDefinition<
+  { subject: string; after?: number | undefined },
+  SubjectData
+> = defineQuery('myelin.ExportSubject', {
+  schema: z.object({ subject: Subject, after: z.int().min(0).optional() }),
+  result: z.object({
+    events: z.array(z.object({ ...item, version: z.int(), position: z.int(), time: z.string() })),
+    states: z.array(z.object({ ...item, kind: z.string(), id: z.string() })),
+    next: z.int().nullable(),
+  }),
+});
 
 /** Finds and decrypts one subject's data. */
 export class SubjectExport {
@@ -67,7 +62,13 @@ export class SubjectExport {
     this.#keys = keys;
   }
 
-  async page({ subject, after }: Request): Promise<SubjectData> {
+  async page({
+    subject,
+    after,
+  }: {
+    subject: string;
+    after?: number | undefined;
+  }): Promise<SubjectData> {
     const criteria = [{ types: [], tags: [subjectTag(subject)] }];
     const read = { criteria, after, limit: limits.pageSize, opens: () => false };
     const { records, full } = await this.#store.read(read);

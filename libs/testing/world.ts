@@ -1,5 +1,6 @@
 import {
   CommandContext,
+  handle,
   Handling,
   runHandler,
   type CommandHandler,
@@ -9,6 +10,7 @@ import type { Model, Repository } from '#event-store/internal';
 import { caller, chore, correlate, FrameworkError, isRefusal } from '#messaging/internal';
 import { Rejection, undeclaredRejection } from '#messaging/internal';
 import type { Command, NewEvent, Principal, Query, UnitOfWork } from '#messaging';
+import { EraseSubject, SubjectErased } from '#personal-data';
 import { silentTelemetry } from '#telemetry/internal';
 import { isDeadline, type Calendar } from './calendar.ts';
 import { repositoryOver } from './given-state.ts';
@@ -25,6 +27,9 @@ export interface WhenOptions {
   readonly answer?: (query: Query) => unknown;
 }
 
+/** A fixture has no keys, so an erasure is only its event. */
+const erasing = handle(EraseSubject, (erasure, { append }) => append(SubjectErased(erasure)));
+
 /** The events and schedule of one test, and the handlers that act on them. */
 export class World {
   readonly events: NewEvent[] = [];
@@ -37,7 +42,7 @@ export class World {
     this.calendar = environment.calendar;
     this.#environment = environment;
     this.#repository = repositoryOver(this.events, environment.roundTrip);
-    this.#handlers = handlers;
+    this.#handlers = [...handlers, erasing];
   }
 
   static async of(handlers: readonly CommandHandler[], options: FixtureOptions): Promise<World> {

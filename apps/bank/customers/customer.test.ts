@@ -1,7 +1,9 @@
+import { SubjectErased } from '#personal-data';
 import { commandFixture } from '#testing';
 import { describe, expect, it } from 'vitest';
+import { ErasePersonalData } from './erasure.ts';
 import { customers } from './index.ts';
-import { CustomerRegistered, RegisterCustomer, UsernameTaken } from './messages.ts';
+import { CustomerRegistered, EmailTaken, RegisterCustomer, UsernameTaken } from './messages.ts';
 
 const given = commandFixture(customers.commands);
 
@@ -26,6 +28,11 @@ describe('registering a customer', () => {
       .expect({ refusal: UsernameTaken({ username: username.normalize() }) }),
   );
 
+  it('refuses an address that another customer has, in any letter case', () =>
+    given(CustomerRegistered({ customerId: 'c1', username: 'first', email: 'a@example.com' }))
+      .when(RegisterCustomer({ customerId: 'c2', username: 'second', email: 'A@Example.com' }))
+      .expect({ refusal: EmailTaken() }));
+
   it('refuses an id that is in use', () =>
     given(CustomerRegistered({ customerId: 'c1', username: 'first' }))
       .when(RegisterCustomer({ customerId: 'c1', username: 'second' }))
@@ -36,3 +43,8 @@ describe('registering a customer', () => {
     (username) => expect(() => RegisterCustomer({ username })).toThrow('username'),
   );
 });
+
+it('erases the personal data of a customer', () =>
+  given(CustomerRegistered({ customerId: 'c1', username: 'first' }))
+    .when(ErasePersonalData({ customerId: 'c1' }))
+    .expect({ events: [SubjectErased({ subject: 'c1' })] }));
