@@ -72,10 +72,8 @@ export class StoredState {
     if (before && before.definition !== own?.fingerprint) {
       const later = this.#laterWriters(before);
       if (later.length > 0) {
-        const [stored, read]: unknown[] = [
-          JSON.parse(before.state),
-          this.#jsonOf(this.read(before)),
-        ];
+        const stored: unknown = JSON.parse(before.state);
+        const read = this.#jsonOf(this.read(before));
         // They may be personal, and this release would keep them in plain text.
         if (before.wasSealed && hasUnknownFields(stored, read))
           throw new NeedsAnotherRelease(

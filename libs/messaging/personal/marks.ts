@@ -29,7 +29,7 @@ export function personal<Inner extends z.ZodType>(
   options: { readonly subject: string },
 ): z.ZodNullable<Inner> {
   checkOptions('A personal field', options, ['subject']);
-  const { subject } = (options as typeof options | undefined) ?? {};
+  const { subject } = { ...options };
   if (typeof subject !== 'string' || subject === '') {
     const message =
       'A personal field needs a `subject`: the name of the field that says whose it is.';

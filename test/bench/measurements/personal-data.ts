@@ -70,8 +70,8 @@ async function catchUpRate(databaseUrl: string, people: number): Promise<number>
   const text = 'select min(position)::int as position from register.segments';
   const position = async () => (await runSql<{ position: number }>(databaseUrl, text))[0].position;
   const [start, from] = [performance.now(), await position()];
-  for (let now = from; ; await pause(50)) {
-    now = await position();
+  for (; ; await pause(50)) {
+    const now = await position();
     if (now >= people) return ((now - from) * 1000) / (performance.now() - start);
     if (performance.now() > start + 300_000) throw new Error('It has not caught up.');
   }

@@ -1,12 +1,15 @@
-import { pino } from 'pino';
+import { pino, type Logger } from 'pino';
 import { expect } from 'vitest';
+import type { Client } from '../../support/http.ts';
 import { runSql } from '../../support/postgres.ts';
 import { until } from '../../support/until.ts';
+
+type Node = { readonly admin: Client };
 
 export const [KEY_A, KEY_B] = ['a1'.repeat(32), 'b2'.repeat(32)];
 
 /** Every row of every table, as text, by the table's name. */
-export async function dump(url) {
+export async function dump(url: string): Promise<Record<string, string>> {
   const tables = await runSql(
     url,
     `select tablename as name, query_to_xml(format('select t::text from %I.%I t', schemaname, tablename), false, false, '')::text as rows
@@ -16,7 +19,7 @@ export async function dump(url) {
 }
 
 /** The names of the texts that hold a marker, in any letter case, or as hex or Base64. */
-export function placesWith(marker, texts) {
+export function placesWith(marker: string, texts: Record<string, string>): string[] {
   const bytes = Buffer.from(marker);
   const inBase64 = [0, 1, 2].map((skip) => bytes.subarray(skip).toString('base64').slice(0, -4));
   const forms = [marker, bytes.toString('hex'), ...inBase64].map((form) => form.toLowerCase());
@@ -25,7 +28,7 @@ export function placesWith(marker, texts) {
     .sort();
 }
 
-export function untilErased({ admin }, subject) {
+export function untilErased({ admin }: Node, subject: string): Promise<void> {
   return until(async () => {
     expect((await admin.get(`/admin/erasures/${subject}`)).body).toMatchObject({
       state: 'complete',
@@ -34,18 +37,18 @@ export function untilErased({ admin }, subject) {
   });
 }
 
-export async function erase(node, subject) {
+export async function erase(node: Node, subject: string): Promise<void> {
   expect((await node.admin.post(`/admin/erasures/${subject}`)).status).toBe(202);
   await untilErased(node, subject);
 }
 
-export function untilCaughtUp({ admin }) {
+export function untilCaughtUp({ admin }: Node): Promise<void> {
   return until(async () => {
     const { items } = (await admin.get('/admin/processors')).body;
     expect(items.filter(({ lag, rebuilding }) => lag !== 0 || rebuilding)).toEqual([]);
   });
 }
 
-export function logInto(lines) {
+export function logInto(lines: string[]): Logger {
   return pino({ level: 'warn' }, { write: (line) => lines.push(line) });
 }
