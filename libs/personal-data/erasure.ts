@@ -14,7 +14,7 @@ import { processorsBehind, type Processors } from '#processors/internal';
 import { hasUpdatesUpTo } from '#queries/internal';
 import type { Releases } from '#releases/internal';
 import { z } from 'zod';
-import type { SubjectKeys } from './keys/subject-keys.ts';
+import type { KeyVault } from './vault.ts';
 
 /** A subject's id. */
 export const Subject: z.ZodString = z
@@ -44,7 +44,7 @@ export interface ErasureParts {
   readonly store: EventStore;
   readonly units: Units;
   readonly releases: Releases;
-  readonly keys: SubjectKeys;
+  readonly vault: KeyVault;
   readonly processors: Processors;
   /** The inboxes that take personal data. A message that one has parked is as it came, in plain text. */
   readonly inboxes: readonly string[];
@@ -62,7 +62,7 @@ export class Erasures {
 
   /** Throws `not-found` if no erasure has been asked for. */
   async status(subject: string): Promise<ErasureStatus> {
-    const { database, releases, keys, processors, inboxes } = this.#parts;
+    const { database, releases, vault, processors, inboxes } = this.#parts;
     const [event] = isSubject(subject) ? (await this.#find(subject)).records : [];
     if (!event)
       throw new FrameworkError('not-found', `No erasure of ${subject} has been asked for.`);
@@ -77,13 +77,13 @@ export class Erasures {
         waitsFor.push(`the dead letters of the inbox ${name}, which are not encrypted`);
     }
     // The event has come by an import, or was appended by hand.
-    if ((await keys.of([subject])).get(subject) !== 'erased')
+    if ((await vault.keys.of([subject])).get(subject) !== 'erased')
       waitsFor.push('its keys: ask for the erasure again');
     return { state: waitsFor.length > 0 ? 'pending' : 'complete', position, erasedAt, waitsFor };
   }
 
   async #erase(subject: string, { unit, append }: CommandContext): Promise<void> {
-    const { database, units, keys } = this.#parts;
+    const { units, vault } = this.#parts;
     const tags = [erasureTag(subject), subjectTag(subject)] as const;
     const { records, marker } = await this.#find(subject, unit);
     if (records.length === 0 && !unit.events.some((event) => event.tags.includes(tags[0]))) {
@@ -94,11 +94,7 @@ export class Erasures {
     }
     // Every key is stored under the append lock, so none can be missed while this unit holds it. It takes
     // the lock last, because all other writers then wait.
-    const { root } = unit;
-    unit.on('commit', async () => {
-      await units.excludeOthers(root);
-      await keys.destroy(subject, database.executeIn(root));
-    });
+    vault.erase(subject, unit, () => units.excludeOthers(unit.root));
   }
 
   #find(subject: string, unit?: UnitOfWork) {

@@ -28,6 +28,7 @@ import {
   sealDocument,
   type Parsed,
 } from './document.ts';
+import { checkErasable } from './erasable.ts';
 import { encrypt } from './keys/cipher.ts';
 import type { MasterKey } from './keys/master-key.ts';
 import { SubjectKeys, type Keys, type SubjectKey } from './keys/subject-keys.ts';
@@ -121,7 +122,9 @@ export class KeyVault implements Vault {
     const found = documents.map(({ text, schema }) => {
       checkUnsealed(text);
       const json: unknown = hasPersonalData(schema) ? JSON.parse(text) : null;
-      return { text, json, fields: personalFieldsOf(schema, json) };
+      const fields = personalFieldsOf(schema, json);
+      checkErasable('A stored state or message', schema, json, fields);
+      return { text, json, fields };
     });
     const keyOf = await this.#keysFor(
       found.flatMap(({ fields }) => fields),
@@ -190,8 +193,8 @@ export class KeyVault implements Vault {
     const stored = await this.keys.of(subjects, unit);
     const own = unit?.root.get(keyrings);
     const keysOf = (subject: string): Keys => {
-      const [keys = [], made] = [stored.get(subject), firstOf(own?.get(subject))];
-      return made && keys !== 'erased' ? [...keys, made] : keys;
+      const [keys = [], made = []] = [stored.get(subject), own?.get(subject)];
+      return keys === 'erased' || made === 'erased' ? 'erased' : [...keys, ...made];
     };
     return parsed.map((one) => {
       if (one instanceof Error) return one;
@@ -214,6 +217,24 @@ export class KeyVault implements Vault {
     throw new FrameworkError('deleted', message);
   }
 
+  /** Erases a subject as the unit commits. Until then, what the unit stores of that subject is null. */
+  erase(subject: string, unit: UnitOfWork, lock: () => Promise<void>): void {
+    const { root } = unit;
+    const keyring = keyringIn(unit);
+    let before = keyring.get(subject);
+    keyring.set(subject, 'erased');
+    unit.on('rollback', () => (before ? keyring.set(subject, before) : keyring.delete(subject)));
+    unit.on('commit', async () => {
+      // One that this unit has made would be stored after the others are destroyed.
+      const made = Decision.of(root).keys;
+      const at = made.findIndex((key) => key.subject === subject);
+      if (at >= 0) made.splice(at, 1);
+      before = undefined;
+      await lock();
+      await this.keys.destroy(subject, this.#database.executeIn(root));
+    });
+  }
+
   keyed(tag: string): string {
     const key = tag.slice(0, tag.indexOf(':'));
     if (this.#tagKey)
@@ -230,6 +251,7 @@ export class KeyVault implements Vault {
   ): SealedEvent {
     const { type, name, tags } = given;
     checkUnsealed(JSON.stringify(json));
+    checkErasable(name, type.schema, json, fields);
     if (tags.length > limits.tagsPerEvent)
       throw new FrameworkError(
         'too-large',
@@ -272,13 +294,17 @@ export class KeyVault implements Vault {
   }
 
   async #keyringOf(subjects: readonly string[], unit: UnitOfWork): Promise<Map<string, Keys>> {
-    const keyring = unit.root.get(keyrings) ?? unit.root.set(keyrings, new Map<string, Keys>());
+    const keyring = keyringIn(unit);
     const unknown = subjects.filter((subject) => !keyring.has(subject));
     const found = unknown.length > 0 ? await this.keys.of(unknown, unit) : undefined;
     for (const subject of unknown)
       if (!keyring.has(subject)) keyring.set(subject, found?.get(subject) ?? []);
     return keyring;
   }
+}
+
+function keyringIn({ root }: UnitOfWork): Map<string, Keys> {
+  return root.get(keyrings) ?? root.set(keyrings, new Map<string, Keys>());
 }
 
 function firstOf(keys: Keys | undefined): SubjectKey | undefined {

@@ -24,7 +24,7 @@ export function wirePersonalData(
   const inboxes = catalogue.inboxes
     .filter(({ events }) => events.some(({ schema }) => hasPersonalData(schema)))
     .map(({ name }) => name);
-  const erasures = new Erasures({ ...runtime, keys: vault.keys, inboxes });
+  const erasures = new Erasures({ ...runtime, vault, inboxes });
   const subjects = new SubjectExport(database, store, vault.keys);
   commands.register(erasures.handler);
   queries.register(subjects.handler);

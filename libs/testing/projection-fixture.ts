@@ -1,6 +1,7 @@
 import type { StoredEvent } from '#event-store';
 import { nearMiss, deepFreeze, type NewEvent } from '#messaging/internal';
 import type { Projection } from '#processors';
+import { afterErasures } from './erasures.ts';
 import { assertSame } from './expectations.ts';
 import { checkFixtureOptions, TestEnvironment, type FixtureOptions } from './test-environment.ts';
 import { msAfter, type TimePasses } from './time.ts';
@@ -33,7 +34,7 @@ export function projectionFixture<Row, Given>(
       return [];
     });
     const rows = new Map<string, Fields>();
-    events.forEach((stored, index) => {
+    afterErasures(events).forEach((stored, index) => {
       const event: StoredEvent = Object.freeze({ ...stored, position: index + 1 });
       for (const route of folding.route(
         event,

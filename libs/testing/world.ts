@@ -13,6 +13,7 @@ import type { Command, NewEvent, Principal, Query, UnitOfWork } from '#messaging
 import { EraseSubject, SubjectErased } from '#personal-data';
 import { silentTelemetry } from '#telemetry/internal';
 import { isDeadline, type Calendar } from './calendar.ts';
+import { afterErasures } from './erasures.ts';
 import { repositoryOver } from './given-state.ts';
 import { TestEnvironment, type FixtureOptions } from './test-environment.ts';
 import type { Time } from './time.ts';
@@ -27,7 +28,7 @@ export interface WhenOptions {
   readonly answer?: (query: Query) => unknown;
 }
 
-/** A fixture has no keys, so an erasure is only its event. */
+/** A fixture has no keys to destroy. It takes the data out of its events when this one is stored. */
 const erasing = handle(EraseSubject, (erasure, { append }) => append(SubjectErased(erasure)));
 
 /** The events and schedule of one test, and the handlers that act on them. */
@@ -53,7 +54,7 @@ export class World {
   }
 
   add(event: NewEvent): void {
-    this.events.push(...this.#environment.stored(event));
+    this.#store(this.#environment.stored(event));
   }
 
   load<Id, State>(model: Model<Id, State>, id: Id): Promise<State> {
@@ -66,7 +67,7 @@ export class World {
       if (options.principal) unit.set(caller, options.principal);
       let stored: NewEvent[] = [];
       unit.on('commit', () => (stored = this.#environment.roundTrip.events(unit.events)));
-      unit.on('afterCommit', () => this.events.push(...stored));
+      unit.on('afterCommit', () => this.#store(stored));
       return this.#handleChecked(unit, options);
     });
   }
@@ -80,6 +81,11 @@ export class World {
         if (!isRefusal(error)) throw error;
       });
     });
+  }
+
+  #store(events: readonly NewEvent[]): void {
+    this.events.push(...events);
+    if (events.some(SubjectErased.is)) Object.assign(this.events, afterErasures(this.events));
   }
 
   /** Holds the handler's answer to what its command declares. */

@@ -33,6 +33,14 @@ describe('registering a customer', () => {
       .when(RegisterCustomer({ customerId: 'c2', username: 'second', email: 'A@Example.com' }))
       .expect({ refusal: EmailTaken() }));
 
+  it('takes an address whose customer has had it erased', () =>
+    given(
+      CustomerRegistered({ customerId: 'c1', username: 'first', email: 'a@example.com' }),
+      ErasePersonalData({ customerId: 'c1' }),
+    )
+      .when(RegisterCustomer({ customerId: 'c2', username: 'second', email: 'a@example.com' }))
+      .expect({ result: { customerId: 'c2' } }));
+
   it('refuses an id that is in use', () =>
     given(CustomerRegistered({ customerId: 'c1', username: 'first' }))
       .when(RegisterCustomer({ customerId: 'c1', username: 'second' }))

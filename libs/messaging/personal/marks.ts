@@ -60,8 +60,11 @@ export function hasPersonalData(schema: Schema): boolean {
   return known;
 }
 
-/** Throws if a marked field has no subject field, or one that is personal itself. */
+/** Throws for a mark that could not be kept, such as one with no subject field. */
 export function checkMarks(owner: string, schema: Schema): void {
+  function refuse(fault: string): never {
+    throw new FrameworkError('invalid-definition', `${owner} ${fault}`);
+  }
   const check = (
     part: Schema,
     name: string,
@@ -71,15 +74,16 @@ export function checkMarks(owner: string, schema: Schema): void {
     if (above.includes(part) || !hasPersonalData(part)) return;
     const subject = markOf(part);
     if (subject !== undefined) {
+      if (partsOf(part).some(hasPersonalData))
+        refuse(
+          `has a personal field inside ${name}, which is one itself. Mark its fields one by one.`,
+        );
       const field = around.findLast((shape) => Object.hasOwn(shape, subject))?.[subject];
       if (field && !hasPersonalData(field)) return;
       const fault = field
         ? 'is personal itself, and so could not be read'
         : 'is no field beside or around it';
-      throw new FrameworkError(
-        'invalid-definition',
-        `${owner} marks ${name} as personal data of ${subject}, which ${fault}.`,
-      );
+      refuse(`marks ${name} as personal data of ${subject}, which ${fault}.`);
     }
     const { def } = (part as z.core.$ZodTypes)._zod;
     if (
@@ -87,11 +91,10 @@ export function checkMarks(owner: string, schema: Schema): void {
       def.type === 'set' ||
       (def.type === 'record' && hasPersonalData(def.keyType))
     ) {
-      throw new FrameworkError(
-        'invalid-definition',
-        `${owner} has personal data in the keys of ${name}, or in a map or a set. Use a list.`,
-      );
+      refuse(`has personal data in the keys of ${name}, or in a map or a set. Use a list.`);
     }
+    if (def.type === 'pipe' && 'reverseTransform' in def && !hasPersonalData(def.in))
+      refuse(`marks ${name} only as it is decoded. Mark the side of the codec that is stored.`);
     const shape = def.type === 'object' ? def.shape : undefined;
     for (const inner of partsOf(part)) {
       const key = shape && Object.keys(shape).find((one) => shape[one] === inner);
@@ -119,8 +122,11 @@ export function personalFieldsOf(schema: Schema, payload: unknown): PersonalFiel
       def.type === 'object' ? [...around, [def.shape, value as Fields, path] as const] : around;
     if (!/^(object|record|array|tuple)$/.test(def.type)) {
       const all = partsOf(part);
-      // A field may be personal in one option only. A decoded value may fit none, and then all count.
-      const fitting = def.type === 'union' && all.find((one) => z.safeParse(one, value).success);
+      // A field may be personal in one option only. If the value fits none, all count.
+      const fitting =
+        def.type === 'union' &&
+        (all.find((one) => z.safeParse(one, value).success) ??
+          all.find((one) => fitsDecoded(one, value)));
       const start = found.length;
       for (const inner of fitting ? [fitting] : all) walk(inner, value, path, around);
       // Two options, or both ends of a pipe, may have marked the same field.
@@ -166,6 +172,15 @@ export function withoutFields<Payload>(
 
 type Fields = Record<string | number, unknown>;
 type Definition = z.core.$ZodTypes['_zod']['def'];
+
+function fitsDecoded(schema: Schema, value: unknown): boolean {
+  try {
+    return z.safeEncode(schema, value).success;
+  } catch {
+    // It has a transform, which goes one way only.
+    return false;
+  }
+}
 
 function partAt(def: Definition, key: string | number): Schema | null | undefined {
   if (def.type === 'object') return Object.hasOwn(def.shape, key) ? def.shape[key] : def.catchall;

@@ -48,8 +48,15 @@ export function checkPlainTags<Payload>(
 ): void {
   const fields = personalFieldsOf(schema, payload);
   if (fields.length === 0) return;
-  const erased = tagsOf(withoutFields(payload, fields));
-  const telling = tagsOf(payload).find((tag) => !isHashedTag(tag) && !erased.includes(tag));
+  const plain = tagsOf(payload);
+  let erased: readonly string[];
+  try {
+    erased = tagsOf(withoutFields(payload, fields));
+  } catch (cause) {
+    const message = `A tag of ${name} is made from personal data, and fails once that is null. Wrap its value in hashed(), and allow for null.`;
+    throw new FrameworkError('invalid-definition', message, { cause });
+  }
+  const telling = plain.find((tag) => !isHashedTag(tag) && !erased.includes(tag));
   if (telling === undefined) return;
   throw new FrameworkError(
     'invalid-definition',

@@ -5,6 +5,7 @@ import { needsAnotherRelease, type Releases } from '#releases/internal';
 import type { Telemetry } from '#telemetry';
 import type { Batch, Component, Delivery } from '../components/component.ts';
 import { completePlans, planFor } from '../components/plan.ts';
+import { refuseDropping } from '../erasures/guards.ts';
 import { isCircumstantial } from '../failures.ts';
 import { eventWork } from '../releases/outline.ts';
 import type { StreamingProcessor } from '../streaming/streaming-processor.ts';
@@ -114,9 +115,10 @@ export class DeadLetters {
   /** Drops one letter for good. Those behind it stay parked until they are retried. */
   async evict(id: number): Promise<void> {
     const { name } = this.#processor;
-    const found = await this.#parts.database.pool.transaction((execute) =>
-      new LetterQueue(execute, name).remove(id),
-    );
+    const found = await this.#parts.database.pool.transaction(async (execute) => {
+      await refuseDropping(name, execute, id);
+      return new LetterQueue(execute, name).remove(id);
+    });
     if (!found) throw new FrameworkError('not-found', `${name} has no dead letter ${id}.`);
   }
 

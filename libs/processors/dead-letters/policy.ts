@@ -1,5 +1,5 @@
 import type { EventRecord } from '#event-store';
-import { delayAfter, type Backoff } from '#messaging/internal';
+import { delayAfter, SubjectErased, type Backoff } from '#messaging/internal';
 import type { DeadLetter } from './letter.ts';
 
 /**
@@ -64,7 +64,8 @@ export function judge(options: DeadLetterOptions, failure: Failure): Judgement {
   const code = error instanceof Error && 'code' in error ? String(error.code) : undefined;
   const stack = error instanceof Error ? error.stack?.slice(0, 4096) : undefined;
   return {
-    action,
+    // An erasure that was dropped would count as done.
+    action: failure.record.name === SubjectErased.name ? 'enqueue' : action,
     error,
     tries,
     diagnostics: { ...letter?.diagnostics, code, stack, ...diagnostics },

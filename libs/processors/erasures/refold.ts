@@ -16,7 +16,7 @@ export async function refold(
 ): Promise<Map<string, Positioned | null> | undefined> {
   const { rows } = await database.readIn(unit)<{ after: number }>(
     `select coalesce(started_after, 0) as after from processors
-     where name = $1 and coalesce(greatest(history_until, emptied_at), 0) < $2`,
+     where name = $1 and coalesce(emptied_at, 0) < $2`,
     [processor, upTo],
   );
   if (!rows[0]) return undefined;

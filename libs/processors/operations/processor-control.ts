@@ -1,6 +1,8 @@
 import type { Execute } from '#database/internal';
 import { FrameworkError, type Bounds } from '#messaging';
 import { DeadLetters, type DeadLetterParts } from '../dead-letters/dead-letters.ts';
+import { refuseSkipping } from '../erasures/guards.ts';
+import { noteEmptied } from '../erasures/progress.ts';
 import { discardRebuild, type Rebuild } from '../rebuilds/rebuild.ts';
 import { isRebuilding } from '../rebuilds/stored-processor.ts';
 import type { ProgressWatch } from '../streaming/progress.ts';
@@ -80,11 +82,10 @@ export class ProcessorControl {
       // The segments may have passed the head that was read before they were stopped.
       if (to === 'head') start = await source.tokenAt(to);
       const position = positionOf(start);
+      const after = Math.min(...segments.map(({ token }) => positionOf(token)));
+      await refuseSkipping(this.#processor, { after, upTo: position }, execute);
       await prepareReplay(this.#processor, position, { ...reset, criteria }, execute);
-      if (position === 0 && !criteria && components.every(({ storage }) => storage)) {
-        const head = await this.#parts.store.index.head(execute);
-        await execute('update processors set emptied_at = $2 where name = $1', [name, head]);
-      }
+      await noteEmptied(this.#processor, await this.#parts.store.index.head(execute), execute);
       let replays = false;
       for (const { segment, token } of segments) {
         const rewound =

@@ -4,6 +4,7 @@ import { causeOf } from '#messaging/internal';
 import { endAllSubscriptions } from '#queries/internal';
 import type { Component, ReplayContext } from '../components/component.ts';
 import { LetterQueue } from '../dead-letters/queue.ts';
+import { refuseDropping } from '../erasures/guards.ts';
 import { isCircumstantial } from '../failures.ts';
 import type { Processor } from '../processor.ts';
 import { mergeTerms } from '../releases/terms.ts';
@@ -32,6 +33,7 @@ export async function prepareReplay(
   execute: Execute,
 ): Promise<void> {
   const letters = new LetterQueue(execute, name);
+  if (clearDeadLetters) await refuseDropping(name, execute);
   let unannounced = clearDeadLetters ? await letters.clear() : 0;
   // A retry of a letter that is replayed as well would apply it twice.
   for (const component of components.filter(({ replay }) => replay === 'handle')) {

@@ -48,7 +48,7 @@ export async function renameProcessor(
   await execute('delete from segments where processor = $1', [to]);
   await execute(
     `update processors target set started_after = old.started_after, history_until = old.history_until,
-       paused = old.paused, moved_to = null
+       emptied_at = old.emptied_at, paused = old.paused, moved_to = null
      from processors old where old.name = $1 and target.name = $2`,
     [name, to],
   );

@@ -5,6 +5,7 @@ import type { Releases } from '#releases/internal';
 import type { InvokerParts } from '../components/invoker.ts';
 import { sharedPlan } from '../components/plan.ts';
 import { beforeUnplaceable, limitForUnreadable } from '../dead-letters/unreadable.ts';
+import { noteEmptied } from '../erasures/progress.ts';
 import type { ProcessorDefinition } from '../definition.ts';
 import { Processor } from '../processor.ts';
 import { ForeignEvents } from '../releases/foreign-events.ts';
@@ -98,6 +99,7 @@ export class StreamingProcessor extends Processor {
     const token = await this.source.tokenAt(startAt ?? 'tail');
     const head = source ? 0 : await store.index.head();
     if (!(await tokens.initialise(this.name, evenSegments(segments), token, head))) return;
+    await noteEmptied(this, head, this.#parts.database.pool.write);
     const liveOnly = this.components.find(
       (one) => one.replay === 'skip' || one.hasLiveOnlyHandlers,
     );

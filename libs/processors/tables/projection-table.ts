@@ -47,6 +47,10 @@ export class ProjectionTable {
     return this.#select(db, sql`${this.#table} where ${this.#key} = any (${keys})`);
   }
 
+  async isEmpty(db: Db): Promise<boolean> {
+    return (await sql`select from ${this.#table} limit 1`.execute(db)).rows.length === 0;
+  }
+
   /** Like `read`, but throws `BatchTooLarge` rather than bring much more than `READ_BYTES`. */
   async readBatch(db: Db, keys: readonly string[]): Promise<Map<string, Positioned>> {
     const from = sql`${this.#table} where ${this.#key} = any (${keys})`;

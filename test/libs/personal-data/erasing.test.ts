@@ -1,7 +1,14 @@
 import { handle } from '#commands';
 import { defineCommand } from '#messaging';
 import { EraseSubject, ExportSubject, SubjectErased } from '#personal-data';
-import { defineHandlers, subscribingProcessor, withDeadLetters } from '#processors';
+import {
+  defineHandlers,
+  defineProjection,
+  streamingProcessor,
+  subscribingProcessor,
+  withDeadLetters,
+} from '#processors';
+import { projectionFixture } from '#testing';
 import { describe, expect, it } from 'vitest';
 import { z } from 'zod';
 import { runSql } from '../../support/postgres.ts';
@@ -126,6 +133,8 @@ describe('an erasure', () => {
     await node.admin.post('/admin/processors/members/pause');
     await node.send(EraseSubject({ subject: 'ann' }));
     await until(async () => expect(await node.waitsFor('ann')).toEqual(['the processor members']));
+    const { body } = await node.admin.post('/admin/processors/members/reset', { to: 'head' });
+    expect(body.detail).toBe('members would skip the erasure at position 2, and keep its data.');
     await node.stop();
     const again = await start({ url: node.databaseUrl });
     await again.admin.post('/admin/processors/members/resume');
@@ -140,7 +149,9 @@ describe('an erasure', () => {
       .on(SubjectErased, () => {
         if (!works) throw new Error('It is down.');
       });
-    const node = await start({ processors: [withDeadLetters(crm, { tries: 1 })] });
+    const node = await start({
+      processors: [withDeadLetters(crm, { tries: 1, policy: () => 'evict' })],
+    });
     await node.join('ann');
     await node.send(EraseSubject({ subject: 'ann' }));
     await until(async () =>
@@ -148,6 +159,13 @@ describe('an erasure', () => {
         'the processor crm, whose dead letters hold the erasure up',
       ]),
     );
+    const [{ first }] = (await node.admin.get('/admin/processors/crm/dead-letters')).body.items;
+    const dropping = [
+      await node.admin.delete(`/admin/processors/crm/dead-letters/${first.id}`),
+      await node.admin.post('/admin/processors/crm/reset', { to: 'head', clearDeadLetters: true }),
+    ];
+    for (const { body } of dropping)
+      expect(body.detail).toContain('is an erasure, which cannot be dropped');
     works = true;
     await node.admin.post('/admin/processors/crm/dead-letters/retry', {});
     await untilErased(node, 'ann');
@@ -169,6 +187,96 @@ describe('an erasure', () => {
     release();
     await untilErased(node, 'ann');
     expect(seen).toEqual([]);
+  });
+
+  it.each([
+    ['before', ['Join', 'Erase']],
+    ['after', ['Erase', 'Note']],
+  ])('takes the data that its own unit writes %s it', async (_, order) => {
+    const seen = new Set();
+    const hearing = defineHandlers('hearing')
+      .on([Joined, Renamed], ({ email, name }) => void seen.add(email ?? name))
+      .on(SubjectErased, () => seen.clear());
+    const Both = defineCommand('Both', { schema: z.object({}) });
+    const both = handle(Both, async (_, { send, append }) => {
+      for (const step of order) {
+        if (step === 'Note') append(Renamed({ memberId: 'ann', name: 'zzannzz' }));
+        else if (step === 'Erase') await send(EraseSubject({ subject: 'ann' }));
+        else {
+          await send(SetNickname({ memberId: 'ann', nickname: 'zzannzz' }));
+          await send(Join({ memberId: 'ann', email: 'zzannzz' }));
+        }
+      }
+    });
+    const node = await start({
+      commands: [both],
+      processors: [subscribingProcessor('hearing', [hearing])],
+    });
+    await node.send(Both({}));
+    await untilErased(node, 'ann');
+    expect([...seen].filter(Boolean)).toEqual([]);
+    expect(
+      await runSql(
+        node.databaseUrl,
+        `select wrapped from club.myelin_subject_keys where subject = 'ann'`,
+      ),
+    ).toEqual([{ wrapped: null }]);
+  });
+
+  it('that is undone leaves the rest of its unit the subject’s key', async () => {
+    const [Try, Outer] = ['Try', 'Outer'].map((name) =>
+      defineCommand(name, { schema: z.object({}) }),
+    );
+    const commands = [
+      handle(Try, (_, { send }) =>
+        send(EraseSubject({ subject: 'ann' })).then(() => Promise.reject(new Error('No.'))),
+      ),
+      handle(Outer, async (_, { send }) => {
+        await send(SetNickname({ memberId: 'ann', nickname: 'Annie' }));
+        await send(Try({})).catch(() => undefined);
+        await send(Join({ memberId: 'ann', email: 'a@b' }));
+      }),
+    ];
+    const node = await start({ commands });
+    await node.send(Outer({}));
+    expect((await node.queries.query(GetProfile({ memberId: 'ann' }))).nickname).toBe('Annie');
+    expect((await node.stateOf('ann')).email).toBe('a@b');
+  });
+
+  it('cleans a table of your own whose processor is renamed meanwhile', async () => {
+    const row = z.object({ id: z.string(), email: z.string().nullable() });
+    const people = defineProjection('people', {
+      table: 'people',
+      row,
+      tag: 'member',
+      key: 'id',
+    }).createdBy(Joined, ({ email }) => ({ email }));
+    const setUp = await start();
+    const url = setUp.databaseUrl;
+    await runSql(
+      url,
+      'create table club.people (id text collate "C" primary key, email text, position bigint not null)',
+    );
+    await setUp.stop();
+    const old = await start({ url, processors: [streamingProcessor('old', [people])] });
+    await old.join('ann');
+    await untilCaughtUp(old);
+    await old.admin.post('/admin/processors/old/pause');
+    await old.send(EraseSubject({ subject: 'ann' }));
+    await old.stop();
+    const node = await start({ url, processors: [streamingProcessor('new', [people])] });
+    await until(async () => (await node.admin.delete('/admin/processors/old')).status === 204);
+    await untilErased(node, 'ann');
+    expect(await runSql(url, 'select id, email from club.people')).toEqual([
+      { id: 'ann', email: null },
+    ]);
+  });
+
+  it('is seen by a projection’s fixture', () => {
+    const past = [Joined({ memberId: 'ann', email: 'a@b' }), SubjectErased({ subject: 'ann' })];
+    expect(projectionFixture(members)(...past).rows).toMatchObject([
+      { memberId: 'ann', email: null },
+    ]);
   });
 
   it('warns of handlers that get personal data and do not hear of it', async () => {

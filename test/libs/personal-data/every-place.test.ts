@@ -1,3 +1,4 @@
+import { hashed } from '#personal-data';
 import { expect, it, onTestFinished } from 'vitest';
 import { spawnNode } from '../../support/child.ts';
 import { clientOf } from '../../support/http.ts';
@@ -157,6 +158,8 @@ it(
   async () => {
     const { url, before, left, records } = await eraseAnn();
     expect(placesWith(MARKERS.ann, left)).toEqual([]);
+    // A hash with no key would confirm a guess.
+    expect(placesWith(hashed(`${MARKERS.ann}@example.com`).slice(1), left)).toEqual([]);
 
     // Only read models were ever in plain text, and nothing that cannot be erased has anyone's data.
     expect(placesWith(MARKERS.ann, before)).toEqual(['mailing', members.table, visits.table]);

@@ -1,7 +1,7 @@
 import { handle } from '#commands';
 import { defineUpcaster } from '#conversion';
 import { defineEntity, defineStoredEntity } from '#entities';
-import { defineCommand, defineEvent } from '#messaging';
+import { codecs, defineCommand, defineEvent } from '#messaging';
 import { hashed, personal } from '#personal-data';
 import { defineHandlers, defineProjection } from '#processors';
 import { defineSaga } from '#sagas';
@@ -54,10 +54,12 @@ describe('a definition', () => {
   it.each([
     [{ schema: z.object({ id: of('other'), other: id, name: of('id') }) }, 'is personal itself'],
     [{ schema: z.object({ id, names: z.set(of('id')) }) }, 'Use a list'],
+    [{ schema: z.object({ id, kin: of('id', Person) }) }, 'has a personal field inside kin'],
     [
-      { schema: Person, tags: ({ name }) => ({ name }) },
-      'The tag name of E is made from personal data',
+      { schema: z.codec(z.object({ id, n: id }), Person, { decode: (x) => x, encode: (x) => x }) },
+      'Mark the side of the codec that is stored',
     ],
+    [{ schema: Person, tags: ({ name }) => ({ name }) }, 'A tag of E is made from personal data'],
     [
       { schema: Person, tags: ({ name }) => ({ name: name?.slice(0, 1) }) },
       'Wrap its value in hashed()',
@@ -71,6 +73,21 @@ describe('a definition', () => {
     const Noted = defineEvent('E', { schema: Person, tags });
     expect(() => Noted({ id: 'a', name: 'a@b' })).toThrow('is made from personal data');
   });
+
+  it.each([
+    ['a rule', Person.refine(({ name }) => name !== null)],
+    ['a pipe', z.object({ id, name: of('id').pipe(z.string()) })],
+    ['an intersection', Person.and(z.object({ name: z.string() }))],
+  ])(
+    'is refused at the first event, if %s would make that unreadable once it is erased',
+    async (_, schema) => {
+      const service = await serviceFor(defineEvent('Noted', { schema }));
+      await expect(service.note({ id: 'a', name: 'Ann' })).rejects.toThrow(
+        'its schema refuses null for name',
+      );
+      expect(await service.read()).toEqual([]);
+    },
+  );
 
   it('is refused at start if a row or a saga is found by a personal value', async () => {
     const Noted = defineEvent('Noted', { schema: Person });
@@ -137,11 +154,11 @@ describe('a marked field', () => {
     ],
     [
       'that is an object',
-      z.object({ id, home: of('id', z.object({ street: id, since: z.date() })) }),
+      z.object({ id, home: of('id', z.object({ street: id, since: codecs.date })) }),
       (street) => ({ id: 'ann', home: street && { street, since: new Date(5) } }),
     ],
     ['with more said of it', z.object({ id, name: of('id').describe('Theirs').optional() }), ann],
-    ['of half a megabyte', Person, (name) => ann(name && name + 'é"'.repeat(100_000))],
+    ['near the largest payload', Person, (name) => ann(name && name + 'é"'.repeat(48_000))],
   ])('%s is stored encrypted, and is all that an erasure takes', async (_, schema, payloadWith) => {
     const service = await serviceFor(defineEvent('Noted', { schema }));
     await service.note(payloadWith('zzmarkerzz'));
@@ -149,6 +166,15 @@ describe('a marked field', () => {
     expect(placesWith('zzmarkerzz', await dump(service.databaseUrl))).toEqual([]);
     await erase(service, 'ann');
     expect(await service.read()).toEqual([payloadWith(null)]);
+  });
+
+  it('is not looked for in another option of a union, also where that has a codec', () => {
+    const schema = z.union([
+      Person.extend({ at: codecs.date }),
+      z.object({ name: id, at: codecs.date }),
+    ]);
+    const firm = { name: 'Ann & Co', at: new Date(5) };
+    expect(defineEvent('Noted', { schema })(firm).payload).toEqual(firm);
   });
 
   it('can be of each of a thousand subjects in one event', async () => {

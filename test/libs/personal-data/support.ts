@@ -1,4 +1,4 @@
-import { pino, type Logger } from 'pino';
+import { createLogger, type Logger } from '#telemetry/internal';
 import { expect } from 'vitest';
 import type { Client } from '../../support/http.ts';
 import { runSql } from '../../support/postgres.ts';
@@ -50,5 +50,5 @@ export function untilCaughtUp({ admin }: Node): Promise<void> {
 }
 
 export function logInto(lines: string[]): Logger {
-  return pino({ level: 'warn' }, { write: (line) => lines.push(line) });
+  return createLogger('test', 'warn', { write: (line) => lines.push(line) });
 }
