@@ -6,6 +6,7 @@ import { gatherEvidence } from '../../bank/chaos/evidence.ts';
 import { BankNode } from '../../bank/chaos/node.ts';
 import { Traffic } from '../../bank/chaos/traffic.ts';
 import { verify } from '../../bank/fixtures/verify.ts';
+import { untilErased } from '../../libs/personal-data/support.ts';
 import { builtEntry } from '../../support/built.ts';
 import { temporaryFolder } from '../../support/folders.ts';
 import { clientOf } from '../../support/http.ts';
@@ -73,6 +74,23 @@ it('serves through a rolling deploy from the first release, a rollback and anoth
     code: 1,
     faults: [{ place: 'projection account-summaries, row "account-2"' }],
   });
+});
+
+it('erases personal data beside a node of the first release, which serves that customer too', async () => {
+  const env = { DATABASE_URL: await freshDatabase() };
+  const nodes = [await startProcess(released, { env }), await startProcess(today, { env })];
+  for (const node of nodes) onTestFinished(async () => void (await node.stop()));
+  const [old, api] = nodes.map(({ url }) => clientOf(url));
+  const ann = { customerId: 'ann', username: 'ann' };
+  await api.post('/customers', { ...ann, email: 'ann@example.com' });
+  const open = () => old.post('/accounts', { customerId: 'ann', kind: 'checking' });
+  expect((await open()).status).toBe(201);
+
+  await api.delete('/customers/ann/personal-data');
+  const admin = clientOf(nodes[1].adminUrl, { authorization: `Bearer ${nodes[1].adminToken}` });
+  await untilErased({ admin }, 'ann');
+  expect((await old.get('/customers/ann')).body).toEqual(ann);
+  expect((await open()).status).toBe(201);
 });
 
 it('opens the first release’s embedded Postgres, and verifies it while it serves', async () => {
