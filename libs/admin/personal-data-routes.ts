@@ -39,7 +39,7 @@ export function personalDataRoutes(api: Api, { personalData, commands }: AdminPa
     '/master-keys',
     { schema: { tags, summary: 'List the master keys that the store has had' } },
     async () => ({
-      items: await required().vault.masterKeys(),
+      items: await required().vault.keys.masterKeys(),
     }),
   );
 }

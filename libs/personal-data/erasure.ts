@@ -77,7 +77,7 @@ export class Erasures {
         waitsFor.push(`the dead letters of the inbox ${name}, which are not encrypted`);
     }
     // The event has come by an import, or was appended by hand.
-    if ((await vault.keys.of([subject])).get(subject) !== 'erased')
+    if ((await vault.keys.subjects.of([subject])).get(subject) !== 'erased')
       waitsFor.push('its keys: ask for the erasure again');
     return { state: waitsFor.length > 0 ? 'pending' : 'complete', position, erasedAt, waitsFor };
   }
@@ -94,7 +94,7 @@ export class Erasures {
     }
     // Every key is stored under the append lock, so none can be missed while this unit holds it. It takes
     // the lock last, because all other writers then wait.
-    vault.erase(subject, unit, () => units.excludeOthers(unit.root));
+    vault.keyrings.erase(subject, unit, () => units.excludeOthers(unit.root));
   }
 
   #find(subject: string, unit?: UnitOfWork) {

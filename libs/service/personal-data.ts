@@ -25,7 +25,7 @@ export function wirePersonalData(
     .filter(({ events }) => events.some(({ schema }) => hasPersonalData(schema)))
     .map(({ name }) => name);
   const erasures = new Erasures({ ...runtime, vault, inboxes });
-  const subjects = new SubjectExport(database, store, vault.keys);
+  const subjects = new SubjectExport(database, store, vault.keys.subjects);
   commands.register(erasures.handler);
   queries.register(subjects.handler);
   return { vault, erasures, subjects };
@@ -52,7 +52,7 @@ export async function startPersonalData(
       'An inbox cannot take SubjectErased. Take the producer’s public event, and send EraseSubject from its handler.',
     );
   spans.withholdFromSteps?.();
-  const master = await personalData.vault.start().catch((cause: unknown) => {
+  const master = await personalData.vault.keys.start().catch((cause: unknown) => {
     throw new FrameworkError('startup-failed', messageOf(cause), { cause });
   });
   if (master !== 'none' || NODE_ENV !== 'production') return;

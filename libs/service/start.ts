@@ -100,7 +100,7 @@ export async function startService<Extra extends ExtraSettings>(
     );
     runtime.integration.checkTransports();
     stops.push(() => Promise.resolve(runtime.integration.close()));
-    stops.push(async () => await runtime.personalData?.vault.stop());
+    stops.push(async () => await runtime.personalData?.vault.keys.stop());
     await startPersonalData(runtime, catalogue, settings);
     await definition.setUp?.(runtime);
     await checkOwnTables(database, processors);

@@ -36,7 +36,7 @@ export async function verifyService<Extra extends ExtraSettings>(
     const { store, history, sagas, scheduler, processors, releases } = runtime;
     declareDefinitions(runtime, catalogue, settings);
     if (!missing.has('core/008-definition-columns')) await releases.refresh();
-    if (!missing.has('core/016-personal-data')) await runtime.personalData?.vault.unlock();
+    if (!missing.has('core/016-personal-data')) await runtime.personalData?.vault.keys.unlock();
     for (const migration of missing.keys()) {
       const message = 'It has yet to be applied.';
       await listener.finding({

@@ -132,6 +132,11 @@ export class SubjectKeys {
   }
 }
 
+/** The key that encrypts a subject's new data. */
+export function firstOf(keys: Keys | undefined): SubjectKey | undefined {
+  return keys === 'erased' ? undefined : keys?.[0];
+}
+
 function contextOf({ subject, id }: Pick<Row, 'subject' | 'id'>): string {
   return `${id} ${subject}`;
 }

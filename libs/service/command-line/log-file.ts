@@ -68,7 +68,7 @@ export async function runImport<Extra extends ExtraSettings>(
       'Nothing can be imported',
     );
     const vault = new KeyVault(database, converter, catalogue.masterKeys);
-    await vault.unlock().catch(fail);
+    await vault.keys.unlock().catch(fail);
     const store = new EventStore(database, telemetry, { ...catalogue, converter, vault });
     const options = { events: catalogue.events, unchecked, onProgress };
     const { stored, skipped } = await importLog(input, { database, store }, options).catch(fail);
