@@ -10,6 +10,14 @@ import { entryOf, type Entry } from './line.ts';
 import { copyRowOf, Staging } from './staging.ts';
 import { badLine, linesOf } from './text-lines.ts';
 
+interface ReadLine {
+  readonly text: string;
+  readonly line: number;
+  readonly entry: Entry;
+  /** As it would be stored, for the checks. */
+  readonly record: EventRecord;
+}
+
 /** A batch keeps other writers of events waiting, so it ends at any of these. */
 const BATCH = { events: 5000, tags: 10_000, characters: 4 * 1024 * 1024 };
 
@@ -55,12 +63,13 @@ export async function importLog(
     return store.tagsAsStored(type.tagsOf(payload));
   }
 
-  function recordIn(text: string, line: number): Entry & EventRecord {
+  // A fault is given and not thrown, since an earlier line may have one that shows only once it is decrypted.
+  function read(text: string, line: number): ReadLine | Error {
     try {
       const entry = entryOf(text);
-      return { ...entry, tags: tagsOf(entry), position: 0 };
+      return { text, line, entry, record: { ...entry, tags: tagsOf(entry), position: 0 } };
     } catch (error) {
-      throw badLine(line, messageOf(error));
+      return badLine(line, messageOf(error));
     }
   }
 
@@ -73,15 +82,18 @@ export async function importLog(
   async function* rows(): AsyncGenerator<string, void> {
     for await (const { first, texts } of linesOf(file)) {
       const lines = texts.flatMap((untrimmed, index) => {
-        const [text, line] = [untrimmed.trim(), first + index];
-        return text === '' ? [] : { text, line, record: recordIn(text, line) };
+        const text = untrimmed.trim();
+        return text === '' ? [] : read(text, first + index);
       });
-      if (!unchecked) await store.open(lines.map(({ record }) => record));
+      if (!unchecked)
+        await store.open(lines.flatMap((one) => (one instanceof Error ? [] : one.record)));
       let block = '';
-      for (const { text, line, record } of lines) {
+      for (const one of lines) {
+        if (one instanceof Error) throw one;
+        const { text, line, entry, record } = one;
         const problem = !unchecked && problemIn(record);
         if (problem) throw badLine(line, `${problem} (--unchecked would store it as it is.)`);
-        block += copyRowOf(line, record, record.tags);
+        block += copyRowOf(line, entry, record.tags);
         batch.tags += record.tags.length;
         total++;
         batch.events++;

@@ -15,6 +15,8 @@ describe('customers over HTTP', () => {
     expect((await api.get(created.headers.location)).body).toEqual({
       customerId,
       username: 'Caf\u00e9',
+      email: null,
+      fullName: null,
     });
 
     const register = async (body) => verdict(await api.post('/customers', body));

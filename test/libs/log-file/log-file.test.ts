@@ -71,6 +71,11 @@ it('copies a log exactly, whatever its text, and adds nothing the second time', 
   expect(await target.export()).toBe(file);
 });
 
+it('names the first bad line, whatever is wrong with later ones', async () => {
+  const file = [line(), line({ tags: [], payload: {} }), '{'].join('\n');
+  await expect((await start()).import(file)).rejects.toThrow(/^Line 2:/);
+});
+
 it('reads a file however it was saved, and however it arrives', async () => {
   const service = await start();
   // In UTF-16, these two hold the bytes of a line break between them.
