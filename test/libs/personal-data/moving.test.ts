@@ -24,32 +24,61 @@ it('moves a log to a store that has been given its keys, where an erasure since 
   const file = join(await temporaryFolder(), 'log.ndjson');
   expect((await run(source.databaseUrl, 'export', file)).code).toBe(0);
   await erase(source, 'ann');
-  expect(await run(source.databaseUrl, 'verify')).toMatchObject({ code: 0, output: expect.stringContaining('Faults: none') });
+  expect(await run(source.databaseUrl, 'verify')).toMatchObject({
+    code: 0,
+    output: expect.stringContaining('Faults: none'),
+  });
 
   const url = await freshDatabase();
-  expect(await run(url, 'import', file)).toMatchObject({ code: 1, output: expect.stringContaining('is not in myelin_subject_keys') });
+  expect(await run(url, 'import', file)).toMatchObject({
+    code: 1,
+    output: expect.stringContaining('is not in myelin_subject_keys'),
+  });
   for (const table of ['club.myelin_wrapping_keys', 'club.myelin_subject_keys']) {
-    const [{ rows }] = await runSql(source.databaseUrl, `select json_agg(t)::text as rows from ${table} t`);
-    await runSql(url, `insert into ${table} select * from json_populate_recordset(null::${table}, $1)`, [rows]);
+    const [{ rows }] = await runSql(
+      source.databaseUrl,
+      `select json_agg(t)::text as rows from ${table} t`,
+    );
+    await runSql(
+      url,
+      `insert into ${table} select * from json_populate_recordset(null::${table}, $1)`,
+      [rows],
+    );
   }
   expect((await run(url, 'import', file)).code).toBe(0);
-  const target = await startTestService(club(), { env: { DATABASE_URL: url, MYELIN_MASTER_KEYS: KEY_A } });
+  const target = await startTestService(club(), {
+    env: { DATABASE_URL: url, MYELIN_MASTER_KEYS: KEY_A },
+  });
   const emailOf = async (memberId) => (await target.queries.query(GetState({ memberId }))).email;
   expect([await emailOf('ann'), await emailOf('bob')]).toEqual([null, 'zzbobzz@example.com']);
-  await expect(target.commands.send(Join({ memberId: 'cy', email: 'zzbobzz@example.com' }))).rejects.toMatchObject({ code: 'taken' });
+  await expect(
+    target.commands.send(Join({ memberId: 'cy', email: 'zzbobzz@example.com' })),
+  ).rejects.toMatchObject({ code: 'taken' });
 
-  const plain = { id: crypto.randomUUID(), name: 'Renamed', time: new Date(), payload: { memberId: 'bob', name: 'Bob' } };
+  const plain = {
+    id: crypto.randomUUID(),
+    name: 'Renamed',
+    time: new Date(),
+    payload: { memberId: 'bob', name: 'Bob' },
+  };
   await writeFile(file, JSON.stringify(plain));
-  expect(await run(url, 'import', file)).toMatchObject({ code: 1, output: expect.stringContaining('It has personal data in plain text') });
+  expect(await run(url, 'import', file)).toMatchObject({
+    code: 1,
+    output: expect.stringContaining('It has personal data in plain text'),
+  });
 }, 120_000);
 
 it('completes erasures whose node was killed, while a projection is rebuilt', async () => {
-  const node = await startTestService(club(), { env: { PROCESSORS: 'none', CLAIM_TIMEOUT_MS: '3000' } });
+  const node = await startTestService(club(), {
+    env: { PROCESSORS: 'none', CLAIM_TIMEOUT_MS: '3000' },
+  });
   const env = { DATABASE_URL: node.databaseUrl, CLAIM_TIMEOUT_MS: '3000' };
   const names = Array.from({ length: 20 }, (_, at) => `gone${at}`);
   for (const memberId of [...names, 'stays']) {
     await node.commands.send(joining(memberId));
-    await node.commands.send(Host({ memberId, guests: names.map((guestId) => ({ guestId, name: 'zzgone' })) }));
+    await node.commands.send(
+      Host({ memberId, guests: names.map((guestId) => ({ guestId, name: 'zzgone' })) }),
+    );
   }
   const doomed = await startProcess(ENTRY, { env });
   onTestFinished(() => doomed.stop());
