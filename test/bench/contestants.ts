@@ -1,8 +1,12 @@
+import { once } from 'node:events';
 import { readFile } from 'node:fs/promises';
+import { Agent, request } from 'node:http';
 import { join } from 'node:path';
-import { clientOf } from '../support/http.ts';
+import { json } from 'node:stream/consumers';
+import { spawnChild, untilPrinted } from '../support/child.ts';
 import { freePort } from '../support/ports.ts';
 import { startProcess, type ServiceProcess } from '../support/process.ts';
+import type { Callers } from './callers.ts';
 import { PEERS, type Stage } from './stage.ts';
 
 type Env = Record<string, string | undefined>;
@@ -15,6 +19,8 @@ export interface Contestant {
   /** The table of its summary projection. */
   readonly summaries: string;
   readonly needsCustomers?: boolean;
+  /** How long it is warmed up, if longer than the others. */
+  readonly warmUpSeconds?: number;
   /** It waits before it tries a command again. */
   readonly retriesLater?: boolean;
   readonly answersWithBalance: boolean;
@@ -33,6 +39,15 @@ export function myelin(env: Env = {}, otherEntry?: string): Contestant {
     summaries: 'bank.account_summaries',
     needsCustomers: true,
     answersWithBalance: true,
+  };
+}
+
+/** A contestant's settings on the first release's bank. */
+export function firstRelease(contestant: Contestant): Contestant {
+  return {
+    ...contestant,
+    start: async (stage, url) =>
+      contestant.start({ ...stage, entry: await stage.firstEntry() }, url),
   };
 }
 
@@ -71,6 +86,23 @@ export function emmett(projection?: 'per-event' | 'batched'): Contestant {
   };
 }
 
+export const axon: Contestant = {
+  async start(stage, databaseUrl) {
+    const port = String(await freePort());
+    const env = { ...shared, DATABASE_URL: databaseUrl, PORT: port };
+    const child = spawnChild('java', ['-cp', await stage.axonClassPath(), 'Bank'], { env });
+    await untilPrinted(child, /Listening/);
+    const url = `http://127.0.0.1:${port}`;
+    return Object.assign(child, { url, adminUrl: url, adminToken: '' });
+  },
+  balances: `select aggregateidentifier as account,
+               sum((convert_from(payload, 'utf8')::json->>'amount')::int) as balance
+             from domainevententry where payloadtype like '%MoneyDeposited' group by 1`,
+  summaries: '',
+  warmUpSeconds: 45,
+  answersWithBalance: true,
+};
+
 export const bare: Contestant = {
   start: (_, url) => startPeer('bare.js', { DATABASE_URL: url }),
   balances: 'select account, sum(amount) as balance from deposits group by 1',
@@ -101,15 +133,22 @@ export async function withNodes<T>(
   }
 }
 
+// Not `fetch`, which would take several times as much of the cores that the server needs.
+const agent = new Agent({ keepAlive: true, timeout: 4000 });
+
 /** Posts, and gives the answer's body. Throws unless it succeeds. */
 export async function post(
   url: string,
   path: string,
   body?: object,
+  more: Record<string, string> = {},
 ): Promise<Record<string, number>> {
-  const answer = await clientOf(url).post(path, body);
-  if (answer.status >= 300) throw new Error(`POST ${path}: ${JSON.stringify(answer.body)}`);
-  return answer.body;
+  const headers = body ? { 'content-type': 'application/json', ...more } : more;
+  const sent = request(url + path, { method: 'POST', agent, headers }).end(JSON.stringify(body));
+  const [response] = await once(sent, 'response');
+  const answer = response.statusCode === 204 ? void response.resume() : await json(response);
+  if (response.statusCode >= 300) throw new Error(`POST ${path}: ${JSON.stringify(answer)}`);
+  return answer as Record<string, number>;
 }
 
 /** Runs `work` for 0 to `count - 1`, so many at once. */
@@ -125,15 +164,19 @@ export async function inParallel(
   await Promise.all(Array.from({ length: atOnce }, lane));
 }
 
-/** Opens the accounts a0, a1, … through the API, ten to a customer. */
-export function openAccounts(contestant: Contestant, url: string, count: number): Promise<void> {
-  return inParallel(Math.ceil(count / 10), 16, async (customer) => {
-    const customerId = `c${customer}`;
+/** Opens the accounts a0, a1, … through the API, for the customers c0, c1, … */
+export function openAccounts(
+  contestant: Contestant,
+  url: string,
+  count: number,
+  callers?: Callers,
+): Promise<void> {
+  return inParallel(count, 16, async (n) => {
+    const customerId = `c${n}`;
     if (contestant.needsCustomers)
-      await post(url, '/customers', { customerId, username: customerId });
-    for (let index = customer * 10; index < Math.min(count, customer * 10 + 10); index++) {
-      await post(url, '/accounts', { accountId: `a${index}`, customerId, kind: 'checking' });
-    }
+      await post(url, '/customers', { customerId, username: customerId }, callers?.headersOf(n));
+    const account = { accountId: `a${n}`, customerId, kind: 'checking' };
+    await post(url, '/accounts', account, callers?.headersOf(n));
   });
 }
 

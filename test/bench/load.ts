@@ -1,15 +1,36 @@
-import { createRequire } from 'node:module';
+import { execFile } from 'node:child_process';
+import { randomInt, randomUUID } from 'node:crypto';
 import { join } from 'node:path';
 import { setTimeout as pause } from 'node:timers/promises';
+import { promisify } from 'node:util';
 import { runSql } from '../support/postgres.ts';
 import { post, type Contestant } from './contestants.ts';
-import { PEERS } from './stage.ts';
+import type { Callers } from './callers.ts';
 
-/** Deposits of one cent, spread at random over the accounts a0, a1, … */
+/** What a load sends. `{n}` stands for a number. */
+export interface Request {
+  readonly method: 'GET' | 'POST';
+  readonly path: string;
+  readonly body?: string;
+}
+
+export const DEPOSIT: Request = {
+  method: 'POST',
+  path: '/accounts/a{n}/deposits',
+  body: '{"amount":1}',
+};
+
+/** Requests spread at random over the accounts a0, a1, … */
 export interface Load {
   readonly urls: readonly string[];
   readonly accounts: number;
   readonly connections: number;
+  /** A deposit of one cent, unless given. */
+  readonly request?: Request;
+  /** The numbers go up from this one, and are not random. */
+  readonly first?: number;
+  /** Each request has its account's token, and each command a new idempotency key. */
+  readonly callers?: Callers;
 }
 
 /** What came of a load. */
@@ -36,58 +57,53 @@ export function p99Of(values: readonly number[]): number {
 export async function atRate<T>(
   perSecond: number,
   seconds: number,
-  send: (index: number) => Promise<T>,
+  send: (index: number, dueAt: number) => Promise<T>,
 ): Promise<T[]> {
   const start = performance.now();
   const sent: Promise<T>[] = [];
   while (sent.length < perSecond * seconds) {
-    await pause(Math.max(0, start + (sent.length * 1000) / perSecond - performance.now()));
-    const sending = send(sent.length);
+    const dueAt = start + (sent.length * 1000) / perSecond;
+    while (performance.now() < dueAt) await pause(dueAt - performance.now());
+    const sending = send(sent.length, dueAt);
     sending.catch(() => undefined);
     sent.push(sending);
   }
   return Promise.all(sent);
 }
 
-export async function runLoad(
-  { urls, accounts, connections }: Load,
-  duration: number,
-): Promise<Tally> {
-  const autocannon = createRequire(join(PEERS, 'package.json'))('autocannon');
-  const deposit = () => ({
-    method: 'POST',
-    path: `/accounts/a${Math.floor(Math.random() * accounts)}/deposits`,
-    headers: { 'content-type': 'application/json' },
-    body: '{"amount":1}',
-  });
-  // Each connection goes round its own list, so that they do not meet at one account in step.
-  const length = Math.min(accounts, Math.ceil((accounts * 8) / connections));
-  const setupClient = (client) => client.setRequests(Array.from({ length }, deposit));
-  const times: number[] = [];
-  let failures = 0;
-  const run = autocannon({
-    url: urls.length > 1 ? urls : urls[0],
-    connections,
-    duration,
-    setupClient,
-  });
-  const start = performance.now();
-  let end = start;
-  run.on('response', (_client, status, _bytes, ms) => {
-    if (status === 200) times.push(ms);
-    else failures++;
-    end = performance.now();
-  });
-  run.on('reqError', () => failures++);
-  await run;
-  const seconds = Math.max(duration, (end - start) / 1000);
+/** Sends a load as fast as it is answered, with one wrk for each URL. */
+export async function runLoad(load: Load, seconds: number): Promise<Tally> {
+  const { urls, connections } = load;
+  const tallies = await Promise.all(
+    urls.map((url) => runWrk(url, { ...load, connections: connections / urls.length }, seconds)),
+  );
+  const all = (field: keyof Tally) => tallies.map((tally) => tally[field]);
   return {
-    successes: times.length,
-    failures,
+    successes: all('successes').reduce((a, b) => a + b),
+    failures: all('failures').reduce((a, b) => a + b),
     unanswered: connections,
-    seconds,
-    medianMs: median(times),
+    seconds: Math.max(...all('seconds')),
+    medianMs: median(all('medianMs')),
   };
+}
+
+async function runWrk(url: string, load: Load, seconds: number): Promise<Tally> {
+  const { accounts, connections, request = DEPOSIT, first, callers } = load;
+  const env = {
+    PATH: process.env.PATH,
+    METHOD: request.method,
+    TARGET: request.path,
+    BODY: request.body,
+    COUNT: String(accounts),
+    FIRST: first?.toString(),
+    SEED: String(randomInt(2 ** 31)),
+    TOKENS: callers?.file,
+    KEY_PREFIX: callers && request.method === 'POST' ? randomUUID() : undefined,
+  };
+  const script = join(import.meta.dirname, 'load.lua');
+  const args = ['-t1', `-c${connections}`, `-d${seconds}s`, '--timeout=60s', '-s', script, url];
+  const { stdout } = await promisify(execFile)('wrk', args, { env });
+  return JSON.parse(stdout.slice(stdout.lastIndexOf('{')));
 }
 
 /** The sum of all stored deposits. */
@@ -108,7 +124,12 @@ async function settledTotal(contestant: Contestant, databaseUrl: string): Promis
 /** Throws unless what is stored is what was acknowledged, and the server's balances agree with it. */
 export async function checkBalances(
   contestant: Contestant,
-  { databaseUrl, url, before = 0 }: { databaseUrl: string; url: string; before?: number },
+  {
+    databaseUrl,
+    url,
+    before = 0,
+    callers,
+  }: { databaseUrl: string; url: string; before?: number; callers?: Callers },
   tallies: readonly Tally[],
 ): Promise<void> {
   const sum = (field: keyof Tally) => tallies.reduce((total, tally) => total + tally[field], 0);
@@ -120,7 +141,12 @@ export async function checkBalances(
     throw new Error(`${sum('successes')} deposits were acknowledged, but ${stored} are stored.`);
   }
   if (!contestant.answersWithBalance) return;
-  const { balance } = await post(url, '/accounts/a0/deposits', { amount: 1 });
+  const { balance } = await post(
+    url,
+    '/accounts/a0/deposits',
+    { amount: 1 },
+    callers?.headersOf(0),
+  );
   const ofFirst = `select balance::int from (${contestant.balances}) b where account = 'a0'`;
   const [expected] = await runSql<{ balance: number }>(databaseUrl, ofFirst);
   if (balance !== expected.balance) throw new Error(`a0 has ${expected.balance}, not ${balance}.`);

@@ -4,7 +4,7 @@ import { parseArgs } from 'node:util';
 import { median } from './load.ts';
 import type { Figures } from './measurements/deposits.ts';
 import { onlyOnce, programme } from './programme.ts';
-import { rowsOf, tableOf } from './report.ts';
+import { rowsOf, tableOf, withRanges } from './report.ts';
 import { setStage } from './stage.ts';
 
 const USAGE = `npm run bench -- [--json] [--rounds 3] [--seconds 5] [--soak 300] [--only name,name]
@@ -39,7 +39,7 @@ const [rounds, seconds, soakSeconds] = (['rounds', 'seconds', 'soak'] as const).
 );
 for (const name of names) if (!Object.hasOwn(programme, name)) refuse(`Nothing is named ${name}.`);
 
-const stage = await setStage({ warmUpSeconds: 3, seconds, soakSeconds });
+const stage = await setStage({ warmUpSeconds: 5, seconds, soakSeconds });
 const measured: Record<string, Figures[]> = {};
 try {
   for (let round = 1; round <= rounds; round++) {
@@ -76,7 +76,10 @@ for (const [name, all] of Object.entries(measured)) {
 
 const hardware = `${cpus().length} cores of ${cpus()[0]?.model}, ${Math.round(totalmem() / 2 ** 30)} GiB`;
 const setting = `${hardware}; Node ${process.versions.node}; ${stage.postgres}`;
-const rows = rowsOf(medians);
+const eachRound = Array.from({ length: rounds }, (_, round) =>
+  Object.fromEntries(Object.entries(measured).map(([name, all]) => [name, all[round] ?? all[0]])),
+);
+const rows = withRanges(rowsOf(medians), eachRound.map(rowsOf));
 console.log(
   given.json
     ? JSON.stringify({ setting, rounds, seconds, rows, medians, measured }, null, 2)

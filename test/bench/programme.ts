@@ -1,17 +1,20 @@
-import { asShipped, bare, emmett, myelin } from './contestants.ts';
+import { asShipped, axon, bare, emmett, firstRelease, myelin } from './contestants.ts';
 import { feedCatchUp, kafkaCatchUp, pointsDelay } from './measurements/between-services.ts';
 import { catchUp } from './measurements/catch-up.ts';
-import { deposits, soak, tracedDeposits, type Figures } from './measurements/deposits.ts';
+import { deposits, soak, type Figures } from './measurements/deposits.ts';
 import { coldLoadsIn, deadlinesIn, entityOf, storeOf } from './measurements/growth.ts';
 import { importOf } from './measurements/import.ts';
 import { besideTrouble, coldCommand } from './measurements/isolation.ts';
 import { register } from './measurements/personal-data.ts';
+import { productionDeposits, productionReads, reads } from './measurements/production.ts';
 import { deepPage, rebuild } from './measurements/read-models.ts';
 import { idle, transfers, updateDelay } from './measurements/service.ts';
+import { subscribers } from './measurements/subscribers.ts';
 import { emmettHistory } from './seed.ts';
 import type { Stage } from './stage.ts';
 
 const hot = { accounts: 1 };
+const paced = { paced: true };
 const history = { events: 200_000, accounts: 1000 };
 const summary = { PROCESSORS: 'account-summaries' };
 
@@ -22,12 +25,23 @@ const emmettCatchUp = (how: 'per-event' | 'batched') => async (stage: Stage) => 
 
 /** One round: every measurement, with each peer next to what it is compared with. */
 export const programme: Record<string, (stage: Stage) => Promise<Figures>> = {
-  plain: (stage) => deposits(stage, myelin()),
-  'plain-emmett': (stage) => deposits(stage, emmett()),
+  'production-first': (stage) => productionDeposits(stage, { isFirstRelease: true }),
+  production: productionDeposits,
+  'production-traced': (stage) => productionDeposits(stage, { sampled: 1 }),
+  'plain-emmett': (stage) => deposits(stage, emmett(), paced),
+  plain: (stage) => deposits(stage, myelin(), paced),
+  'plain-axon': (stage) => deposits(stage, axon, paced),
+  'plain-first': (stage) => deposits(stage, firstRelease(myelin()), paced),
   'plain-bare': (stage) => deposits(stage, bare),
-  traced: tracedDeposits,
+  reads: (stage) => reads(stage, myelin(summary)),
+  'reads-bare': (stage) => reads(stage, bare),
+  'reads-first': (stage) => reads(stage, firstRelease(myelin(summary))),
+  'reads-production': productionReads,
+  transfers,
+  'transfers-first': (stage) => transfers(stage, firstRelease(asShipped)),
+  subscribers,
+  idle,
   uncached: (stage) => deposits(stage, myelin({ ENTITY_CACHE_SIZE: '0' })),
-  shipped: (stage) => deposits(stage, asShipped, { projected: true }),
   projected: (stage) => deposits(stage, myelin(summary), { projected: true }),
   'projected-emmett': (stage) => deposits(stage, emmett('per-event'), { projected: true }),
   single: (stage) => deposits(stage, myelin(), { connections: 1 }),
@@ -64,8 +78,6 @@ export const programme: Record<string, (stage: Stage) => Promise<Figures>> = {
   'import-small': (stage) => importOf(stage, history.events),
   'update-one-node': (stage) => updateDelay(stage, 1),
   'update-two-nodes': (stage) => updateDelay(stage, 2),
-  transfers,
-  idle,
   soak,
 };
 

@@ -1,4 +1,4 @@
-import type { Figures } from './measurements/deposits.ts';
+import { FIXED_RATE, type Figures } from './measurements/deposits.ts';
 
 /** One line of the table. `met` is absent where there is no goal. */
 export interface Row {
@@ -6,9 +6,13 @@ export interface Row {
   readonly myelin: string;
   readonly against: string;
   readonly result: string;
+  /** The lowest and highest result of single rounds. */
+  readonly range?: string;
   readonly goal: string;
   readonly met?: boolean;
 }
+
+const FIRST = 'first release';
 
 const number = (value: number) => value.toLocaleString('en', { maximumSignificantDigits: 3 });
 
@@ -55,9 +59,55 @@ export function rowsOf(medians: Record<string, Figures>): Row[] {
       met: medianMs < ms,
     });
 
-  add('Deposits', ['plain', 'plain-emmett'], faster('Emmett', 6));
-  add('Deposits', ['plain', 'plain-bare'], faster('bare INSERT', 1));
-  add('Every command traced', ['traced', 'plain-emmett'], faster('Emmett', 3));
+  add('Production', ['production', 'plain-emmett'], faster('bare Emmett', 2.5));
+  add('Production', ['production', 'plain-axon'], faster('bare Axon'));
+  add('Production', ['production', 'production-first'], faster(FIRST));
+  add(
+    'Production, every command traced',
+    ['production-traced', 'plain-emmett'],
+    faster('bare Emmett', 1.6),
+  );
+  add('Nothing on', ['plain', 'plain-emmett'], faster('Emmett', 7));
+  add('Nothing on', ['plain', 'plain-axon'], faster('Axon', 2.4));
+  add('Nothing on', ['plain', 'plain-first'], faster(FIRST));
+  add('Nothing on', ['plain', 'plain-bare'], faster('bare INSERT', 1));
+  add('Reads of one account', ['reads', 'reads-bare'], faster('bare SELECT', 1.2));
+  add('Reads of one account', ['reads', 'reads-first'], faster(FIRST));
+  add('Reads in production', ['reads-production', 'reads-bare'], faster('bare SELECT'));
+  add('Transfers, to completion', ['transfers', 'transfers-first'], faster(FIRST, 3));
+  add('5,000 subscribers: answer to update', ['subscribers'], ({ medianMs, p99Ms }) => ({
+    myelin: `p50 ${number(medianMs)} ms`,
+    result: `p99 ${number(p99Ms)} ms`,
+    goal: '< 250 ms',
+    met: p99Ms < 250,
+  }));
+  add('5,000 subscribers: memory', ['subscribers'], ({ firstHalfMb, secondHalfMb }) =>
+    atMost(1.1, 'mb', 'MB', 'first half:')({ mb: secondHalfMb }, { mb: firstHalfMb }),
+  );
+  add('Idle: processor time', ['idle'], ({ cpuPercent, megabytes }) => ({
+    myelin: `${number(megabytes)} MB`,
+    result: `${number(cpuPercent)}% of a core`,
+    goal: '< 1%',
+    met: cpuPercent < 1,
+  }));
+  add('Idle: transactions', ['idle'], ({ transactionsPerSecond }) => ({
+    result: `${number(transactionsPerSecond)}/s`,
+    goal: '< 3/s',
+    met: transactionsPerSecond < 3,
+  }));
+  for (const [who, name] of [
+    ['production', 'production'],
+    ['production, all traced', 'production-traced'],
+    ['nothing on', 'plain'],
+    [`production, ${FIRST}`, 'production-first'],
+    ['Emmett', 'plain-emmett'],
+    ['Axon', 'plain-axon'],
+  ]) {
+    add(`At ${FIXED_RATE} a second: ${who}`, [name], ({ p50Ms, p99Ms }) => ({
+      myelin: `p50 ${number(p50Ms)} ms`,
+      result: `p99 ${number(p99Ms)} ms`,
+    }));
+  }
   add('With the summary, until caught up', ['projected', 'projected-emmett'], faster('Emmett', 5));
   add('No cache, snapshots on', ['uncached', 'plain-emmett'], faster('Emmett', 3.5));
   add(
@@ -65,8 +115,15 @@ export function rowsOf(medians: Record<string, Figures>): Row[] {
     ['single', 'single-emmett'],
     atMost(0.7, 'medianMs', 'ms', 'Emmett'),
   );
-  add('One hot account', ['hot', 'hot-emmett'], faster('Emmett', 15));
-  add('One hot account, two nodes', ['hot-two-nodes', 'hot-emmett'], faster('Emmett', 15));
+  // No ratio, since it would compare with a peer that is failing.
+  const besideFailures = (ours: Figures, theirs: Figures) => ({
+    ...faster('Emmett')(ours, theirs),
+    result: '',
+    goal: 'none fails',
+    met: !ours.failures,
+  });
+  add('One hot account', ['hot', 'hot-emmett'], besideFailures);
+  add('One hot account, two nodes', ['hot-two-nodes', 'hot-emmett'], besideFailures);
   add('Catching up', ['store-small', 'catch-up-emmett'], faster('Emmett', 15, 'catchUpPerSecond'));
   const batched = faster('Emmett batched', undefined, 'catchUpPerSecond');
   add('Catching up', ['store-small', 'catch-up-emmett-batched'], batched);
@@ -167,27 +224,32 @@ export function rowsOf(medians: Record<string, Figures>): Row[] {
       !failures && Math.max(firstHalfMb, secondHalfMb) < 300 && secondHalfMb <= firstHalfMb * 1.1,
   }));
 
-  add('As shipped, all processors on', ['shipped', 'plain-emmett'], faster('Emmett'));
   add('2 ms more for each commit', ['slow-commit', 'slow-commit-emmett'], faster('Emmett'));
-  add('Transfers, to completion', ['transfers'], ({ perSecond }) => ({
-    myelin: `${number(perSecond)}/s`,
-  }));
-  add('Idle', ['idle'], ({ cpuPercent, transactionsPerSecond, megabytes }) => ({
-    myelin: `${number(cpuPercent)}% CPU, ${number(megabytes)} MB, ${number(transactionsPerSecond)} transactions/s`,
-  }));
   return rows;
+}
+
+/** Adds to each row the range of its result over these rounds, which have the same rows. */
+export function withRanges(rows: readonly Row[], rounds: readonly Row[][]): Row[] {
+  return rows.map((row, at) => {
+    if (rounds.length < 2 || !row.result) return row;
+    const results = rounds.map((round) =>
+      Number.parseFloat(round[at].result.replaceAll(/p99 |,/g, '')),
+    );
+    return { ...row, range: `${number(Math.min(...results))}–${number(Math.max(...results))}` };
+  });
 }
 
 /** The rows as a Markdown table, which reads as well in a terminal. */
 export function tableOf(rows: readonly Row[]): string {
   const verdict = (met?: boolean) => (met === undefined ? '' : met ? 'met' : 'MISSED');
   const lines = [
-    ['Work', 'Myelin', 'Against', 'Result', 'Goal', ''],
+    ['Work', 'Myelin', 'Against', 'Result', 'Rounds', 'Goal', ''],
     ...rows.map((row) => [
       row.work,
       row.myelin,
       row.against,
       row.result,
+      row.range ?? '',
       row.goal,
       verdict(row.met),
     ]),

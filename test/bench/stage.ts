@@ -1,9 +1,10 @@
-import { execSync } from 'node:child_process';
+import { execSync, spawnSync } from 'node:child_process';
 import { existsSync } from 'node:fs';
 import { mkdtemp, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { startEmbeddedPostgres } from '#database';
+import { buildFirstRelease } from '../stack/bank/first-release.ts';
 import { builtEntry } from '../support/built.ts';
 import { runSql } from '../support/postgres.ts';
 
@@ -20,6 +21,9 @@ export interface Timing {
 export interface Stage extends Timing {
   /** The built bank. */
   readonly entry: string;
+  /** The built bank of the first release. It is built when first asked for, as Axon's is. */
+  firstEntry(): Promise<string>;
+  axonClassPath(): Promise<string>;
   readonly postgres: string;
   /** Runs `work` on a new database: empty, or a copy of a template. */
   withDatabase<T>(work: (url: string) => Promise<T>, template?: string): Promise<T>;
@@ -30,6 +34,8 @@ export interface Stage extends Timing {
 
 /** Installs the peers, builds the bank, and starts a Postgres with its default durability. */
 export async function setStage(timing: Timing): Promise<Stage> {
+  if (spawnSync('wrk', ['--version']).error)
+    throw new Error('The benchmark needs wrk on the PATH.');
   if (!existsSync(join(PEERS, 'node_modules/.package-lock.json'))) {
     execSync('npm ci --ignore-scripts --no-audit --no-fund', {
       cwd: PEERS,
@@ -51,9 +57,14 @@ export async function setStage(timing: Timing): Promise<Stage> {
     return Object.assign(new URL(server.url), { pathname: name }).href;
   };
   const templates = new Set<string>();
+  let firstRelease: Promise<string> | undefined;
+  let axon: string | undefined;
   return {
     ...timing,
     entry,
+    firstEntry: async () =>
+      join(await (firstRelease ??= buildFirstRelease()), 'dist/apps/bank/main.js'),
+    axonClassPath: async () => (axon ??= buildAxon()),
     postgres: `Postgres ${settings.version}, fsync and synchronous_commit on`,
     async withDatabase(work, template) {
       try {
@@ -73,6 +84,15 @@ export async function setStage(timing: Timing): Promise<Stage> {
     async close() {
       await server.stop('immediate');
       await rm(dataDir, { recursive: true, force: true });
+      if (firstRelease) await rm(await firstRelease, { recursive: true, force: true });
     },
   };
+}
+
+function buildAxon(): string {
+  const cwd = join(PEERS, 'axon');
+  const options = { cwd, stdio: ['ignore', 2, 2] } as const;
+  execSync('mvn --batch-mode --quiet dependency:copy-dependencies', options);
+  execSync('javac -cp "target/dependency/*" -d target/classes Bank.java', options);
+  return `${cwd}/target/classes:${cwd}/target/dependency/*`;
 }

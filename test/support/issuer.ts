@@ -21,8 +21,9 @@ export interface Issuer {
 /** Starts an issuer with a key of its own, and stops it when the test ends, or as `onEnd` arranges. */
 export async function startIssuer(
   onEnd: (stop: () => void) => void = onTestFinished,
+  alg = 'ES256',
 ): Promise<Issuer> {
-  const header = { alg: 'ES256', kid: 'only' };
+  const header = { alg, kid: 'only' };
   const { publicKey, privateKey } = await generateKeyPair(header.alg);
   const keys = JSON.stringify({ keys: [{ ...(await exportJWK(publicKey)), ...header }] });
   const server = createServer(({ headers, url }, response) => {

@@ -42,6 +42,24 @@ export async function untilProjected(
   }
 }
 
+/** How many seconds pass until every processor of the bank is at the head of the log. */
+export async function untilCaughtUp(databaseUrl: string): Promise<number> {
+  const start = performance.now();
+  const client = new pg.Client(databaseUrl);
+  await client.connect();
+  try {
+    const level = `select min(position) >= (select max(position) from bank.events) as done from bank.segments`;
+    while (!(await client.query(level)).rows[0].done) {
+      if (performance.now() - start > 120_000)
+        throw new Error('The processors have not caught up.');
+      await pause(20);
+    }
+    return (performance.now() - start) / 1000;
+  } finally {
+    await client.end();
+  }
+}
+
 /** Starts a node on a long history, and times its summary from when the node is ready. */
 export function catchUp(
   stage: Stage,

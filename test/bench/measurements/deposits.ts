@@ -1,10 +1,25 @@
-import { createServer } from 'node:http';
-import type { AddressInfo } from 'node:net';
 import { runSql } from '../../support/postgres.ts';
-import { megabytesOf, myelin, openAccounts, withNodes, type Contestant } from '../contestants.ts';
-import { checkBalances, runLoad, storedTotal, type Tally } from '../load.ts';
+import type { Callers } from '../callers.ts';
+import {
+  megabytesOf,
+  myelin,
+  openAccounts,
+  post,
+  withNodes,
+  type Contestant,
+} from '../contestants.ts';
+import {
+  atRate,
+  checkBalances,
+  median,
+  p99Of,
+  runLoad,
+  storedTotal,
+  type Load,
+  type Tally,
+} from '../load.ts';
 import type { Stage } from '../stage.ts';
-import { untilProjected } from './catch-up.ts';
+import { untilCaughtUp, untilProjected } from './catch-up.ts';
 
 export type Figures = Record<string, number>;
 
@@ -16,7 +31,15 @@ export interface Variation {
   readonly commitDelayMs?: number;
   /** The clock runs on until the summary has caught up. */
   readonly projected?: boolean;
+  /** It runs on until every processor has. */
+  readonly caughtUp?: boolean;
+  readonly callers?: Callers;
+  /** Deposits at a fixed rate follow, for their latency. */
+  readonly paced?: boolean;
 }
+
+/** A rate of deposits that every contestant can keep up. */
+export const FIXED_RATE = 500;
 
 /** Warms up, measures and checks one load of deposits, on a fresh database. */
 export function deposits(
@@ -24,7 +47,8 @@ export function deposits(
   contestant: Contestant,
   variation: Variation = {},
 ): Promise<Figures> {
-  const { accounts = 1000, connections = 64, nodes = 1, commitDelayMs, projected } = variation;
+  const { accounts = 1000, connections = 64, nodes = 1, commitDelayMs } = variation;
+  const { projected, caughtUp, callers, paced } = variation;
   return stage.withDatabase(async (databaseUrl) => {
     if (commitDelayMs) {
       await runSql(
@@ -35,47 +59,41 @@ export function deposits(
     }
     return withNodes(stage, databaseUrl, Array(nodes).fill(contestant), async (...running) => {
       const urls = running.map(({ url }) => url);
-      const load = { urls, accounts, connections };
-      const settle = async () =>
-        untilProjected(contestant, databaseUrl, () => storedTotal(contestant, databaseUrl));
-      await openAccounts(contestant, urls[0], accounts);
-      const warmUp = await runLoad(load, stage.warmUpSeconds);
-      if (projected) await settle();
+      const load = { urls, accounts, connections, callers };
+      const total = () => storedTotal(contestant, databaseUrl);
+      const settle = async (): Promise<{ seconds?: number; missing?: number }> => {
+        const seconds = caughtUp ? await untilCaughtUp(databaseUrl) : undefined;
+        const summary =
+          projected || caughtUp ? await untilProjected(contestant, databaseUrl, total) : undefined;
+        return { seconds: seconds ?? summary?.seconds, missing: summary?.missing };
+      };
+      await openAccounts(contestant, urls[0], accounts, callers);
+      const warmUp = await runLoad(load, contestant.warmUpSeconds ?? stage.warmUpSeconds);
+      await settle();
       const tally = await runLoad(load, stage.seconds);
-      const { seconds = 0, missing = 0 } = projected ? await settle() : {};
-      await checkBalances(contestant, { databaseUrl, url: urls[0] }, [warmUp, tally]);
+      const { seconds = 0, missing = 0 } = await settle();
+      const times = paced ? await timesAtFixedRate(load, stage.seconds) : [];
+      const tallies = [warmUp, { ...tally, successes: tally.successes + times.length }];
+      await checkBalances(contestant, { databaseUrl, url: urls[0], callers }, tallies);
       return {
         perSecond: tally.successes / (tally.seconds + seconds),
         medianMs: tally.medianMs,
+        ...(paced && { p50Ms: median(times), p99Ms: p99Of(times) }),
         failures: warmUp.failures + tally.failures,
-        successes: warmUp.successes + tally.successes,
+        successes: warmUp.successes + tally.successes + times.length,
         missing,
       };
     });
   });
 }
 
-/** The first load, with every span sent to a receiver here. Throws unless every deposit's arrived. */
-export async function tracedDeposits(stage: Stage): Promise<Figures> {
-  let traced = 0;
-  const receiver = createServer(async (request, response) => {
-    const body = Buffer.concat(await request.toArray());
-    for (let at = -1; (at = body.indexOf('CommandBus.handle Deposit', at + 1)) >= 0;) traced++;
-    response.end();
+// Each is timed from when it was due, so a server that stalls cannot hide that by slowing the sender.
+function timesAtFixedRate({ urls, accounts, callers }: Load, seconds: number): Promise<number[]> {
+  return atRate(FIXED_RATE, seconds, async (index, dueAt) => {
+    const n = index % accounts;
+    await post(urls[0], `/accounts/a${n}/deposits`, { amount: 1 }, callers?.headersOf(n));
+    return performance.now() - dueAt;
   });
-  await new Promise<void>((resolve) => receiver.listen(0, '127.0.0.1', resolve));
-  const OTEL_EXPORTER_OTLP_ENDPOINT = `http://127.0.0.1:${(receiver.address() as AddressInfo).port}`;
-  try {
-    const figures = await deposits(
-      stage,
-      myelin({ OTEL_SDK_DISABLED: undefined, OTEL_EXPORTER_OTLP_ENDPOINT }),
-    );
-    if (traced < figures.successes)
-      throw new Error(`Only ${traced} of ${figures.successes} were traced.`);
-    return figures;
-  } finally {
-    receiver.close();
-  }
 }
 
 /** The first load for a long time, in ten stretches, with the memory in use after each. */

@@ -1,12 +1,10 @@
-import { createRequire } from 'node:module';
-import { join } from 'node:path';
 import { setTimeout as pause } from 'node:timers/promises';
 import { clientOf } from '../../support/http.ts';
 import { runSql } from '../../support/postgres.ts';
 import type { ServiceProcess } from '../../support/process.ts';
 import { myelin, withNodes } from '../contestants.ts';
-import { median } from '../load.ts';
-import { PEERS, type Stage } from '../stage.ts';
+import { median, runLoad, type Load } from '../load.ts';
+import type { Stage } from '../stage.ts';
 import type { Figures } from './deposits.ts';
 
 const ERASURES = 40;
@@ -23,12 +21,10 @@ export function register(
   ];
   return stage.withDatabase(async (databaseUrl) => {
     const commands = await withNodes(stage, databaseUrl, nodeWith('none'), async ({ url }) => {
-      let next = 0;
-      const anyone = () => Math.floor(Math.random() * people);
-      const firstPerSecond = await rateOf(`${url}/register`, () => next++, { amount: people });
-      await rateOf(`${url}/rename`, anyone, { duration: stage.warmUpSeconds });
-      const laterPerSecond = await rateOf(`${url}/rename`, anyone, { duration: stage.seconds });
-      return { firstPerSecond, laterPerSecond };
+      const firstPerSecond = await registerAll(url, databaseUrl, people);
+      const renaming = loadOf(url, '/rename', people);
+      await rateOf(renaming, stage.warmUpSeconds);
+      return { firstPerSecond, laterPerSecond: await rateOf(renaming, stage.seconds) };
     });
     await runSql(databaseUrl, 'vacuum analyze');
     return withNodes(stage, databaseUrl, nodeWith('people'), async (node) => ({
@@ -39,30 +35,36 @@ export function register(
   });
 }
 
-async function rateOf(url: string, person: () => number, length: object): Promise<number> {
-  const autocannon = createRequire(join(PEERS, 'package.json'))('autocannon');
-  const setupRequest = (request) => {
-    const number = person();
-    return {
-      ...request,
-      body: JSON.stringify({ personId: `p${number}`, name: `Person number ${number}` }),
-    };
-  };
-  const headers = { 'content-type': 'application/json' };
-  const run = autocannon({
-    url,
-    method: 'POST',
-    headers,
+function loadOf(url: string, path: string, people: number): Load {
+  const body = JSON.stringify({ personId: 'p{n}', name: 'Person number {n}' });
+  return {
+    urls: [url],
+    accounts: people,
     connections: 64,
-    requests: [{ setupRequest }],
-    ...length,
-  });
-  const start = performance.now();
-  let end = start;
-  run.on('response', () => (end = performance.now()));
-  const { non2xx, errors, '2xx': successes } = await run;
-  if (non2xx + errors > 0) throw new Error(`${non2xx + errors} requests to ${url} failed.`);
-  return (successes * 1000) / (end - start);
+    request: { method: 'POST', path, body },
+  };
+}
+
+async function rateOf(load: Load, duration: number): Promise<number> {
+  const { successes, failures, seconds } = await runLoad(load, duration);
+  if (failures > 0) throw new Error(`${failures} requests to ${load.request?.path} failed.`);
+  return successes / seconds;
+}
+
+/** Registers at least so many people, since wrk can only be told how long to go on. */
+async function registerAll(url: string, databaseUrl: string, people: number): Promise<number> {
+  // The requests that the end of a stretch cuts off are still being stored.
+  const registered = async () => {
+    await pause(300);
+    return (
+      await runSql<{ n: number }>(databaseUrl, 'select count(*)::int as n from register.events')
+    )[0].n;
+  };
+  const rates: number[] = [];
+  for (let first = 0; first < people; first = await registered()) {
+    rates.push(await rateOf({ ...loadOf(url, '/register', people), first }, 2));
+  }
+  return median(rates);
 }
 
 /** Over the registrations, so that both sides do the same work. */

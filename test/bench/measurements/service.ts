@@ -5,7 +5,7 @@ import { clientOf } from '../../support/http.ts';
 import { runSql } from '../../support/postgres.ts';
 import { until } from '../../support/until.ts';
 import { asShipped, inParallel, megabytesOf, metricOf, myelin } from '../contestants.ts';
-import { openAccounts, post, withNodes } from '../contestants.ts';
+import { openAccounts, post, withNodes, type Contestant } from '../contestants.ts';
 import { median } from '../load.ts';
 import type { Stage } from '../stage.ts';
 import type { Figures } from './deposits.ts';
@@ -42,10 +42,10 @@ export function updateDelay(stage: Stage, nodes: 1 | 2): Promise<Figures> {
 }
 
 /** Transfers that are requested and accepted at once, timed until all have completed. */
-export function transfers(stage: Stage): Promise<Figures> {
+export function transfers(stage: Stage, contestant: Contestant = asShipped): Promise<Figures> {
   const accounts = 200;
   return stage.withDatabase((databaseUrl) =>
-    withNodes(stage, databaseUrl, [asShipped], async ({ url }) => {
+    withNodes(stage, databaseUrl, [contestant], async ({ url }) => {
       await openAccounts(asShipped, url, accounts);
       await inParallel(accounts, 16, (n) =>
         post(url, `/accounts/a${n}/deposits`, { amount: 1000 }),
@@ -74,9 +74,9 @@ export function transfers(stage: Stage): Promise<Figures> {
 }
 
 /** What the bank costs with no requests. */
-export function idle(stage: Stage): Promise<Figures> {
+export function idle(stage: Stage, contestant: Contestant = asShipped): Promise<Figures> {
   return stage.withDatabase((databaseUrl) =>
-    withNodes(stage, databaseUrl, [asShipped], async (node) => {
+    withNodes(stage, databaseUrl, [contestant], async (node) => {
       const commits = `select xact_commit::int as n from pg_stat_database where datname = 'measured'`;
       const sample = async () => ({
         cpu: await metricOf(node, 'process_cpu_seconds_total'),
@@ -84,9 +84,10 @@ export function idle(stage: Stage): Promise<Figures> {
         at: performance.now() / 1000,
       });
       await sample();
-      await pause(stage.warmUpSeconds * 1000);
+      // Postgres reports a backend's transactions up to 10 s late, and Node tidies its heap after a start.
+      await pause(20_000);
       const before = await sample();
-      await pause(stage.seconds * 2000);
+      await pause(30_000);
       const after = await sample();
       const seconds = after.at - before.at;
       return {

@@ -1,0 +1,35 @@
+-- The requests of a load, for wrk. `{n}` in the path and the body stands for a number below COUNT:
+-- a random one or, if FIRST is set, the next. Line n + 1 of the file TOKENS authorises that request.
+local env = os.getenv
+local method, path, body = env("METHOD"), env("TARGET"), env("BODY")
+local count, keys = tonumber(env("COUNT")), env("KEY_PREFIX")
+local first = tonumber(env("FIRST"))
+local tokens, sent = {}, 0
+
+function init()
+  math.randomseed(tonumber(env("SEED")))
+  for line in io.lines(env("TOKENS") or "/dev/null") do tokens[#tokens + 1] = line end
+end
+
+function request()
+  -- wrk asks for one request before it starts, and does not send that.
+  local n = first and first + sent - 1 or math.random(0, count - 1)
+  sent = sent + 1
+  local headers = {
+    ["Content-Type"] = body and "application/json",
+    ["Authorization"] = tokens[n + 1],
+    ["Idempotency-Key"] = keys and keys .. sent,
+  }
+  return wrk.format(method, (path:gsub("{n}", n)), headers, body and (body:gsub("{n}", n)))
+end
+
+function done(summary, latency)
+  local errors = summary.errors
+  io.write(string.format(
+    '{"successes":%d,"failures":%d,"seconds":%f,"medianMs":%f}\n',
+    summary.requests - errors.status,
+    errors.status + errors.connect + errors.read + errors.write + errors.timeout,
+    summary.duration / 1e6,
+    latency:percentile(50) / 1e3
+  ))
+end
