@@ -1,5 +1,5 @@
 import { ConsistencyMarker, type EventStore } from '#event-store/internal';
-import { limits, type UnitOfWork } from '#messaging';
+import { limits, SubjectErased, type UnitOfWork } from '#messaging/internal';
 import { LRUCache } from 'lru-cache';
 import type { Checkpoint } from './checkpoint.ts';
 import { foldRecords, subjectsAfter, type Instance } from './history.ts';
@@ -8,6 +8,9 @@ import { sizeOf } from './state-size.ts';
 
 /** What a load started from. */
 export type Source = 'cache' | 'snapshot' | 'events';
+
+// Such a unit already reads the subject's data as null, which is wrong for all others if it is undone.
+const isErasing = ({ events }: UnitOfWork) => events.some(SubjectErased.is);
 
 /** Finds state by the shortest way: the cache, else a snapshot, and then the events after it. */
 export class Checkpoints {
@@ -54,6 +57,7 @@ export class Checkpoints {
 
   /** Caches a checkpoint, and takes a snapshot of it if one is due. */
   keep(instance: Instance, reached: Checkpoint, unit: UnitOfWork, load?: Effort): Checkpoint {
+    if (isErasing(unit)) return reached;
     const taken = this.#snapshots.consider(instance, reached, unit, load);
     const checkpoint = taken ? { ...reached, snapshotVersion: reached.version } : reached;
     this.#remember(instance, checkpoint);
@@ -109,7 +113,7 @@ export class Checkpoints {
       subjects = subjectsAfter(subjects, page.records);
       version += page.records.length;
       position = page.records.at(-1)?.position ?? position;
-      if (!page.full) continue;
+      if (!page.full || isErasing(unit)) continue;
       // If this load times out, the next goes on from here. Else a long history might never load.
       const soFar = new ConsistencyMarker(position, marker.era);
       this.#remember(instance, {

@@ -23,7 +23,7 @@ export function checkErasable(
   const names = breaking.slice(0, 5).map(({ path }) => path.join('.'));
   throw new FrameworkError(
     'invalid-definition',
-    `${owner} could not be read after an erasure: its schema refuses null for ${names.join(', ')}. Put such a rule on the command alone.`,
+    `${owner} could not be read after an erasure: its schema refuses null for ${names.join(', ')}. Only a command that is never scheduled can have such a rule.`,
   );
 }
 

@@ -62,7 +62,7 @@ export class Erasures {
 
   /** Throws `not-found` if no erasure has been asked for. */
   async status(subject: string): Promise<ErasureStatus> {
-    const { database, releases, vault, processors, inboxes } = this.#parts;
+    const { database, releases, processors, inboxes } = this.#parts;
     const [event] = isSubject(subject) ? (await this.#find(subject)).records : [];
     if (!event)
       throw new FrameworkError('not-found', `No erasure of ${subject} has been asked for.`);
@@ -77,8 +77,7 @@ export class Erasures {
         waitsFor.push(`the dead letters of the inbox ${name}, which are not encrypted`);
     }
     // The event has come by an import, or was appended by hand.
-    if ((await vault.keys.subjects.of([subject])).get(subject) !== 'erased')
-      waitsFor.push('its keys: ask for the erasure again');
+    if (!(await this.#hasNoKeys(subject))) waitsFor.push('its keys: ask for the erasure again');
     return { state: waitsFor.length > 0 ? 'pending' : 'complete', position, erasedAt, waitsFor };
   }
 
@@ -86,7 +85,9 @@ export class Erasures {
     const { units, vault } = this.#parts;
     const tags = [erasureTag(subject), subjectTag(subject)] as const;
     const { records, marker } = await this.#find(subject, unit);
-    if (records.length === 0 && !unit.events.some((event) => event.tags.includes(tags[0]))) {
+    // An event that came while the keys were still there, as by an import, has made nobody clean up.
+    const isDone = records.length > 0 && (await this.#hasNoKeys(subject, unit));
+    if (!isDone && !unit.events.some((event) => event.tags.includes(tags[0]))) {
       append(SubjectErased({ subject }));
       // A subscribing processor cleans up now, so none of the subject's data may commit before this does.
       const criteria = tags.map((tag) => ({ types: [], tags: [tag] }));
@@ -97,9 +98,13 @@ export class Erasures {
     vault.keyrings.erase(subject, unit, () => units.excludeOthers(unit.root));
   }
 
+  async #hasNoKeys(subject: string, unit?: UnitOfWork): Promise<boolean> {
+    return (await this.#parts.vault.keys.subjects.of([subject], unit)).get(subject) === 'erased';
+  }
+
   #find(subject: string, unit?: UnitOfWork) {
     return this.#parts.store.read(
-      { criteria: [{ types: [], tags: [erasureTag(subject)] }], limit: 1 },
+      { criteria: [{ types: [], tags: [erasureTag(subject)] }], backwards: true, limit: 1 },
       unit,
     );
   }

@@ -66,8 +66,10 @@ export class KeyVault implements Vault {
     return sealWhole(this.keys.subjects, text, subjects);
   }
 
-  openWhole(text: string, unit?: UnitOfWork): ReturnType<Vault['openWhole']> {
-    return openWhole(this.keys.subjects, text, unit);
+  async openWhole(text: string, unit?: UnitOfWork): ReturnType<Vault['openWhole']> {
+    const opened = await openWhole(this.keys.subjects, text, unit);
+    const isErasing = (subject: string) => this.keyrings.peek(subject, unit) === 'erased';
+    return opened?.subjects.some(isErasing) ? undefined : opened;
   }
 
   async openAll(texts: readonly string[], unit?: UnitOfWork): Promise<(Opened | Error)[]> {

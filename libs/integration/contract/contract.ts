@@ -1,7 +1,8 @@
 import type { Criteria, EventRecord, EventStore, StoredEvent } from '#event-store';
 import type { Interest } from '#event-store/internal';
 import { FrameworkError, isPlainText, messageOf, validate } from '#messaging/internal';
-import { NeedsAnotherRelease, type Definition, type Releases } from '#releases/internal';
+import { changedParts, fingerprintOf, NeedsAnotherRelease, sourceOf } from '#releases/internal';
+import type { Definition, Releases } from '#releases/internal';
 import { isTraceparent } from '#telemetry/internal';
 import { LONGEST_ATTRIBUTE, typeOf } from '../cloud-event.ts';
 import type { PublicEvent } from './public-event.ts';
@@ -49,25 +50,28 @@ export class Contract {
     this.events = events;
     this.interest = { types, hasCatchAll: false };
     this.criteria = [{ types: [...types.keys()], tags: [] }];
-    const takes = events.flatMap(({ name, mappings }) =>
-      [...mappings.types.keys()].map((stored) => `${name} from ${stored}`),
-    );
-    this.definition = { kind: 'contract', name: 'public events', takes: takes.sort(), code: {} };
+    const mappings = Object.fromEntries(events.flatMap(mappingHashesOf));
+    const takes = Object.keys(mappings).sort();
+    this.definition = { kind: 'contract', name: 'public events', takes, code: { mappings } };
     this.#store = store;
     this.#releases = releases;
   }
 
   /**
-   * Throws `NeedsAnotherRelease` while a node of a later release makes a public event that this one
+   * Throws `NeedsAnotherRelease` while another live node may make a public event that this one
    * does not. A consumer that was led past such an event would never come back for it.
    */
   checkLatest(): void {
     const { deployment } = this.#releases;
-    const { kind, name, takes } = this.definition;
+    const { kind, name, takes, code } = this.definition;
     const live = deployment.live(kind, name);
+    // Not only the later ones: a contract that returns after a rollback keeps its old rank.
+    const lacking = live.flatMap((one) => one.takes).find((work) => !takes.includes(work));
+    if (lacking) throw new NeedsAnotherRelease(`Only another release publishes ${lacking}.`);
     const later = deployment.later(kind, name).filter((one) => live.includes(one));
-    const lacking = later.flatMap((one) => one.takes).find((work) => !takes.includes(work));
-    if (lacking) throw new NeedsAnotherRelease(`Only a later release publishes ${lacking}.`);
+    const [changed] = later.flatMap((one) => changedParts(code.mappings, one.code.mappings));
+    if (changed)
+      throw new NeedsAnotherRelease(`A later release has changed how it makes ${changed}.`);
   }
 
   /** What a record becomes: usually one CloudEvent. Throws `unreadable-event` or `invalid-event`. */
@@ -135,4 +139,11 @@ function traceparentOf({ id, metadata: { traceparent } }: StoredEvent): string {
 function notAwaited(promise: Promise<unknown>): Error {
   promise.catch(() => undefined);
   return new Error('The function in `from` must not be async.');
+}
+
+function mappingHashesOf({ name, mappings }: PublicEvent): [string, string][] {
+  return [...mappings.types.keys()].map((stored) => [
+    `${name} from ${stored}`,
+    fingerprintOf(mappings.lookUp(stored).map(sourceOf)),
+  ]);
 }

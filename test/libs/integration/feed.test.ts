@@ -145,6 +145,37 @@ describe('what the feed serves', () => {
     expect(totals(await old.api.get('/feed'))).toEqual([1, 3]);
   });
 
+  it('is left to an earlier release that has more public events, when that comes back', async () => {
+    const Counted = definePublicEvent('shop.Counted', {
+      schema: z.object({}),
+      subject: () => 'all',
+    }).from(StockCounted, () => ({}));
+    const both = { publicEvents: [PublicOrder, Counted] };
+    const first = await startShop({}, both);
+    const env = { DATABASE_URL: first.databaseUrl };
+    await first.stop();
+    const without = await startShop({ env });
+    const back = await startShop({ env }, both);
+    await back.store.append([order(1), StockCounted({}), order(3)]);
+    expect((await back.api.get('/feed')).body).toHaveLength(3);
+    expect((await without.api.get('/feed')).status).toBe(503);
+  });
+
+  it('is left to a later release whose mapping keeps less private', async () => {
+    const All = definePublicEvent('shop.OrderPlaced', {
+      schema: z.object({ orderId: z.string(), total: z.int().positive() }),
+      subject: ({ orderId }) => orderId,
+    }).from(OrderPlaced, (one) => ({ ...one, total: one.total || 1 }));
+    const old = await startShop();
+    const next = await startShop(
+      { env: { DATABASE_URL: old.databaseUrl } },
+      { publicEvents: [All] },
+    );
+    await next.store.append([order(1), order(0), order(3)]);
+    expect((await next.api.get('/feed')).body).toHaveLength(3);
+    expect((await old.api.get('/feed')).status).toBe(503);
+  });
+
   it('counts what remains, when asked', async () => {
     const { api, store } = await startShop();
     await store.append([order(1), StockCounted({}), order(2), order(3)]);

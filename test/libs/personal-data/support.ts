@@ -21,10 +21,19 @@ export async function dump(url: string): Promise<Record<string, string>> {
 /** The names of the texts that hold a marker, in any letter case, or as hex or Base64. */
 export function placesWith(marker: string, texts: Record<string, string>): string[] {
   const bytes = Buffer.from(marker);
-  const inBase64 = [0, 1, 2].map((skip) => bytes.subarray(skip).toString('base64').slice(0, -4));
-  const forms = [marker, bytes.toString('hex'), ...inBase64].map((form) => form.toLowerCase());
+  // Every character that the marker alone decides. Fewer would turn up in ciphertext by chance.
+  const inBase64 = [0, 1, 2].map((skip) =>
+    bytes
+      .subarray(skip)
+      .toString('base64')
+      .slice(0, Math.floor(((bytes.length - skip) * 8) / 6)),
+  );
+  const inAnyCase = [marker.toLowerCase(), bytes.toString('hex')];
+  const holds = (text: string) =>
+    inBase64.some((form) => text.includes(form)) ||
+    inAnyCase.some((form) => text.toLowerCase().includes(form));
   return Object.keys(texts)
-    .filter((name) => forms.some((form) => texts[name].toLowerCase().includes(form)))
+    .filter((name) => holds(texts[name]))
     .sort();
 }
 
