@@ -10,6 +10,8 @@ export interface Issuer {
   readonly env: { JWT_JWKS_URL: string; JWT_ISSUER: string; JWT_AUDIENCE: string };
   /** What its discovery document says. */
   readonly configuration: { issuer: string; jwks_uri: string };
+  /** The keys that it publishes. */
+  keys: object[];
   /** The status with which it answers requests for its keys. */
   status: number;
   /** The `Authorization` header of the last such request. */
@@ -25,13 +27,13 @@ export async function startIssuer(
 ): Promise<Issuer> {
   const header = { alg, kid: 'only' };
   const { publicKey, privateKey } = await generateKeyPair(header.alg);
-  const keys = JSON.stringify({ keys: [{ ...(await exportJWK(publicKey)), ...header }] });
+  const keys = [{ ...(await exportJWK(publicKey)), ...header }];
   const server = createServer(({ headers, url }, response) => {
     issuer.askedWith = headers.authorization;
     const isDiscovery = url === '/realm/.well-known/openid-configuration';
     response
       .writeHead(issuer.status, { connection: 'close' })
-      .end(isDiscovery ? JSON.stringify(issuer.configuration) : keys);
+      .end(JSON.stringify(isDiscovery ? issuer.configuration : { keys: issuer.keys }));
   });
   await once(server.listen(0, '127.0.0.1'), 'listening');
   onEnd(() => void server.close());
@@ -40,6 +42,7 @@ export async function startIssuer(
   const issuer: Issuer = {
     env: { JWT_JWKS_URL: url, JWT_ISSUER: iss, JWT_AUDIENCE: aud },
     configuration: { issuer: url.replace('keys', 'realm/'), jwks_uri: url },
+    keys,
     status: 200,
     askedWith: undefined,
     async as(sub, claims) {

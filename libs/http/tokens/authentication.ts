@@ -1,7 +1,8 @@
 import { FrameworkError, messageOf, type Principal } from '#messaging/internal';
-import { errors, jwtVerify, type JWTPayload } from 'jose';
+import { errors } from 'jose';
 import { isFor, scopesOf } from './claims.ts';
 import { issuerAt } from './issuer.ts';
+import { verifierFor } from './verifier.ts';
 
 /** Whose tokens the public API accepts. */
 export interface JwtOptions {
@@ -30,25 +31,14 @@ export function bearerToken(header: string | undefined): string {
 /** Verifies tokens against the issuer's published keys, which it fetches when first needed. */
 export function jwtAuthentication(options: JwtOptions): Authenticate {
   const { audience, scopeClaims, service } = options;
-  const findIssuer = issuerAt(options.issuer, options.jwksUrl);
+  const verify = verifierFor(issuerAt(options.issuer, options.jwksUrl));
   const audiences = audience ? [audience, ...audience.split(/\s*,\s*/).filter(Boolean)] : [];
   // With keys given by hand, nothing says that the issuer is one whose habits are known.
   const isStrict = options.jwksUrl !== undefined && !scopeClaims;
   const owners = isStrict ? [] : [service, ...audiences];
 
-  async function verify(token: string): Promise<JWTPayload> {
-    try {
-      const { issuer, keys } = await findIssuer();
-      return (await jwtVerify(token, keys, { issuer, requiredClaims: ['sub', 'exp'] })).payload;
-    } catch (cause) {
-      if (isAboutToken(cause)) throw refusal(`The token is not valid: ${messageOf(cause)}.`);
-      const message = 'The keys to verify tokens with cannot be fetched.';
-      throw new FrameworkError('unavailable', message, { details: { reason: 'keys' }, cause });
-    }
-  }
-
   return async (header) => {
-    const claims = await verify(bearerToken(header));
+    const claims = await verify(bearerToken(header)).catch(explain);
     if (audience && !isFor(claims, audiences, isStrict)) {
       throw refusal('The token is not valid: its "aud" claim does not name this service.');
     }
@@ -64,6 +54,12 @@ export function jwtAuthentication(options: JwtOptions): Authenticate {
       claims,
     };
   };
+}
+
+function explain(cause: unknown): never {
+  if (isAboutToken(cause)) throw refusal(`The token is not valid: ${messageOf(cause)}.`);
+  const message = 'The keys to verify tokens with cannot be fetched.';
+  throw new FrameworkError('unavailable', message, { details: { reason: 'keys' }, cause });
 }
 
 // jose's generic error, its timeout and its malformed key set are about the key server.

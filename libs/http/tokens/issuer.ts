@@ -1,5 +1,5 @@
 import { withoutCredentials } from '#telemetry/internal';
-import { createRemoteJWKSet, type JWTVerifyGetKey } from 'jose';
+import { createRemoteJWKSet } from 'jose';
 import { z } from 'zod';
 import { httpLimits } from '../limits.ts';
 
@@ -7,7 +7,7 @@ import { httpLimits } from '../limits.ts';
 export interface Issuer {
   /** As its tokens spell it. */
   readonly issuer: string;
-  readonly keys: JWTVerifyGetKey;
+  readonly keys: ReturnType<typeof createRemoteJWKSet>;
 }
 
 const Configuration = z.object({ issuer: z.string(), jwks_uri: z.url({ protocol: /^https?$/ }) });
@@ -45,7 +45,7 @@ async function discover(given: string): Promise<Issuer> {
   return { issuer: data.issuer, keys: keysAt(data.jwks_uri) };
 }
 
-function keysAt(address: string): JWTVerifyGetKey {
+function keysAt(address: string): Issuer['keys'] {
   const headers = new Headers();
   return createRemoteJWKSet(withoutCredentials(new URL(address), headers), {
     timeoutDuration: httpLimits.keysTimeoutMs,
