@@ -13,7 +13,7 @@ export const bank = defineService({
   },
   migrations: [bankMigrations],
   // No command of the transfer saga runs SQL, so more can be under way than the pool has room for.
-  scheduling: { atOnce: 64 },
+  scheduling: { atOnce: 256 },
   features: ({ WEBHOOK_URL }) => [customers, accounts, transfers, notifications(WEBHOOK_URL)],
   example: (url) =>
     `curl -i ${url}/customers -H 'content-type: application/json' -d '{"username":"demo"}'`,

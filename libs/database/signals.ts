@@ -44,6 +44,11 @@ export class Signals {
     if (this.#options.listen !== false) this.#loop.start();
   }
 
+  /** Whether other nodes' signals reach this one, so that its polls are only for one that gets lost. @internal */
+  get isListening(): boolean {
+    return this.#client !== undefined;
+  }
+
   /** Hears of a topic, which is one word, from this node and from others. */
   on(topic: string, listener: () => void): Unregister {
     const listeners = this.#listeners.get(topic) ?? new Registry();

@@ -23,6 +23,8 @@ import { subscriberFor } from './subscribing.ts';
 import { TokenStore, type Progress } from './tokens/token-store.ts';
 
 const AUTO_RETRY_POLL_MS = 250;
+/** A component that retries may yet be added. */
+const NO_AUTO_RETRY_MS = 2000;
 
 /** What processors work with. */
 export interface ProcessorsParts {
@@ -241,7 +243,8 @@ export class Processors {
   // A node without claims on a processor leaves it alone, so a pause stops retries too.
   async #retryDue(processor: StreamingProcessor, signal: AbortSignal): Promise<number> {
     const isWorking = () => processor.claims.length > 0;
-    if (isWorking() && processor.components.some((one) => one.deadLetters?.autoRetry)) {
+    if (!processor.components.some((one) => one.deadLetters?.autoRetry)) return NO_AUTO_RETRY_MS;
+    if (isWorking()) {
       const { deadLetters } = this.control(processor.definition.name);
       await deadLetters.retryDue(() => signal.aborted || !isWorking());
     }

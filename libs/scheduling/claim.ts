@@ -130,6 +130,20 @@ const CLAIM = `
   full join (select coalesce(json_agg(cursors), '[]') as cursors from cursors) summary on false
   order by place`;
 
+/** The milliseconds until any message may be claimed, by any release. Call it in a transaction. */
+export async function timeUntilDue(execute: Execute): Promise<number> {
+  const [, { rows }] = await Promise.all([
+    execute(BY_INDEX),
+    execute<{ ms: number | null }>(
+      `select case when exists (select from scheduled_messages where left_by is not null) then 0 else
+         1000 * date_part('epoch', (
+           select min(claimable_at) from scheduled_messages where claimable_at < '9999-01-01') - now())
+       end as ms`,
+    ),
+  ]);
+  return rows[0]?.ms ?? Infinity;
+}
+
 /**
  * Claims the oldest messages that are due from these cursors on, as far as there is room. Call it
  * in a transaction.

@@ -10,6 +10,8 @@ import { COLUMNS, SCHEDULED, type ScheduledMessage } from './scheduled-message.t
 import { releaseDue } from './test-time.ts';
 
 const POLL_MS = 250;
+/** A new message comes with a signal, so where signals arrive, a poll is only for one that is lost. */
+const POLL_BESIDE_SIGNALS_MS = 1000;
 /** How long a message rests that a second release has left too, so that two cannot toss it about. */
 const OFFER_AGAIN_MS = 2000;
 
@@ -90,7 +92,7 @@ export class Dispatcher {
     const { atOnce, claimTimeoutMs } = this.#options;
     const { node, release } = this.#releases;
     if (this.#testClock) await releaseDue(this.#database.pool.write, this.#testClock.now());
-    const { messages, againInMs } = await this.#queues.read({
+    const { messages, againInMs, quietMs } = await this.#queues.read({
       ...{ atOnce, claimTimeoutMs, node, release },
       inHand: [...this.#delivering.keys()],
       finished: this.#finished.splice(0),
@@ -99,6 +101,8 @@ export class Dispatcher {
       if (row.error === null) this.#lateness({ kind: row.kind }, Math.max(0, row.late));
       this.#delivering.set(row, this.#deliver(row));
     }
+    const hears = this.#database.signals.isListening && !this.#testClock;
+    if (quietMs > 0) return Math.min(quietMs, hears ? POLL_BESIDE_SIGNALS_MS : POLL_MS);
     return Math.min(againInMs, POLL_MS);
   }
 

@@ -1,6 +1,13 @@
 import type { Database } from '#database';
 import { groupsIn } from '#releases/internal';
-import { claimMessages, type Claim, type Claimed, type Cursor, type Demand } from './claim.ts';
+import {
+  claimMessages,
+  timeUntilDue,
+  type Claim,
+  type Claimed,
+  type Cursor,
+  type Demand,
+} from './claim.ts';
 import { QUEUE } from './scheduled-message.ts';
 
 /** After a rescan, the next waits this many times as long as that one took. */
@@ -13,6 +20,8 @@ const isCutShort = (cursors: Claim['cursors']) => cursors.some(({ cutShort }) =>
 export interface Reading {
   readonly messages: Claimed[];
   readonly againInMs: number;
+  /** Nothing that is stored comes due for at least this long. */
+  readonly quietMs: number;
 }
 
 /**
@@ -45,17 +54,20 @@ export class QueueReader {
       claimMessages(execute, demand, [...this.#cursors.values()]),
     );
     for (const cursor of cursors) this.#cursors.set(cursor.queue, cursor);
-    return { messages, againInMs: isCutShort(cursors) ? 0 : this.#rescanAt - performance.now() };
+    const againInMs = isCutShort(cursors) ? 0 : this.#rescanAt - performance.now();
+    return { messages, againInMs, quietMs: 0 };
   }
 
   async rescan(demand: Demand): Promise<Reading> {
     let began: number | undefined;
+    let quietMs = 0;
     try {
       const { messages, cursors } = await this.#pool.transaction(async (execute) => {
         began = performance.now();
+        quietMs = await timeUntilDue(execute);
+        if (quietMs > 0) return { messages: [], cursors: [] };
         const index = { queue: QUEUE };
         const queues = await groupsIn<{ queue: string }>(execute, 'scheduled_messages', index);
-        if (queues.length === 0) return { messages: [], cursors: [] };
         const from = queues.map(
           ({ queue }) => this.#rescanning.get(queue) ?? { queue, at: '-infinity', number: 0 },
         );
@@ -67,7 +79,7 @@ export class QueueReader {
         else this.#rescanning.delete(queue);
         if (!cutShort || !this.#cursors.has(queue)) this.#cursors.set(queue, cursor);
       }
-      return { messages, againInMs: isCutShort(cursors) ? 0 : Infinity };
+      return { messages, againInMs: isCutShort(cursors) ? 0 : Infinity, quietMs };
     } finally {
       // After a failure too: a rescan that times out must leave time for the other claims.
       const now = performance.now();

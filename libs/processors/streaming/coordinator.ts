@@ -115,15 +115,17 @@ export class Coordinator {
     const { database, store, tokens, releases } = this.#parts;
     const names = this.#withRebuilders().map(({ name }) => name);
     const claims = this.#withRebuilders().flatMap((processor) => processor.claims);
-    const [, , all, inCharge, deployment] = await database.control.transaction((execute) =>
+    const [, , all, inCharge, deployment, head] = await database.control.transaction((execute) =>
       Promise.all([
         releases.beat(execute, this.#working),
         tokens.extendAll(claims, execute),
         tokens.segments(names, execute),
         definitionsInCharge(execute),
         releases.refresh(execute),
+        store.index.head(execute),
       ]),
     );
+    for (const processor of this.#withRebuilders()) processor.wakeIfBehind(head);
     if (!releases.isRecorded) return releases.record((execute) => store.index.head(execute));
     const working: string[] = [];
     for (const processor of this.#processors) {

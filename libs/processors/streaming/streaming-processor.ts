@@ -24,6 +24,9 @@ export const CLAIMS = 'claims';
 /** How long a batch may go on once its segment is to be handed over. */
 export const HANDOVER_MS = 5000;
 
+const POLL_MS = 250;
+const IDLE_MS = 60_000;
+
 /** What every streaming processor of a node works with. */
 export interface StreamingParts extends InvokerParts {
   readonly database: Database;
@@ -60,12 +63,8 @@ export class StreamingProcessor extends Processor {
       definition.source?.open(database, this.name) ??
       new LogSource(store, () => this.components, batchSize, parts.windows, refresh);
     this.#foreign = new ForeignEvents(this, parts);
-    const wake = () => {
-      this.#isHeldUp = false;
-      this.#workers.forEach((worker) => worker.wake());
-    };
-    this.source.onNews?.(wake);
-    database.signals.on(PROGRESS, () => this.#isHeldUp && wake());
+    this.source.onNews?.(() => this.#wake());
+    database.signals.on(PROGRESS, () => this.#isHeldUp && this.#wake());
     this.onChange(() => this.source.forget?.());
     this.#parts = parts;
     this.#shop = {
@@ -80,6 +79,9 @@ export class StreamingProcessor extends Processor {
         historyUntil: this.#bearings.historyUntil,
         planOf: (component, record) => sharedPlan(component, record, this.source.decode),
       }),
+      // New events come with a signal. If that is lost, the heartbeat finds them: see `wakeIfBehind`.
+      idleMs: () =>
+        !definition.source && !this.#isHeldUp && database.signals.isListening ? IDLE_MS : POLL_MS,
       pass: (progress) => passes.submit(progress),
       report: (batch) => parts.report({ ...batch, processor: definition.name }),
       lost: () => database.signals.send(CLAIMS),
@@ -136,9 +138,19 @@ export class StreamingProcessor extends Processor {
     }
   }
 
+  /** Wakes the workers if any is short of this head of the log. */
+  wakeIfBehind(head: number): void {
+    if (this.claims.some(({ token }) => positionOf(token) < head)) this.#wake();
+  }
+
   /** Hands all of its segments over. */
   async stop(): Promise<void> {
     await Promise.all([...this.#workers].map((worker) => this.#handOver(worker)));
+  }
+
+  #wake(): void {
+    this.#isHeldUp = false;
+    this.#workers.forEach((worker) => worker.wake());
   }
 
   async #next(token: Token, limit: number, unit?: UnitOfWork): Promise<Stretch | undefined> {

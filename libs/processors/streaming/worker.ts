@@ -18,7 +18,6 @@ import { positionOf, replayOf, type Token } from '../tokens/token.ts';
 import type { Claim, Progress, TokenStore } from '../tokens/token-store.ts';
 import { announce, announceIfLast, deliver, hasWork, type Planner } from './batch-run.ts';
 
-const POLL_MS = 250;
 /** After this many lost races in a row, a batch locks other writers out. */
 const RACES_BEFORE_LOCKING = 3;
 /** After a batch that was too large, each full one that commits lets the next be so much larger. */
@@ -43,6 +42,8 @@ export interface Workshop {
   readonly invoker: Invoker;
   readonly batchSize: number;
   planner(): Planner;
+  /** How long a worker that has found nothing sleeps, unless it is woken. */
+  idleMs(): number;
   /** Stores a token that has only passed events of no interest. False if the claim is gone. */
   readonly pass: (progress: Progress) => Promise<boolean>;
   report(batch: BatchReport): void;
@@ -110,7 +111,7 @@ export class SegmentWorker {
       if (this.#failed && !stretch) await tokens.report(this.claim, null);
       this.#failed = false;
       this.#racesLost = 0;
-      return stretch ? 0 : POLL_MS;
+      return stretch ? 0 : this.#shop.idleMs();
     } catch (error) {
       await this.#recover(error, stretch);
       return 0;

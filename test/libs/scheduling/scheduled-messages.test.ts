@@ -36,6 +36,17 @@ test('a command and an event happen at their time, years ahead, with their text 
   await until(async () => (await stored(service, Lent)).length === 1);
 });
 
+test('a message whose signal was lost is delivered by a node that had nothing due', async () => {
+  const service = await start();
+  await until(() => service.database.signals.isListening);
+  await service.run(({ schedule }) => {
+    schedule(Reminded({ text: 'next year' }), { afterMs: 365 * 86_400_000 });
+  });
+  vi.spyOn(service.database.signals, 'send').mockReturnValue();
+  await service.run(({ schedule }) => void schedule(Reminded({ text: 'now' }), NOW));
+  await until(async () => (await stored(service, Reminded)).length === 1);
+});
+
 test('a delay follows the database’s clock, not the node’s', async () => {
   const service = await start();
   const real = Date.now.bind(Date);
