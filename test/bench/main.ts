@@ -39,7 +39,7 @@ const [rounds, seconds, soakSeconds] = (['rounds', 'seconds', 'soak'] as const).
 );
 for (const name of names) if (!Object.hasOwn(programme, name)) refuse(`Nothing is named ${name}.`);
 
-const stage = await setStage({ warmUpSeconds: 5, seconds, soakSeconds });
+const stage = await setStage({ warmUpSeconds: 10, seconds, soakSeconds });
 const measured: Record<string, Figures[]> = {};
 try {
   for (let round = 1; round <= rounds; round++) {

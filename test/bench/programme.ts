@@ -17,6 +17,7 @@ const hot = { accounts: 1 };
 const paced = { paced: true };
 const history = { events: 200_000, accounts: 1000 };
 const summary = { PROCESSORS: 'account-summaries' };
+const processors = { PROCESSORS: undefined };
 
 const emmettCatchUp = (how: 'per-event' | 'batched') => async (stage: Stage) => {
   const template = await emmettHistory(stage, history.events, history.accounts);
@@ -33,13 +34,14 @@ export const programme: Record<string, (stage: Stage) => Promise<Figures>> = {
   'plain-axon': (stage) => deposits(stage, axon, paced),
   'plain-first': (stage) => deposits(stage, firstRelease(myelin()), paced),
   'plain-bare': (stage) => deposits(stage, bare),
-  reads: (stage) => reads(stage, myelin(summary)),
+  reads: (stage) => reads(stage, myelin(processors)),
   'reads-bare': (stage) => reads(stage, bare),
-  'reads-first': (stage) => reads(stage, firstRelease(myelin(summary))),
+  'reads-first': (stage) => reads(stage, firstRelease(myelin(processors))),
   'reads-production': productionReads,
   transfers,
   'transfers-first': (stage) => transfers(stage, firstRelease(asShipped)),
-  subscribers,
+  subscribers: (stage) => subscribers(stage, 1000),
+  'subscribers-half': (stage) => subscribers(stage, 500),
   idle,
   uncached: (stage) => deposits(stage, myelin({ ENTITY_CACHE_SIZE: '0' })),
   projected: (stage) => deposits(stage, myelin(summary), { projected: true }),

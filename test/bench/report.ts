@@ -75,11 +75,15 @@ export function rowsOf(medians: Record<string, Figures>): Row[] {
   add('Reads of one account', ['reads', 'reads-first'], faster(FIRST));
   add('Reads in production', ['reads-production', 'reads-bare'], faster('bare SELECT'));
   add('Transfers, to completion', ['transfers', 'transfers-first'], faster(FIRST, 3));
-  add('5,000 subscribers: answer to update', ['subscribers'], ({ medianMs, p99Ms }) => ({
+  add('5,000 subscribers, 1,000 deposits a second', ['subscribers'], ({ medianMs, p99Ms }) => ({
     myelin: `p50 ${number(medianMs)} ms`,
     result: `p99 ${number(p99Ms)} ms`,
     goal: '< 250 ms',
     met: p99Ms < 250,
+  }));
+  add('5,000 subscribers, 500 deposits a second', ['subscribers-half'], ({ medianMs, p99Ms }) => ({
+    myelin: `p50 ${number(medianMs)} ms`,
+    result: `p99 ${number(p99Ms)} ms`,
   }));
   add('5,000 subscribers: memory', ['subscribers'], ({ firstHalfMb, secondHalfMb }) =>
     atMost(1.1, 'mb', 'MB', 'first half:')({ mb: secondHalfMb }, { mb: firstHalfMb }),

@@ -9,7 +9,6 @@ import {
   post,
   withNodes,
 } from '../contestants.ts';
-import type { Contestant } from '../contestants.ts';
 import { atRate, median, p99Of } from '../load.ts';
 import type { Stage } from '../stage.ts';
 import { untilCaughtUp } from './catch-up.ts';
@@ -22,11 +21,11 @@ const STRETCH_SECONDS = 10;
 /** When each balance has reached one subscriber. */
 type Arrivals = number[];
 
-/** Five subscribers to each account, which gets a deposit every second. Each must see every balance. */
-export function subscribers(stage: Stage, contestant: Contestant = asShipped): Promise<Figures> {
+/** Five subscribers to each account, which get so many deposits a second in all. Each must see every balance. */
+export function subscribers(stage: Stage, perSecond: number): Promise<Figures> {
   return stage.withDatabase((databaseUrl) =>
-    withNodes(stage, databaseUrl, [contestant], async (node) => {
-      await openAccounts(contestant, node.url, ACCOUNTS);
+    withNodes(stage, databaseUrl, [asShipped], async (node) => {
+      await openAccounts(asShipped, node.url, ACCOUNTS);
       await untilCaughtUp(databaseUrl);
       const arrivals = Array.from({ length: SUBSCRIBERS }, (): Arrivals => []);
       const requests: ClientRequest[] = [];
@@ -35,7 +34,7 @@ export function subscribers(stage: Stage, contestant: Contestant = asShipped): P
           requests.push(await subscribe(`${node.url}/accounts/a${n % ACCOUNTS}`, arrivals[n]));
         });
         const stretch = async () => ({
-          delays: await delaysOfDeposits(node.url, arrivals),
+          delays: await delaysOfDeposits(node.url, perSecond, arrivals),
           megabytes: await megabytesOf(node),
         });
         await stretch();
@@ -67,8 +66,12 @@ async function subscribe(url: string, arrivals: Arrivals): Promise<ClientRequest
   return request;
 }
 
-async function delaysOfDeposits(url: string, arrivals: Arrivals[]): Promise<number[]> {
-  const answers = await atRate(ACCOUNTS, STRETCH_SECONDS, async (index) => {
+async function delaysOfDeposits(
+  url: string,
+  perSecond: number,
+  arrivals: Arrivals[],
+): Promise<number[]> {
+  const answers = await atRate(perSecond, STRETCH_SECONDS, async (index) => {
     const account = index % ACCOUNTS;
     const { balance } = await post(url, `/accounts/a${account}/deposits`, { amount: 1 });
     return { account, balance, at: performance.now() };
