@@ -1,6 +1,7 @@
 import { defineResource, holderOf, type Metadata, type UnitOfWork } from '#messaging/internal';
-import type { Logger, Telemetry } from '#telemetry';
+import type { Logger, Span, Telemetry } from '#telemetry';
 import { isInstrumented } from './client.ts';
+import { KeyedReads, lookUp, type KeyedRow, type Lookup } from './keyed-reads.ts';
 import { kyselyOver, type Db } from './kysely.ts';
 import { defaultOptions, type DatabaseOptions } from './options.ts';
 import { Pool } from './pool.ts';
@@ -20,6 +21,7 @@ export class Database {
   /** @internal */
   readonly log: Logger;
   readonly #telemetry: Telemetry;
+  readonly #keyedReads: KeyedReads;
   readonly #transaction = defineResource<UnitTransaction>('transaction');
 
   constructor(options: Partial<DatabaseOptions> & { url: string }, telemetry: Telemetry) {
@@ -31,6 +33,7 @@ export class Database {
     this.db = kyselyOver(this.pool.writeFor('db'), this.pool.readFor('db'));
     this.log = log;
     this.#telemetry = telemetry;
+    this.#keyedReads = new KeyedReads(this.pool);
 
     metrics.watch('pool', this.pool.bulkhead);
     const connections = metrics.gauge('myelin_pool_connections', 'Pooled connections.', ['state']);
@@ -81,6 +84,16 @@ export class Database {
     return kyselyOver(this.#traced(this.readIn(unit), trace));
   }
 
+  /** One row, as `readIn` would find it, by a statement that other units may share. @internal */
+  readByKey(unit: UnitOfWork, lookup: Lookup, key: string): Promise<KeyedRow | undefined> {
+    const { metadata } = unit.message;
+    // An instrumentation finds a statement's parent span by who runs it.
+    if (this.openedBy(unit) || isInstrumented())
+      return lookUp(this.#traced(this.readIn(unit), metadata), lookup, [key]).then(([row]) => row);
+    const read = () => this.transactionOf(unit).holdBack(this.#keyedReads.read(lookup, key));
+    return this.#spanOf(lookup.text, metadata).around(read);
+  }
+
   describe(): object {
     const { url, directUrl: _, ...options } = this.options;
     const address = URL.canParse(url) ? new URL(url) : undefined;
@@ -93,12 +106,13 @@ export class Database {
 
   #traced(execute: Execute, trace: Metadata | undefined): Execute {
     if (!trace || isInstrumented()) return execute;
-    return (text, values) =>
-      this.#telemetry.spans
-        .internal('Database.query', trace, {
-          kind: 'client',
-          attributes: () => ({ 'db.system.name': 'postgresql', 'db.query.text': text }),
-        })
-        .around(() => execute(text, values));
+    return (text, values) => this.#spanOf(text, trace).around(() => execute(text, values));
+  }
+
+  #spanOf(text: string, trace: Metadata): Span {
+    return this.#telemetry.spans.internal('Database.query', trace, {
+      kind: 'client',
+      attributes: () => ({ 'db.system.name': 'postgresql', 'db.query.text': text }),
+    });
   }
 }

@@ -1,5 +1,6 @@
 // For the other libs only. What this adds to the public exports may change in any release.
 export * from './index.ts';
+export { batchedReads } from './batched-reads.ts';
 export { Database } from './database.ts';
 export { checkServer } from './check-server.ts';
 export { findEmbeddedPostgres } from './embedded/index.ts';
@@ -15,6 +16,7 @@ export {
   sqlStateOf,
 } from './errors.ts';
 export { checkGrants, type Need } from './grants.ts';
+export type { KeyedRow, Lookup } from './keyed-reads.ts';
 export { kyselyOver } from './kysely.ts';
 export { LOCK_TIMEOUT_MS } from './migrations/lock-waits.ts';
 export {

@@ -1,12 +1,6 @@
 import { hash } from 'node:crypto';
-import type { Database } from '#database';
-import {
-  batchedReads,
-  checkUnsealed,
-  ConsistencyMarker,
-  hasSeveralTags,
-  isSealed,
-} from '#event-store/internal';
+import { batchedReads, type Database } from '#database/internal';
+import { checkUnsealed, ConsistencyMarker, hasSeveralTags, isSealed } from '#event-store/internal';
 import type { EventStore, Page } from '#event-store/internal';
 import {
   Batcher,

@@ -1,5 +1,5 @@
 import { Converter, UpcasterChain, type Upcaster } from '#conversion/internal';
-import { isBadData, outage, type Database, type Execute } from '#database/internal';
+import { batchedReads, isBadData, outage, type Database, type Execute } from '#database/internal';
 import {
   FrameworkError,
   hasCode,
@@ -22,7 +22,7 @@ import { encodeEvents } from './encode.ts';
 import { LogIndex } from './log-index.ts';
 import { notErased, type Condition, type ConsistencyMarker } from './marker.ts';
 import { KeyTaken, Outcomes, type NewOutcome } from './outcomes.ts';
-import { batchedReads, checkCriteria, checkRead, readChain } from './reader.ts';
+import { checkCriteria, checkRead, readChain } from './reader.ts';
 import { isWhole, readPage, readPages, recordOf, withContents } from './reader.ts';
 import type { FoundPage, Page, Read } from './reader.ts';
 import { OPENED, type EventRecord, type StoredEvent } from './records.ts';

@@ -7,14 +7,7 @@ export { metadataOf, type Interest } from './decoder.ts';
 export { EventStore, type AppendOptions, type EventStoreOptions } from './event-store.ts';
 export { encodeEvents } from './encode.ts';
 export { KeyTaken, type NewOutcome, type Outcome } from './outcomes.ts';
-export {
-  batchedReads,
-  pagesOf,
-  readPage,
-  STATEMENT_BYTES,
-  type FoundPage,
-  type Row,
-} from './reader.ts';
+export { pagesOf, readPage, STATEMENT_BYTES, type FoundPage, type Row } from './reader.ts';
 export { Units, type EventSubscriber } from './units.ts';
 export type { Purpose, Repository, Subject } from './repository.ts';
 export { notErased } from './marker.ts';

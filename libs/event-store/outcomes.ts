@@ -1,6 +1,5 @@
-import type { Database, Execute } from '#database/internal';
+import { batchedReads, type Database, type Execute } from '#database/internal';
 import { FrameworkError, type Batcher } from '#messaging/internal';
-import { batchedReads } from './reader.ts';
 
 /** What a command with an idempotency key came to. */
 export interface Outcome {

@@ -1,5 +1,5 @@
-import { isBadData, ifOutage, isSlowStatement, type Execute } from '#database/internal';
-import { Batcher, FrameworkError, isPlainText, limits } from '#messaging/internal';
+import type { Execute } from '#database/internal';
+import { FrameworkError, isPlainText, limits } from '#messaging/internal';
 import { probesOf, type Criteria, type Criterion } from './criteria.ts';
 import { ConsistencyMarker } from './marker.ts';
 import type { EventRecord } from './records.ts';
@@ -50,30 +50,10 @@ export interface Row {
   data: Buffer;
 }
 
-const READS_PER_BATCH = 128;
 /** The bytes of content that one statement brings, for all the reads that it serves. */
 export const STATEMENT_BYTES = 4 * 1024 * 1024;
 /** The bytes that are then fetched for one page. */
 const PAGE_BYTES = 2 * 1024 * 1024;
-
-/** Gathers the reads of many commands into one statement. */
-export function batchedReads<Request, Answer>(
-  serve: (reads: readonly Request[]) => Promise<Answer[]>,
-  options: { mostPerBatch?: number; mayBeSlow?: (read: Request) => boolean } = {},
-): Batcher<Request, Answer> {
-  const { mostPerBatch = READS_PER_BATCH, mayBeSlow } = options;
-  return new Batcher({
-    mayBeSlow,
-    admission: () => {
-      let reads = 0;
-      return () => ++reads <= mostPerBatch;
-    },
-    serve,
-    splitsOn: isBadData,
-    scattersOn: isSlowStatement,
-    shed: ifOutage,
-  });
-}
 
 /** Refuses a read that Postgres would refuse, before it can fail a batch. */
 export function checkRead({ after = 0, upTo = 0, limit = 1 }: Omit<Read, 'criteria'>): void {

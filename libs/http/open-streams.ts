@@ -1,3 +1,4 @@
+import { setMaxListeners } from 'node:events';
 import { getHeapStatistics } from 'node:v8';
 import { Bulkhead, unavailable } from '#messaging/internal';
 import type { Metrics } from '#telemetry';
@@ -54,9 +55,25 @@ export class OpenStreams {
   }
 }
 
+const connections = new WeakMap<object, AbortController>();
+
+/** Like `leaving`, but one for all the requests of a connection, since a signal is costly to make. */
+export function connectionLost(reply: FastifyReply): AbortSignal {
+  const { socket } = reply.request.raw;
+  let controller = connections.get(socket);
+  if (!controller) {
+    connections.set(socket, (controller = new AbortController()));
+    // A client may send many requests before it reads an answer.
+    setMaxListeners(0, controller.signal);
+  }
+  return leaving(reply, controller).signal;
+}
+
 /** Aborts if the client leaves before its response is complete. */
-export function leaving({ raw }: FastifyReply): AbortController {
-  const controller = new AbortController();
+export function leaving(
+  { raw }: FastifyReply,
+  controller = new AbortController(),
+): AbortController {
   const abort = () => {
     if (!raw.writableFinished) controller.abort(unavailable('cancelled', 'The client has left.'));
   };

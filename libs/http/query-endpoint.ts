@@ -9,7 +9,7 @@ import { checkVersion, minPositionOf, prefers } from './headers.ts';
 import { inputReader } from './input.ts';
 import { LONGEST_TIMER_MS } from './limits.ts';
 import { NDJSON, sendLines } from './ndjson.ts';
-import { leaving, type OpenStreams } from './open-streams.ts';
+import { connectionLost, type OpenStreams } from './open-streams.ts';
 import type { ListRoute, QueryRoute } from './route.ts';
 import { explain } from './server.ts';
 import { EVENT_STREAM, eventOf, sendEvents } from './server-sent-events.ts';
@@ -86,7 +86,7 @@ export function queryEndpoint(
       const lines = queries.stream(query, { ...options, signal }).map((row) => textOf(row));
       return sendLines(reply, lines, signal, problemFor);
     }
-    const text = await answer(query, { ...options, signal: leaving(reply).signal }, reply);
+    const text = await answer(query, { ...options, signal: connectionLost(reply) }, reply);
     reply.type('application/json; charset=utf-8');
     return text;
   };

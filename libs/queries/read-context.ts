@@ -40,6 +40,11 @@ export class Reading implements ReadContext {
     return this.#ports.database.readerIn(this.unit, this.message.metadata).withPlugin(readOnly);
   }
 
+  /** For the handlers that the libs provide. @internal */
+  get database(): Database {
+    return this.#ports.database;
+  }
+
   get load(): ReadContext['load'] {
     return (model, id) => this.#ports.repository.load(this.unit, model, id, 'read');
   }

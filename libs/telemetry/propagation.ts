@@ -20,7 +20,7 @@ const w3c = new CompositePropagator({
 
 // With no SDK there is no global propagator.
 const propagator = () =>
-  process.env.OTEL_PROPAGATORS === 'none' || propagation.fields().length > 0 ? propagation : w3c;
+  propagation.fields().length > 0 || process.env.OTEL_PROPAGATORS === 'none' ? propagation : w3c;
 
 /** The trace context that a request has brought. */
 export function callerOf(headers: IncomingHttpHeaders): Metadata {

@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
-import type { Database, Execute } from '#database/internal';
-import { batchedReads, type NewKey } from '#event-store/internal';
+import { batchedReads, type Database, type Execute } from '#database/internal';
+import type { NewKey } from '#event-store/internal';
 import type { Batcher, UnitOfWork } from '#messaging/internal';
 import { decrypt, encrypt, KEY_BYTES } from './cipher.ts';
 import type { WrappingKey, WrappingKeys } from './wrapping-keys.ts';

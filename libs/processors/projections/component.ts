@@ -8,7 +8,7 @@ import {
   SubjectErased,
 } from '#messaging/internal';
 import type { QueryType } from '#messaging';
-import { answer, erased, type QueryHandler, type Updates } from '#queries/internal';
+import { answer, erased, type QueryHandler, type Reading, type Updates } from '#queries/internal';
 import { fingerprintOf, sourceOf } from '#releases/internal';
 import type { Batch, Component, Delivery, ResetContext } from '../components/component.ts';
 import { refold } from '../erasures/refold.ts';
@@ -158,11 +158,12 @@ export function foldComponent(
   function answering(query: QueryType): QueryHandler {
     return answer(
       query,
-      async (payload, { db }) => {
+      async (payload, context) => {
+        const { database, unit } = context as Reading;
         const id = (payload as Row)[key] as string;
-        const found = isPlainText(id) ? (await storage.live.read(db, [id])).get(id) : undefined;
-        if (!found) throw new FrameworkError('not-found', `There is no ${tag ?? key} ${id}.`);
-        return present(found.row as never);
+        const row = isPlainText(id) ? await storage.live.find(database, unit, id) : undefined;
+        if (!row) throw new FrameworkError('not-found', `There is no ${tag ?? key} ${id}.`);
+        return present(row as never);
       },
       { reads: [{ name }] },
     );

@@ -1,5 +1,5 @@
-import type { Db } from '#database';
-import { deepFreeze } from '#messaging/internal';
+import type { Database, Db, Lookup } from '#database/internal';
+import { deepFreeze, type UnitOfWork } from '#messaging/internal';
 import { sql, type RawBuilder } from 'kysely';
 import { BatchTooLarge } from '../failures.ts';
 import { snakeCase } from './field.ts';
@@ -27,6 +27,7 @@ export class ProjectionTable {
   readonly #columns: readonly Sql[];
   readonly #selection: Sql;
   readonly #bytes: Sql;
+  #lookup: Lookup | undefined;
 
   constructor(name: string, key: string, layout: Layout) {
     this.name = name;
@@ -45,6 +46,18 @@ export class ProjectionTable {
 
   read(db: Db, keys: readonly string[]): Promise<Map<string, Positioned>> {
     return this.#select(db, sql`${this.#table} where ${this.#key} = any (${keys})`);
+  }
+
+  /** One row, as a query's handler reads it. */
+  async find(database: Database, unit: UnitOfWork, key: string): Promise<object | undefined> {
+    this.#lookup ??= {
+      table: this.name,
+      text: sql`select ${this.#selection} from ${this.#table} where ${this.#key} = any ($1)`.compile(
+        database.db,
+      ).sql,
+    };
+    const selected = await database.readByKey(unit, this.#lookup, key);
+    return selected && deepFreeze(this.layout.rowOf(selected));
   }
 
   async isEmpty(db: Db): Promise<boolean> {

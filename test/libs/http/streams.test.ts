@@ -4,6 +4,7 @@ import { answerMany } from '#queries';
 import { describe, expect, it } from 'vitest';
 import { z } from 'zod';
 import { startTestService } from '../../support/service.ts';
+import { sendBare } from '../../support/socket.ts';
 import { openEvents, openLines } from '../../support/streams.ts';
 import { until } from '../../support/until.ts';
 import { counterService, GetCounter } from '../queries/fixtures/counters.ts';
@@ -36,6 +37,28 @@ function endless() {
   }
   return { state, rows };
 }
+
+it('gives up the queries of a client that leaves, and no others', async () => {
+  const signals = [];
+  const done = latch();
+  const { url, api } = await start(async (_, { signal }) => {
+    if (signals.push(signal) > 1) await done.opened;
+    return ['a'];
+  });
+  const request = 'GET /rows HTTP/1.1\r\nhost: test\r\n\r\n';
+  const leaver = await sendBare(url, request);
+  await leaver.answer();
+  leaver.socket.write(request.repeat(2));
+  await until(() => signals.length === 3);
+  const staying = api.get('/rows');
+  await until(() => signals.length === 4);
+  leaver.socket.destroy();
+  await until(() =>
+    expect(signals.map(({ aborted }) => aborted)).toEqual([false, true, true, false]),
+  );
+  done.open();
+  expect((await staying).body).toEqual({ items: ['a'] });
+});
 
 describe('NDJSON', () => {
   it('is a line for each row, and plain JSON unless it is asked for', async () => {
