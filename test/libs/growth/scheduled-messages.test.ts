@@ -123,7 +123,7 @@ describe('a claim', () => {
     expect(idsOf(await read())).toEqual(['1']);
     await add(1, { scope_id: `'late'` });
     now += 700;
-    expect(await read()).toEqual({ messages: [], againInMs: 100 });
+    expect(await read()).toEqual({ messages: [], againInMs: 100, quietMs: 0 });
     now += 100;
     expect(idsOf(await read())).toEqual(['late']);
   });
