@@ -33,7 +33,7 @@ export function eventRoutes(api: Api, { store }: AdminParts): void {
     const read = { criteria: [criterion], after, upTo, limit, backwards: order === 'newest-first' };
     const { records, full } = correlationId
       ? await store.readChainPage(correlationId, criterion, read)
-      : await store.read({ ...read, opens: () => false });
+      : await store.read({ ...read, staysSealed: true });
     return {
       items: records.map((record) => viewOf(record, store)),
       head: await store.index.head(),

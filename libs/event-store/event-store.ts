@@ -142,22 +142,23 @@ export class EventStore {
     checkRead(read);
     const stored = { ...read, criteria: this.asStored(read.criteria) };
     const opened = unit && this.#database.openedBy(unit);
-    if (opened) return this.pageOf(await readPage((await opened).query, stored), unit, read.opens);
+    if (opened)
+      return this.pageOf(await readPage((await opened).query, stored), unit, read.staysSealed);
     const batched = unit && !read.backwards;
     const found = batched ? this.#reads.submit(stored) : readPage(this.#database.pool.read, stored);
     return this.pageOf(
       await (unit ? this.#database.transactionOf(unit).holdBack(found) : found),
       unit,
-      read.opens,
+      read.staysSealed,
     );
   }
 
   /** Makes a page of what a statement has found. @internal */
-  async pageOf(found: FoundPage, unit?: UnitOfWork, opens?: Read['opens']): Promise<Page> {
+  async pageOf(found: FoundPage, unit?: UnitOfWork, staysSealed = false): Promise<Page> {
     const execute = () => (unit ? this.#database.readIn(unit) : this.#database.pool.read);
     const { rows, marker, full } = isWhole(found) ? found : await withContents(execute(), found);
     const records = rows.map(recordOf);
-    const opening = this.open(opens ? records.filter(({ name }) => opens(name)) : records, unit);
+    const opening = staysSealed ? undefined : this.open(records, unit);
     if (opening) await opening;
     return { records, marker, full };
   }

@@ -15,8 +15,8 @@ export interface Read {
   readonly limit?: number;
   /** Newest first. */
   readonly backwards?: boolean;
-  /** Whether personal data is decrypted in records of this name. It is in all, unless given. @internal */
-  readonly opens?: (name: string) => boolean;
+  /** Personal data is not decrypted. @internal */
+  readonly staysSealed?: boolean;
 }
 
 /** What one read found. The records and the marker come from one snapshot. */

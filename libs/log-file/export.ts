@@ -8,7 +8,7 @@ export async function* exportLog(
 ): AsyncGenerator<string, void> {
   let events = 0;
   // Personal data stays encrypted, so that an erasure reaches the file too.
-  for await (const { records } of store.pages({ criteria: allEvents, opens: () => false })) {
+  for await (const { records } of store.pages({ criteria: allEvents, staysSealed: true })) {
     yield records.map(lineOf).join('');
     onProgress((events += records.length));
   }

@@ -70,7 +70,7 @@ export class SubjectExport {
     after?: number | undefined;
   }): Promise<SubjectData> {
     const criteria = [{ types: [], tags: [subjectTag(subject)] }];
-    const read = { criteria, after, limit: limits.pageSize, opens: () => false };
+    const read = { criteria, after, limit: limits.pageSize, staysSealed: true };
     const { records, full } = await this.#store.read(read);
     const data = await this.#dataIn(
       records.map(({ content }) => content as string),

@@ -15,7 +15,7 @@ import { Rebuild } from './rebuilds/rebuild.ts';
 import { outdatedRows, undefinedProcessors, waitingProcessors } from './releases/orphans.ts';
 import { definitionOf } from './releases/outline.ts';
 import { verifyProcessor } from './releases/verify.ts';
-import { WindowBudget } from './sources/window-budget.ts';
+import { WindowReader } from './sources/window-reader.ts';
 import { Coordinator } from './streaming/coordinator.ts';
 import { ProgressWatch } from './streaming/progress.ts';
 import { StreamingProcessor } from './streaming/streaming-processor.ts';
@@ -75,7 +75,7 @@ export class Processors {
         admission: () => () => true,
         serve: (all) => tokens.storeAll(database.pool.write, all),
       }),
-      windows: new WindowBudget(),
+      windows: new WindowReader(database, store, parts.releases),
       rebuilds: this.#rebuilds,
       report: batchReporter(database, telemetry, this.monitors),
     };

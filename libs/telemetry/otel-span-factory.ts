@@ -13,7 +13,8 @@ import {
   type SpanOptions,
 } from './span-factory.ts';
 import { baggageOf, contextOf, spanContextOf } from './propagation.ts';
-import { isTraceparent } from './trace-context.ts';
+import { isTraceparent, isUnsampled } from './trace-context.ts';
+import { UnsampledSpan } from './unsampled-span.ts';
 
 const kinds = { internal: SpanKind.INTERNAL, server: SpanKind.SERVER, client: SpanKind.CLIENT };
 
@@ -26,6 +27,9 @@ export class OtelSpanFactory implements SpanFactory {
 
   /** Spans stay in this process, so they may quote errors as its log does. @internal */
   isPrivate = false;
+
+  /** The sampler is known to leave out every child of a span that it has left out. @internal */
+  samplesByParent = false;
 
   constructor(tracer: Tracer = trace.getTracer('myelin')) {
     this.#tracer = tracer;
@@ -41,6 +45,7 @@ export class OtelSpanFactory implements SpanFactory {
 
   dispatch(operation: string, message: Message, options: SpanOptions = {}): Span {
     const { metadata } = message;
+    if (this.#leavesOut(metadata)) return new UnsampledSpan(metadata);
     const parent = isTraceparent(metadata.traceparent) ? contextOf(metadata) : context.active();
     return this.#start(`${operation} ${message.name}`, parent, options, SpanKind.PRODUCER, message);
   }
@@ -51,6 +56,7 @@ export class OtelSpanFactory implements SpanFactory {
     options: SpanOptions & { linked?: boolean } = {},
   ): Span {
     const { linked, links = [] } = options;
+    if (!linked && this.#leavesOut(message.metadata)) return new UnsampledSpan(message.metadata);
     return this.#start(
       `${operation} ${message.name}`,
       linked ? baggageOf(message.metadata) : contextOf(message.metadata),
@@ -61,6 +67,7 @@ export class OtelSpanFactory implements SpanFactory {
   }
 
   internal(name: SpanName, parent: Metadata, options: SpanOptions = {}): Span {
+    if (this.#leavesOut(parent)) return new UnsampledSpan(parent);
     return isTraceparent(parent.traceparent)
       ? this.#start(name, contextOf(parent), options)
       : noSpan;
@@ -84,6 +91,10 @@ export class OtelSpanFactory implements SpanFactory {
 
   addAttributeProvider(provider: AttributeProvider): Unregister {
     return this.#providers.add(provider);
+  }
+
+  #leavesOut(parent: Metadata): boolean {
+    return this.samplesByParent && isUnsampled(parent);
   }
 
   #start(

@@ -6,9 +6,19 @@ const TRACEPARENT = /^(?!ff)[\da-f]{2}-(?!0{32})[\da-f]{32}-(?!0{16})[\da-f]{16}
 /** After this long, a message's trace is taken to be over, and its handling starts a linked one. */
 const FRESH_MS = 30_000;
 
+/** The steps of one message ask about the same text, one after another. */
+let lastValid: string | undefined;
+
 /** Whether text is a W3C `traceparent`. */
 export function isTraceparent(text: unknown): text is string {
-  return typeof text === 'string' && TRACEPARENT.test(text);
+  if (typeof text !== 'string' || (text !== lastValid && !TRACEPARENT.test(text))) return false;
+  lastValid = text;
+  return true;
+}
+
+/** Whether this metadata carries a trace that is not sampled. */
+export function isUnsampled({ traceparent }: Metadata): boolean {
+  return isTraceparent(traceparent) && traceparent.endsWith('0');
 }
 
 /** The id of the trace that this metadata carries. */

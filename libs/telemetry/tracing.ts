@@ -74,10 +74,14 @@ export async function startTracing(
   const sdk = preloaded ?? (await startSdk(name, configuration, sends, recent));
   if (recent && sends.traces) runningSdk()?.addSpanProcessor(recent);
   const flush = () => bounded(() => sdk.shutdown(), 'Sending spans', { timeoutMs: FLUSH_MS });
+  const samplesByParent =
+    !preloaded &&
+    !configuration.sampler &&
+    (env.OTEL_TRACES_SAMPLER?.startsWith('parentbased_') ?? true);
   return {
     mode: makesSpans ? 'exporting' : 'ids-only',
     spans: makesSpans
-      ? Object.assign(new OtelSpanFactory(), { isPrivate: !sends.traces })
+      ? Object.assign(new OtelSpanFactory(), { isPrivate: !sends.traces, samplesByParent })
       : noSpans,
     recent,
     isOnlyInMemory: makesSpans && !sends.traces,

@@ -1,17 +1,15 @@
 import { allEvents, type EventStore } from '#event-store';
-import { FrameworkError, limits, pause, Wakeup, type UnitOfWork } from '#messaging/internal';
+import { FrameworkError, limits, Wakeup, type UnitOfWork } from '#messaging/internal';
 import type { Component } from '../components/component.ts';
 import type { Decode } from '../components/plan.ts';
 import { advance, positionOf, replayOf, tokenAt, type Token } from '../tokens/token.ts';
-import { readWindow, type Window } from './log-window.ts';
+import { openWindow, type Window } from './log-window.ts';
 import type { Place, Source, Stretch } from './source.ts';
-import type { WindowBudget } from './window-budget.ts';
+import type { WindowReader } from './window-reader.ts';
 
 const WINDOWS_KEPT = 4;
 /** How long the head is taken to be unchanged when no signal says otherwise. */
 const TRUST_HEAD_MS = 200;
-const GATHER_MS_PER_EVENT = 6;
-const LONGEST_GATHER_MS = 60;
 /** How long a read waits for a segment that still needs the window which it would push out. */
 const PATIENCE_MS = 100;
 
@@ -23,35 +21,33 @@ export class LogSource implements Source {
   readonly decode: Decode;
   readonly #store: EventStore;
   readonly #components: () => readonly Component[];
-  readonly #afterReading: (unit?: UnitOfWork) => Promise<unknown>;
+  readonly #reader: WindowReader;
   readonly #span: number;
   /** Where each segment last asked from, by its id. */
   readonly #places = new Map<number | undefined, number>();
   /** The window that each segment last took from. Its batch keeps that alive, shared or not. */
   readonly #inUse = new Map<number | undefined, Window>();
-  readonly #budget: WindowBudget;
   readonly #moved = new Wakeup();
   #windows: Window[] = [];
   #reading: Promise<void> | undefined;
   #head = { position: 0, trustedUntil: 0 };
-  #gatherUntil = 0;
+  /** Where the last window ended, if it was the head of the log that ended it. */
+  #levelAt: number | undefined;
   #recordBytes = 1;
 
-  /** A window is as many pages as it takes to fill a batch. None serves before `afterReading` ends. */
+  /** A window is as many pages as it takes to fill a batch. */
   constructor(
     store: EventStore,
     components: () => readonly Component[],
     batchSize: number,
-    budget: WindowBudget,
-    afterReading: (unit?: UnitOfWork) => Promise<unknown>,
+    reader: WindowReader,
   ) {
-    this.#afterReading = afterReading;
+    this.#reader = reader;
     this.#span = Math.ceil(batchSize / limits.pageSize) * limits.pageSize;
     this.decode = (record, interest) => store.decoder.decode(record, interest);
     this.#store = store;
     this.#components = components;
-    this.#budget = budget;
-    budget.add(() => {
+    reader.budget.add(() => {
       const held = new Set([...this.#windows, ...this.#inUse.values()]);
       return [...held].reduce((sum, { bytes }) => sum + bytes, 0);
     });
@@ -138,21 +134,16 @@ export class LogSource implements Source {
   }
 
   async #fill(after: number): Promise<void> {
-    const gatherMs = this.#gatherUntil - performance.now();
-    if (gatherMs >= 1) await pause(gatherMs);
     await this.#waitForStragglers(after);
     const [windows, head] = [this.#windows, this.#head];
     const window = await this.#read(after);
     if (windows !== this.#windows) return;
-    const size = window.upTo - after;
-    if (size > 0 && windows.push(window) > WINDOWS_KEPT) windows.shift();
+    if (window.upTo > after && windows.push(window) > WINDOWS_KEPT) windows.shift();
     if (window.more) return;
     // News during the read has replaced the head, and then this one is not to be trusted.
     head.position = window.upTo;
     head.trustedUntil = performance.now() + TRUST_HEAD_MS;
-    // Under load, fewer and larger batches cost the commands less. A lone event does not wait.
-    this.#gatherUntil =
-      performance.now() + Math.min(LONGEST_GATHER_MS, (size - 1) * GATHER_MS_PER_EVENT);
+    this.#levelAt = window.upTo;
   }
 
   // Segments that keep together share every read. One that stays behind is not waited for again.
@@ -168,13 +159,13 @@ export class LogSource implements Source {
     }
   }
 
-  #read(after: number, unit?: UnitOfWork): Promise<Window> {
-    return this.#budget.grant(async (mostBytes) => {
-      const range = { after, span: this.#span, mostBytes, recordBytes: this.#recordBytes };
-      const window = await readWindow(this.#store, this.#components(), range, unit);
-      if (window.bytes > 0) this.#recordBytes = window.bytes / window.records.length;
-      if (window.upTo > after) await this.#afterReading(unit);
-      return window;
-    });
+  async #read(after: number, unit?: UnitOfWork): Promise<Window> {
+    const components = this.#components();
+    const demand = { components, after, span: this.#span, recordBytes: this.#recordBytes };
+    const follows = !unit && after === this.#levelAt;
+    const window = await (follows ? this.#reader.follow(demand) : this.#reader.read(demand, unit));
+    if (window.bytes > 0) this.#recordBytes = window.bytes / window.records.length;
+    await openWindow(this.#store, window, components, unit);
+    return window;
   }
 }

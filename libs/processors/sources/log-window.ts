@@ -1,4 +1,5 @@
-import { allEvents, type Criteria, type EventRecord, type EventStore } from '#event-store';
+import { allEvents, isSealed, matches } from '#event-store/internal';
+import type { Criteria, EventRecord, EventStore } from '#event-store';
 import { limits, type UnitOfWork } from '#messaging';
 import type { Component } from '../components/component.ts';
 
@@ -27,8 +28,8 @@ export interface WindowRange {
 const RECORD_BYTES = 256;
 
 /**
- * Reads what the components want of the next `span` positions. Positions have no holes, so a range
- * of them bounds the work however rare the matches are.
+ * Reads what the components want of the next `span` positions, and decrypts nothing. Positions have
+ * no holes, so a range of them bounds the work however rare the matches are.
  */
 export async function readWindow(
   store: EventStore,
@@ -37,11 +38,6 @@ export async function readWindow(
   unit?: UnitOfWork,
 ): Promise<Window> {
   const criteria = criteriaFor(components);
-  const wanted = new Set(
-    store.upcasters.storedNames(components.flatMap(({ interest }) => [...interest.types.keys()])),
-  );
-  const takesAll = components.some(({ interest }) => interest.hasCatchAll);
-  const opens = (name: string) => takesAll || wanted.has(name);
   const records: EventRecord[] = [];
   let window: Window = { after, upTo: after, records, bytes: 0, era: undefined, more: true };
   while (window.more && window.upTo < after + span && window.bytes < mostBytes) {
@@ -53,7 +49,7 @@ export async function readWindow(
       after: window.upTo,
       upTo: Math.min(window.upTo + limits.pageSize, after + span),
       limit,
-      opens,
+      staysSealed: true,
     };
     const page = await store.read(read, unit);
     const { marker } = page;
@@ -81,6 +77,35 @@ export async function readWindow(
   };
 }
 
+/** What some components want of a window that was read for others too. */
+export function partOf(
+  store: EventStore,
+  window: Window,
+  components: readonly Component[],
+): Window {
+  const criteria = store.asStored(criteriaFor(components));
+  const records = window.records
+    .filter((record) => matches(criteria, record))
+    // Decrypting changes a record, and each processor does that for itself.
+    .map((record) => (isSealed(record.content) ? { ...record } : record));
+  return { ...window, records, bytes: records.reduce((sum, one) => sum + bytesOf(one), 0) };
+}
+
+/** Decrypts the personal data in those of a window's records that the components will decode. */
+export function openWindow(
+  store: EventStore,
+  { records }: Window,
+  components: readonly Component[],
+  unit?: UnitOfWork,
+): Promise<void> | undefined {
+  if (components.some(({ interest }) => interest.hasCatchAll)) return store.open(records, unit);
+  const names = new Set(store.upcasters.storedNames(typesFor(components)));
+  return store.open(
+    records.filter(({ name }) => names.has(name)),
+    unit,
+  );
+}
+
 function bytesOf({ content, metadata, tags }: EventRecord): number {
   return tags.reduce(
     (sum, tag) => sum + tag.length,
@@ -90,6 +115,10 @@ function bytesOf({ content, metadata, tags }: EventRecord): number {
 
 function criteriaFor(components: readonly Component[]): Criteria {
   if (components.some(({ seesAll, interest }) => seesAll || interest.hasCatchAll)) return allEvents;
-  const types = new Set(components.flatMap(({ interest }) => [...interest.types.keys()]));
-  return types.size > 0 ? [{ types: [...types], tags: [] }] : [];
+  const types = typesFor(components);
+  return types.length > 0 ? [{ types, tags: [] }] : [];
+}
+
+function typesFor(components: readonly Component[]): string[] {
+  return [...new Set(components.flatMap(({ interest }) => [...interest.types.keys()]))];
 }

@@ -11,7 +11,7 @@ import { Processor } from '../processor.ts';
 import { ForeignEvents } from '../releases/foreign-events.ts';
 import { LogSource } from '../sources/log-source.ts';
 import { cutAt, type Source, type Stretch } from '../sources/source.ts';
-import type { WindowBudget } from '../sources/window-budget.ts';
+import type { WindowReader } from '../sources/window-reader.ts';
 import { evenSegments } from '../tokens/segment.ts';
 import { positionOf, type Token } from '../tokens/token.ts';
 import type { Bearings, Claim, Progress, SegmentState, TokenStore } from '../tokens/token-store.ts';
@@ -35,7 +35,7 @@ export interface StreamingParts extends InvokerParts {
   readonly tokens: TokenStore;
   readonly releases: Releases;
   readonly passes: Batcher<Progress, boolean>;
-  readonly windows: WindowBudget;
+  readonly windows: WindowReader;
   report(batch: BatchReport): void;
 }
 
@@ -53,15 +53,12 @@ export class StreamingProcessor extends Processor {
 
   constructor(definition: ProcessorDefinition, parts: StreamingParts) {
     super(definition, parts);
-    const { database, store, units, tokens, passes, releases } = parts;
+    const { database, store, units, tokens, passes } = parts;
     const preferred = this.components.map((component) => component.batchSize ?? 1000);
     const { batchSize = Math.min(...preferred, 5000) } = definition;
-    // A release records its definitions before it stores an event. So after reading events, a refresh
-    // brings every definition that any of them can be meant for.
-    const refresh = (unit?: UnitOfWork) => releases.refresh(unit && database.readIn(unit));
     this.source =
       definition.source?.open(database, this.name) ??
-      new LogSource(store, () => this.components, batchSize, parts.windows, refresh);
+      new LogSource(store, () => this.components, batchSize, parts.windows);
     this.#foreign = new ForeignEvents(this, parts);
     this.source.onNews?.(() => this.#wake());
     database.signals.on(PROGRESS, () => this.#isHeldUp && this.#wake());
