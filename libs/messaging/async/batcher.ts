@@ -64,7 +64,10 @@ export class Batcher<Request, Answer> {
     const { serve, splitsOn, scattersOn, shed } = this.#options;
     try {
       const answers = await serve(batch.map(({ request }) => request));
-      batch.forEach(({ resolve }, index) => resolve(answers[index] as Answer));
+      const answer = () => batch.forEach(({ resolve }, index) => resolve(answers[index] as Answer));
+      // The next batch leaves first, so that it is served while this one's callers go on.
+      if (this.#waiting.length > 0) setImmediate(answer);
+      else answer();
     } catch (error) {
       if (batch.length > 1 && scattersOn?.(error)) {
         for (const waiting of batch) void this.#serve([waiting]);

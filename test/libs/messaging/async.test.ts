@@ -36,6 +36,25 @@ describe('a batcher', () => {
     expect(batches[1]).toEqual([3, 4]);
   });
 
+  it('sends the next batch before the callers of the last go on', async () => {
+    const held = gate();
+    const wasAnswered = [];
+    let answered = false;
+    const serve = async () => {
+      await held;
+      // As a pool does, which hands out a connection on the next tick.
+      await new Promise((resolve) => process.nextTick(resolve));
+      wasAnswered.push(answered);
+    };
+    const { batches, submit } = batching({ serve });
+    const first = submit(1).then(() => (answered = true));
+    await until(() => batches.length === 1);
+    const second = submit(2);
+    held.open();
+    await Promise.all([first, second]);
+    expect(wasAnswered).toEqual([false, false]);
+  });
+
   it('starves no request that is never admitted', async () => {
     const { batches, submit } = batching({ admission: () => (request) => request % 2 === 0 });
     await submit(1, 3, 2, 5, 4);
