@@ -76,7 +76,8 @@ export function queryEndpoint(
 
   return async (request, reply) => {
     const problemFor = (error: unknown) => explain(error, request, log);
-    reply.header('vary', [reply.getHeader('vary') ?? [], 'Accept'].flat().join(', '));
+    const vary = reply.getHeader('vary');
+    reply.header('vary', vary === undefined ? 'Accept' : [vary, 'Accept'].flat().join(', '));
     if (route.kind === 'query' && route.live && prefers(request, EVENT_STREAM)) {
       return sendEvents(reply, () => subscribe(request, reply), problemFor);
     }
@@ -86,7 +87,7 @@ export function queryEndpoint(
       const lines = queries.stream(query, { ...options, signal }).map((row) => textOf(row));
       return sendLines(reply, lines, signal, problemFor);
     }
-    const text = await answer(query, { ...options, signal: connectionLost(reply) }, reply);
+    const text = await answer(query, { signal: connectionLost(reply), ...options }, reply);
     reply.type('application/json; charset=utf-8');
     return text;
   };

@@ -1,4 +1,4 @@
-import { Bulkhead, unavailable, type Leave } from '#messaging/internal';
+import { Bulkhead, unavailable, type Leave, type UnitOfWork } from '#messaging/internal';
 import type { Metrics } from '#telemetry';
 
 interface Waiter {
@@ -21,9 +21,17 @@ export class Gate {
     this.#room = metrics.watch('queries waiting', Bulkhead.giving(maxWaiting));
   }
 
-  /** Resolves with the way to leave, which may be called more than once. */
-  async enter(query: string, priority: () => number, signal: () => AbortSignal): Promise<Leave> {
-    const leave = this.#turns.tryEnter(query) ?? (await this.#wait(query, priority(), signal()));
+  /**
+   * Gives the way to leave, which may be called more than once. If the query must wait, it gives a
+   * promise of that, which rejects when the unit fails.
+   */
+  enter(query: string, priority: () => number, unit: UnitOfWork): Leave | Promise<Leave> {
+    return this.#tryEnter(query) ?? this.#wait(query, priority(), unit);
+  }
+
+  #tryEnter(query: string): Leave | undefined {
+    const leave = this.#turns.tryEnter(query);
+    if (!leave) return undefined;
     return () => {
       leave();
       this.#admitWaiting();
@@ -31,36 +39,33 @@ export class Gate {
   }
 
   // Not the bulkhead's own queue, which knows no priorities.
-  #wait(query: string, priority: number, signal: AbortSignal): Promise<Leave> {
-    signal.throwIfAborted();
+  #wait(query: string, priority: number, unit: UnitOfWork): Promise<Leave> {
+    unit.assertOpen();
     const leaveRoom = this.#room.tryEnter(query);
     if (!leaveRoom) throw unavailable('overload', `Too many queries are waiting to take ${query}.`);
     return new Promise((resolve, reject) => {
-      const stopWaiting = () => {
-        this.#waiting.splice(this.#waiting.indexOf(waiter), 1);
-        signal.removeEventListener('abort', giveUp);
-        leaveRoom();
-      };
-      const giveUp = () => {
-        stopWaiting();
-        reject(signal.reason as Error);
-      };
       const admit = (leave: Leave) => {
-        stopWaiting();
+        leaveRoom();
         resolve(leave);
       };
       const waiter = { query, priority, admit };
-      signal.addEventListener('abort', giveUp);
+      unit.on('rollback', (cause) => {
+        const at = this.#waiting.indexOf(waiter);
+        if (at >= 0) this.#waiting.splice(at, 1);
+        leaveRoom();
+        reject(cause as Error);
+      });
       const ahead = this.#waiting.findLastIndex((other) => other.priority >= priority);
       this.#waiting.splice(ahead + 1, 0, waiter);
     });
   }
 
   #admitWaiting(): void {
-    for (const { query, admit } of [...this.#waiting]) {
-      if (this.#turns.free === 0) return;
-      const leave = this.#turns.tryEnter(query);
-      if (leave) admit(leave);
+    let refused: string | undefined;
+    for (let at = 0, waiter; this.#turns.free > 0 && (waiter = this.#waiting[at]);) {
+      const leave = waiter.query === refused ? undefined : this.#tryEnter(waiter.query);
+      if (leave) this.#waiting.splice(at, 1)[0]?.admit(leave);
+      else [refused, at] = [waiter.query, at + 1];
     }
   }
 }

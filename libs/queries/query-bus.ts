@@ -151,8 +151,7 @@ export class QueryBus implements QueryGateway {
   }
 
   #one<Result>(query: Query<unknown, Result>, run: Omit<Run<Result, Result>, 'consume'>) {
-    const consume = (results: MessageStream<Result>) => results.first() as Promise<Result>;
-    return this.#run(this.#handlers.pick(query, 'one'), query, { ...run, consume });
+    return this.#run<Result, Result>(this.#handlers.pick(query, 'one'), query, run);
   }
 
   #run<Result, Outcome>(
@@ -160,7 +159,17 @@ export class QueryBus implements QueryGateway {
     query: Query<unknown, Result>,
     run: Run<Result, Outcome>,
   ) {
-    const timeoutMs = run.timeoutMs ?? this.#options.timeoutMs;
-    return this.#runner.run(handler, query, { ...run, timeoutMs });
+    const {
+      timeoutMs = this.#options.timeoutMs,
+      minPosition,
+      principal,
+      signal,
+      unit,
+      before,
+      consume,
+    } = run;
+    // Spelt out, since Node 20 is slow to add a field to a spread, and then to read any.
+    const bounded = { timeoutMs, minPosition, principal, signal, unit, before, consume };
+    return this.#runner.run(handler, query, bounded);
   }
 }

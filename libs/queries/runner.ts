@@ -52,8 +52,11 @@ export interface Run<Result, Outcome> extends QueryOptions {
   /** Where the whole has no timeout: for the handler to return, and for each stretch of a long list. */
   readonly stepTimeoutMs?: number;
   readonly before?: (unit: UnitOfWork) => Promise<void>;
-  /** Consumes the results, inside the handler's unit. `leave` lets another query run meanwhile. */
-  readonly consume: (
+  /**
+   * Consumes the results, inside the handler's unit. `leave` lets another query run meanwhile.
+   * Without it, the outcome is the handler's one result.
+   */
+  readonly consume?: (
     results: MessageStream<Result>,
     leave: () => void,
     unit: UnitOfWork,
@@ -112,21 +115,22 @@ export class QueryRunner {
   ): Promise<Outcome> {
     const { gate, priorityOf, contextFor } = this.#parts;
     if (!run.unit && !run.admitted) {
-      held.leave = await gate.enter(
-        query.name,
-        () => priorityOf(query),
-        () => unit.signal,
-      );
+      const turn = gate.enter(query.name, () => priorityOf(query), unit);
+      held.leave = turn instanceof Promise ? await turn : turn;
     }
     const leave = () => held.leave?.();
     try {
       unit.assertOpen();
       if (run.principal) unit.set(caller, run.principal);
-      await run.before?.(unit);
+      if (run.before) await run.before(unit);
       const context = contextFor(unit);
       const { stepTimeoutMs: timeoutMs } = run;
       if (timeoutMs !== undefined) unit.set(stepTimeout, timeoutMs);
       const handle = async ({ payload }: Query) => await handler.handle(payload as never, context);
+      if (!run.consume) {
+        const result = await this.interceptors.run(query, context, handle);
+        return this.#convert<unknown>(result, handler, query) as Outcome;
+      }
       const call = async () => {
         const returned = streamOf(handler, await this.interceptors.run(query, context, handle));
         const converted = returned.map((one) => this.#convert(one, handler, query));
