@@ -31,7 +31,10 @@ export async function sendEvents(
   };
   try {
     const { events, signal } = await open();
-    for await (const event of events) await (outlet ??= start(signal)).write(event);
+    for await (const { message } of events.entries()) {
+      const sending = (outlet ??= start(signal)).write(message);
+      if (sending) await sending;
+    }
     outlet?.end(eventOf('complete', 'null'));
   } catch (error) {
     // An EventSource gives up for good on any status but 200, and reconnects after a stream.

@@ -68,8 +68,9 @@ export class Subscribers {
       return result;
     };
     const updates = buffer.stream
-      .filter(({ xid }) => !inInitial(xid))
-      .map((envelope) => this.#updateIn(envelope, query.type))
+      .map((envelope) =>
+        inInitial(envelope.xid) ? undefined : this.#updateIn(envelope, query.type),
+      )
       .filter((update) => update !== undefined && update !== null);
     return new Subscription(initial, updates);
   }

@@ -32,8 +32,8 @@ export class Subscription<Result, Update> {
       yield { kind: 'initial', value: await initial() } as const;
     };
     return MessageStream.from(first(() => this.initial()))
-      .concat(this.updates.map((value) => ({ kind: 'update', value }) as const))
-      .map(map);
+      .map(map)
+      .concat(this.updates.map((value, context) => map({ kind: 'update', value }, context)));
   }
 
   close(): void {
