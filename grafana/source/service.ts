@@ -103,7 +103,7 @@ export const service: Dashboard = dashboard('Service', {
         'Event loop delay, p99',
         's',
         { '{{instance}}': of('nodejs_eventloop_lag_p99_seconds') },
-        'Sampled every 10 ms, so an idle node shows about that.',
+        'How late a timer fires that is due every 100 ms.',
       ),
       graph(
         'Memory',

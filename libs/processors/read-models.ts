@@ -8,6 +8,8 @@ import type { StreamingParts, StreamingProcessor } from './streaming/streaming-p
 import { quoted } from './tables/catalog.ts';
 
 const CHECK_MS = 100;
+/** A rival is learnt of by the heartbeat, which comes no more often. */
+const SETTLED_MS = 1000;
 const IDLE_MS = 60_000;
 
 /** A node's read models, as queries and probes need to know them. */
@@ -96,6 +98,7 @@ export class ReadModelTables implements ReadModels {
 
   async #check(): Promise<number> {
     await Promise.all(this.#derived.map((table) => table.check()));
-    return this.#derived.length > 0 ? CHECK_MS : IDLE_MS;
+    if (this.#derived.length === 0) return IDLE_MS;
+    return this.#derived.every(({ isSettled }) => isSettled) ? SETTLED_MS : CHECK_MS;
   }
 }

@@ -8,6 +8,7 @@ import {
   type Metric,
   type OpenMetricsContentType,
 } from 'prom-client';
+import { DELAY_STATISTICS, watchEventLoop } from './event-loop.ts';
 import { Histogram, type Listener } from './histogram.ts';
 import { MeterMirror } from './meter-mirror.ts';
 import type { Span } from './span-factory.ts';
@@ -60,7 +61,14 @@ export class Metrics {
 
   /** Adds Node's own metrics: memory, CPU, garbage collection and the event loop. */
   includeProcess(): void {
-    collectDefaultMetrics({ register: this.registry });
+    // Its own sampling of the event loop cannot be turned off, only made rare.
+    collectDefaultMetrics({ register: this.registry, eventLoopMonitoringPrecision: 3_600_000 });
+    const delays = DELAY_STATISTICS.map((statistic) => {
+      const name = `nodejs_eventloop_lag_${statistic}_seconds`;
+      this.registry.removeSingleMetric(name);
+      return [statistic, this.gauge(name, `The event loop’s delay: ${statistic}.`)] as const;
+    });
+    this.beforeScrape([], watchEventLoop(new Map(delays)));
     // OpenMetrics keeps `_total` for counters. These gauges only add up others.
     for (const kind of ['handles', 'requests', 'resources']) {
       this.registry.removeSingleMetric(`nodejs_active_${kind}_total`);

@@ -63,6 +63,11 @@ export class SucceedingTable {
     return this.#mayHaveRival() ? this.#wait(signal) : undefined;
   }
 
+  /** Whether it is known to be the only table in use, so that a check has nothing to do. */
+  get isSettled(): boolean {
+    return !this.#mayHaveRival();
+  }
+
   /** Finds out whether the table has caught up, and whether it is the only one in use. */
   async check(): Promise<void> {
     if (!this.#mayHaveRival()) return;

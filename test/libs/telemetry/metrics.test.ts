@@ -194,3 +194,18 @@ it.each([
     isOpenMetrics,
   ]);
 });
+
+it('reports a blocked event loop, without the interval at which it samples', async () => {
+  const { metrics } = (await startTraced()).telemetry;
+  metrics.includeProcess();
+  const delay = async (statistic) => {
+    const name = `nodejs_eventloop_lag_${statistic}_seconds`;
+    return samplesOf(await metrics.scrape()).find((sample) => sample.name === name).value;
+  };
+  await until(async () => {
+    Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 300);
+    await new Promise(setImmediate);
+    expect(await delay('max')).toBeGreaterThanOrEqual(0.19);
+  });
+  await until(async () => expect(await delay('min')).toBeLessThan(0.05));
+});
