@@ -196,3 +196,11 @@ export async function peakMegabytesOf(node: ServiceProcess): Promise<number> {
   const kibibytes = /^VmHWM:\s+(\d+)/m.exec(status)?.[1];
   return kibibytes ? (Number(kibibytes) * 1024) / 1e6 : megabytesOf(node);
 }
+
+/** The processor time that the process has used. Where there is a `/proc`, asking adds none. */
+export async function cpuSecondsOf(node: ServiceProcess): Promise<number> {
+  const stat = await readFile(`/proc/${node.pid}/stat`, 'utf8').catch(() => '');
+  if (!stat) return metricOf(node, 'process_cpu_seconds_total');
+  const [user, system] = stat.split(') ')[1].split(' ').slice(11, 13);
+  return (Number(user) + Number(system)) / 100;
+}

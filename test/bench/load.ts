@@ -7,11 +7,13 @@ import { runSql } from '../support/postgres.ts';
 import { post, type Contestant } from './contestants.ts';
 import type { Callers } from './callers.ts';
 
-/** What a load sends. `{n}` stands for a number. */
+/** What a load sends. `{n}` stands for a number, and `{m}` in the body for the next. */
 export interface Request {
   readonly method: 'GET' | 'POST';
   readonly path: string;
   readonly body?: string;
+  /** A second request follows each: a POST to the answer's `Location`, with this after it. */
+  readonly followedBy?: string;
 }
 
 export const DEPOSIT: Request = {
@@ -94,6 +96,7 @@ async function runWrk(url: string, load: Load, seconds: number): Promise<Tally> 
     METHOD: request.method,
     TARGET: request.path,
     BODY: request.body,
+    THEN: request.followedBy,
     COUNT: String(accounts),
     FIRST: first?.toString(),
     SEED: String(randomInt(2 ** 31)),

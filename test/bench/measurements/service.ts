@@ -4,9 +4,9 @@ import { EventSource } from 'eventsource';
 import { clientOf } from '../../support/http.ts';
 import { runSql } from '../../support/postgres.ts';
 import { until } from '../../support/until.ts';
-import { asShipped, inParallel, megabytesOf, metricOf, myelin } from '../contestants.ts';
+import { asShipped, cpuSecondsOf, inParallel, megabytesOf, myelin } from '../contestants.ts';
 import { openAccounts, post, withNodes, type Contestant } from '../contestants.ts';
-import { median } from '../load.ts';
+import { median, runLoad, type Request } from '../load.ts';
 import type { Stage } from '../stage.ts';
 import type { Figures } from './deposits.ts';
 
@@ -41,45 +41,67 @@ export function updateDelay(stage: Stage, nodes: 1 | 2): Promise<Figures> {
   );
 }
 
+const TRANSFER: Request = {
+  method: 'POST',
+  path: '/transfers',
+  body: '{"from":"a{n}","to":"a{m}","amount":1}',
+  followedBy: '/acceptance',
+};
+
 /** Transfers that are requested and accepted at once, timed until all have completed. */
 export function transfers(stage: Stage, contestant: Contestant = asShipped): Promise<Figures> {
-  const accounts = 200;
+  const [accounts, funds] = [1000, 1_000_000];
   return stage.withDatabase((databaseUrl) =>
     withNodes(stage, databaseUrl, [contestant], async ({ url }) => {
       await openAccounts(asShipped, url, accounts);
       await inParallel(accounts, 16, (n) =>
-        post(url, `/accounts/a${n}/deposits`, { amount: 1000 }),
+        post(url, `/accounts/a${n}/deposits`, { amount: funds }),
       );
       const count = async (text: string) => (await runSql<{ n: number }>(databaseUrl, text))[0].n;
-      let total = 0;
-      const run = async (more: number) => {
-        const start = performance.now();
-        await inParallel(more, 32, async (n) => {
-          const [from, to] = [`a${n % accounts}`, `a${(n + 1) % accounts}`];
-          const { transferId } = await post(url, '/transfers', { from, to, amount: 1 });
-          await post(url, `/transfers/${transferId}/acceptance`);
-        });
-        total += more;
-        const completed = `select count(*)::int as n from bank.transfer_summaries where status = 'completed'`;
-        await until(async () => (await count(completed)) === total, { timeoutMs: 120_000 });
-        return more / ((performance.now() - start) / 1000);
+      const stored = (type: string) =>
+        count(`select count(*)::int as n from bank.events where type = '${type}'`);
+      const completed = `select count(*)::int as n from bank.transfer_summaries where status = 'completed'`;
+      const run = async (seconds: number) => {
+        const [start, before] = [performance.now(), await count(completed)];
+        const load = { urls: [url], accounts, connections: 64, request: TRANSFER };
+        const { failures } = await runLoad(load, seconds);
+        await acceptTheRest(url, databaseUrl);
+        const total = await stored('TransferRequested');
+        while ((await count(completed)) < total) {
+          if (performance.now() > start + 180_000) throw new Error('Transfers have not completed.');
+          await pause(100);
+        }
+        return { perSecond: ((total - before) * 1000) / (performance.now() - start), failures };
       };
-      await run(1000);
-      const perSecond = await run(2000);
-      const money = 'select sum(balance)::int as n from bank.account_summaries';
-      await until(async () => (await count(money)) === accounts * 1000);
-      return { perSecond };
+      // Most of a run's time comes after its load has ended.
+      await run(Math.ceil(stage.warmUpSeconds / 3));
+      const figures = await run(Math.ceil(stage.seconds / 2));
+      const money = 'select sum(balance)::float8 as n from bank.account_summaries';
+      await until(async () => (await count(money)) === accounts * funds);
+      return figures;
     }),
   );
 }
 
-/** What the bank costs with no requests. */
+/** The end of a load cuts some transfers off between their two requests. */
+async function acceptTheRest(url: string, databaseUrl: string): Promise<void> {
+  const ids = (type: string) =>
+    `select payload->>'transferId' as id from bank.events where type = '${type}'`;
+  await pause(500);
+  const open = await runSql<{ id: string }>(
+    databaseUrl,
+    `${ids('TransferRequested')} except ${ids('TransferAccepted')}`,
+  );
+  await Promise.all(open.map(({ id }) => post(url, `/transfers/${id}/acceptance`)));
+}
+
+/** What the bank costs with no requests, and no scrapes. */
 export function idle(stage: Stage, contestant: Contestant = asShipped): Promise<Figures> {
   return stage.withDatabase((databaseUrl) =>
     withNodes(stage, databaseUrl, [contestant], async (node) => {
       const commits = `select xact_commit::int as n from pg_stat_database where datname = 'measured'`;
       const sample = async () => ({
-        cpu: await metricOf(node, 'process_cpu_seconds_total'),
+        cpu: await cpuSecondsOf(node),
         commits: (await runSql<{ n: number }>(databaseUrl, commits))[0].n,
         at: performance.now() / 1000,
       });

@@ -4,7 +4,7 @@ import { until } from '../../support/until.ts';
 import {
   asShipped,
   inParallel,
-  megabytesOf,
+  peakMegabytesOf,
   openAccounts,
   post,
   withNodes,
@@ -35,7 +35,7 @@ export function subscribers(stage: Stage, perSecond: number): Promise<Figures> {
         });
         const stretch = async () => ({
           delays: await delaysOfDeposits(node.url, perSecond, arrivals),
-          megabytes: await megabytesOf(node),
+          megabytes: await peakMegabytesOf(node),
         });
         await stretch();
         const all = [await stretch(), await stretch(), await stretch(), await stretch()];
@@ -43,8 +43,8 @@ export function subscribers(stage: Stage, perSecond: number): Promise<Figures> {
         return {
           medianMs: median(delays),
           p99Ms: p99Of(delays),
-          firstHalfMb: Math.max(all[0].megabytes, all[1].megabytes),
-          secondHalfMb: Math.max(all[2].megabytes, all[3].megabytes),
+          firstHalfMb: all[1].megabytes,
+          secondHalfMb: all[3].megabytes,
         };
       } finally {
         for (const request of requests) request.destroy();
