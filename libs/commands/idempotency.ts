@@ -1,4 +1,4 @@
-import { createHash } from 'node:crypto';
+import { hash } from 'node:crypto';
 import { decodeError, encodeError, type EncodedError } from '#conversion/internal';
 import { openText, type EventStore, type NewOutcome } from '#event-store/internal';
 import { canonical, FrameworkError, hasPersonalData, limits, personal } from '#messaging/internal';
@@ -38,7 +38,7 @@ export type Recorder = (receipt: Pick<Reply, 'position' | 'version'>) => NewOutc
 const anything = z.unknown();
 const outcomeSchemas = new WeakMap<z.ZodType, z.ZodType>();
 
-const digest = (text: string): string => createHash('sha256').update(text).digest('base64url');
+const digest = (text: string): string => hash('sha256', text, 'base64url');
 
 /** The key under which the store keeps the outcome for a caller's idempotency key. */
 export function outcomeKey(scope: string, key: string): string {
@@ -147,7 +147,7 @@ export class Idempotency {
       key: this.#key,
       alias: this.#alias,
       fingerprint: this.#fingerprint,
-      outcome: JSON.stringify({ ...encode(), version }),
+      outcome: JSON.stringify({ version, ...encode() }),
       position,
       ttlMs: this.#ttlMs,
     });

@@ -36,7 +36,7 @@ export function joinAppends(appends: readonly Append[]): Append {
   let bytes = 0;
   for (const append of appends) {
     rows.push(...append.rows);
-    for (const outcome of append.outcomes) outcomes.push({ ...outcome, events: rows.length });
+    for (const outcome of append.outcomes) outcomes.push({ events: rows.length, ...outcome });
     bytes += append.bytes;
   }
   return { rows, bytes, conditions: first.conditions, outcomes, keys: first.keys };

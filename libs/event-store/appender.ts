@@ -98,7 +98,7 @@ function parametersOf(batch: readonly Append[]): (string | null)[] {
       events.push(row);
     }
     for (const outcome of one.outcomes)
-      outcomes.push({ ...outcome, ttl_ms: outcome.ttlMs, append });
+      outcomes.push({ append, ttl_ms: outcome.ttlMs, ...outcome });
   });
   return [conditions, events, outcomes].map((list) =>
     list.length > 0 ? JSON.stringify(list) : null,

@@ -69,7 +69,10 @@ export class StoredTimetable implements SagaTimetable {
     // Not the message's own id: one message, such as a constant, may be scheduled many times.
     const id = newId();
     const insert = {
-      ...{ id, kind, name, version },
+      id,
+      kind,
+      name,
+      version,
       payload: this.#store.converter.convert(payload, 'payload', 'text', type.schema) || 'null',
       metadata: JSON.stringify(correlate(message, unit.message).metadata),
       ...(scope && columnsOf(scope)),

@@ -66,9 +66,21 @@ export async function readWindow(
     const upTo = (full ? records.at(-1)?.position : undefined) ?? marker.position;
     window = { after, upTo, records, bytes, era: marker.era, more: full || upTo === read.upTo };
   }
+  return window;
+}
+
+/** Marks the records that were imported, if any of the components acts on events. */
+export async function withImports(
+  store: EventStore,
+  window: Window,
+  components: readonly Component[],
+  unit?: UnitOfWork,
+): Promise<Window> {
+  const { after, records } = window;
   const acts = components.some((one) => !one.storage);
   if (!acts || records.length === 0) return window;
   const imports = await store.index.importsIn(after, window.upTo, unit);
+  if (imports.length === 0) return window;
   const isImported = ({ position }: EventRecord) =>
     imports.some((range) => position > range.after && position <= range.upTo);
   return {

@@ -4,7 +4,7 @@ import type { EventStore } from '#event-store';
 import { pause, type UnitOfWork } from '#messaging/internal';
 import type { Releases } from '#releases/internal';
 import type { Component } from '../components/component.ts';
-import { partOf, readWindow, type Window, type WindowRange } from './log-window.ts';
+import { partOf, readWindow, withImports, type Window, type WindowRange } from './log-window.ts';
 import { WindowBudget } from './window-budget.ts';
 
 const GATHER_MS_PER_EVENT = 6;
@@ -42,11 +42,14 @@ export class WindowReader {
   read({ components, ...range }: Demand, unit?: UnitOfWork): Promise<Window> {
     return this.budget.grant(async (mostBytes) => {
       const window = await readWindow(this.#store, components, { ...range, mostBytes }, unit);
-      // A release records its definitions before it stores an event. So after reading events, a
-      // refresh brings every definition that any of them can be meant for.
-      if (window.upTo > range.after)
-        await this.#releases.refresh(unit && this.#database.readIn(unit));
-      return window;
+      if (window.upTo <= range.after) return window;
+      const [marked] = await Promise.all([
+        withImports(this.#store, window, components, unit),
+        // A release records its definitions before it stores an event. So after reading events, a
+        // refresh brings every definition that any of them can be meant for.
+        this.#releases.refresh(unit && this.#database.readIn(unit)),
+      ]);
+      return marked;
     });
   }
 
