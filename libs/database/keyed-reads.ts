@@ -37,7 +37,8 @@ export class KeyedReads {
     let batcher = this.#batchers.get(lookup);
     if (!batcher) {
       // Each table has its own share of the pool, so one that is locked holds up no other.
-      batcher = batchedReads((keys) => lookUp(this.#pool.readFor(lookup.table), lookup, keys));
+      const read = this.#pool.readFor(`rows of ${lookup.table}`);
+      batcher = batchedReads((keys) => lookUp(read, lookup, keys));
       this.#batchers.set(lookup, batcher);
     }
     return batcher.submit(key);

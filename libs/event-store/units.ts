@@ -82,11 +82,6 @@ export class Units implements Storage {
     return this.run(message, (unit) => this.excludeOthers(unit).then(() => work(unit)), bounds);
   }
 
-  /** Whether a unit's commit would store nothing, check nothing and tell nobody. @internal */
-  hasNothingToCommit(unit: UnitOfWork): boolean {
-    return unit.isEmpty && !this.#database.openedBy(unit) && !Decision.find(unit);
-  }
-
   /** Stops all other appends until the unit ends, so that nothing it reads can change. @internal */
   async excludeOthers(unit: UnitOfWork): Promise<void> {
     const transaction = await this.#database.transactionOf(unit).open();

@@ -31,10 +31,6 @@ export class Listeners {
     return Boolean(this.#byPhase[phase]?.length);
   }
 
-  get isEmpty(): boolean {
-    return Object.keys(this.#byPhase).length === 0;
-  }
-
   /** Forgets the listeners of these phases, also if one of them is being run. */
   drop(...phases: Phase[]): void {
     for (const phase of phases) this.#byPhase[phase] = undefined;

@@ -108,11 +108,6 @@ export class UnitOfWork {
     return this.parent ? [...this.parent.events, ...this.#events] : this.#events;
   }
 
-  /** Whether it has no event, no listener and no nested unit under way. @internal */
-  get isEmpty(): boolean {
-    return this.#events.length === 0 && this.#listeners.isEmpty && !this.#nested;
-  }
-
   /** Whether this unit, or one around it, has failed. */
   get failed(): boolean {
     return this.#failure !== undefined || Boolean(this.parent?.failed);

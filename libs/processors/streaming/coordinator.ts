@@ -1,4 +1,4 @@
-import type { Database } from '#database';
+import type { Database, Execute } from '#database/internal';
 import type { EventStore } from '#event-store';
 import { Loop, pause } from '#messaging/internal';
 import { ORPHAN_SETTLED, type LiveNode, type Releases } from '#releases/internal';
@@ -115,15 +115,18 @@ export class Coordinator {
     const { database, store, tokens, releases } = this.#parts;
     const names = this.#withRebuilders().map(({ name }) => name);
     const claims = this.#withRebuilders().flatMap((processor) => processor.claims);
-    const [, , all, inCharge, deployment, head] = await database.control.transaction((execute) =>
-      Promise.all([
-        releases.beat(execute, this.#working),
-        tokens.extendAll(claims, execute),
-        tokens.segments(names, execute),
-        definitionsInCharge(execute),
-        releases.refresh(execute),
-        store.index.head(execute),
-      ]),
+    const [[, , all, inCharge, deployment], head] = await database.control.transaction(
+      async (execute) =>
+        [
+          await Promise.all([
+            releases.beat(execute, this.#working),
+            tokens.extendAll(claims, execute),
+            tokens.segments(names, execute),
+            definitionsInCharge(execute),
+            releases.refresh(execute),
+          ]),
+          await headUnlessLocked(store, execute),
+        ] as const,
     );
     for (const processor of this.#withRebuilders()) processor.wakeIfBehind(head);
     if (!releases.isRecorded) return releases.record((execute) => store.index.head(execute));
@@ -153,6 +156,20 @@ export class Coordinator {
     this.#working = working;
     this.#joined = true;
     if (isNews) database.signals.send(CLAIMS);
+  }
+}
+
+// A heartbeat that waited for a lock on the log, such as that of a `vacuum full`, would let claims lapse.
+async function headUnlessLocked(store: EventStore, execute: Execute): Promise<number> {
+  try {
+    const [, head] = await Promise.all([
+      execute('savepoint head; lock table events in access share mode nowait'),
+      store.index.head(execute),
+    ]);
+    return head;
+  } catch {
+    await execute('rollback to head');
+    return 0;
   }
 }
 

@@ -44,17 +44,11 @@ export interface Workshop {
   planner(): Planner;
   /** How long a worker that has found nothing sleeps, unless it is woken. */
   idleMs(): number;
-  /** Stores a token that nothing else has to commit with. False if the claim is gone. */
+  /** Stores a token that has only passed events of no interest. False if the claim is gone. */
   readonly pass: (progress: Progress) => Promise<boolean>;
   report(batch: BatchReport): void;
   /** The worker has found its claim gone, and has stopped. */
   lost(): void;
-}
-
-/** How far a batch has come, and whether its own transaction has stored that. */
-interface Reached {
-  readonly token: Token;
-  readonly isStored: boolean;
 }
 
 /** Works through one claimed segment, batch by batch. */
@@ -134,18 +128,20 @@ export class SegmentWorker {
     const { units, pass } = this.#shop;
     const { claim } = this;
     const planner = this.#shop.planner();
-    const work = (unit: UnitOfWork) => this.#handle(unit, planner, stretch);
-    // A batch holds events of many traces, so it belongs to none.
-    const { token, isStored } =
-      replayOf(claim.token) || hasWork(planner, stretch, claim.token)
-        ? await units.run(chore(claim.processor), work, { signal: this.#abort.signal })
-        : { token: stretch.tokenAfter(stretch.records.length), isStored: false };
-    if (!isStored && !(await pass({ claim, token, era: stretch.era }))) return this.#giveUp();
+    let token: Token;
+    if (replayOf(claim.token) || hasWork(planner, stretch, claim.token)) {
+      const work = (unit: UnitOfWork) => this.#handle(unit, planner, stretch);
+      // A batch holds events of many traces, so it belongs to none.
+      token = await units.run(chore(claim.processor), work, { signal: this.#abort.signal });
+    } else {
+      token = stretch.tokenAfter(stretch.records.length);
+      if (!(await pass({ claim, token, era: stretch.era }))) return this.#giveUp();
+    }
     this.claim = { ...claim, token };
     this.#report();
   }
 
-  async #handle(unit: UnitOfWork, planner: Planner, first: Stretch): Promise<Reached> {
+  async #handle(unit: UnitOfWork, planner: Planner, first: Stretch): Promise<Token> {
     const { database, units, tokens, invoker, batchSize } = this.#shop;
     const { claim } = this;
     const replay = replayOf(claim.token);
@@ -163,10 +159,8 @@ export class SegmentWorker {
     const endsReplay = replay && !replayOf(token);
     if (endsReplay) await announce(planner, 'finished', batch);
     if (endsReplay) await announceIfLast(planner, batch);
-    // Handlers that only call the outside world need no transaction for the sake of a token.
-    if (units.hasNothingToCommit(unit)) return { token, isStored: false };
     await tokens.store(database.executeIn(unit), { claim, token, era: first.era });
-    return { token, isStored: true };
+    return token;
   }
 
   /** Returns if the next round can start at once, and otherwise throws. */

@@ -1,6 +1,6 @@
 import { handle } from '#commands';
+import { batchedReads } from '#database/internal';
 import { defineEntity, defineStoredEntity } from '#entities';
-import { batchedReads } from '#event-store/internal';
 import { defineCommand, defineDeadline, defineEvent, FrameworkError } from '#messaging';
 import { defineHandlers, withDeadLetters } from '#processors';
 import { defineSaga } from '#sagas';

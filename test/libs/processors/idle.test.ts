@@ -34,3 +34,15 @@ it('finds events whose signal was lost', async () => {
   await silent.append(added(keysOf(8), [1]));
   await node.expectFoldOfLog();
 });
+
+it('goes on renewing its claims while the log is locked', async () => {
+  const node = await startNode([ledgerOf()], { CLAIM_TIMEOUT_MS: '2000' });
+  await node.append(opened(keysOf(8)));
+  await node.caughtUp();
+  const locker = await node.database.pool.begin();
+  onTestFinished(() => locker.rollBack());
+  await locker.query('lock table events in access exclusive mode');
+  const [{ now }] = await node.sql('select now()::text');
+  const renewed = `select from segments where renewed_at > $1::timestamptz + interval '1 second'`;
+  await until(async () => expect(await node.sql(renewed, [now])).toHaveLength(4));
+});

@@ -13,8 +13,8 @@ function spyOn(object, method) {
 const alone = (name, type, handler) =>
   streamingProcessor(name, [defineHandlers(name).on(type, handler)], { segments: 1 });
 
-async function startLevel(processors, env = {}) {
-  const node = await startNode(processors, env);
+async function startLevel(processors) {
+  const node = await startNode(processors);
   await node.append(Noted({ key: 'first' }));
   for (const { name } of processors) await node.caughtUp(name);
   return node;
@@ -66,36 +66,4 @@ it('skips nothing when more has come than a shared read holds', async () => {
   await node.expectFoldOfLog();
   await node.caughtUp('rare');
   expect(heard).toEqual([1, last]);
-});
-
-it('opens no transaction for handlers that run no SQL, and still stores their progress', async () => {
-  const node = await startLevel([alone('calls', Added, () => Promise.resolve())]);
-  const begun = spyOn(node.database.pool, 'begin');
-  await node.append(added(['a'], [1, 2]));
-  await node.caughtUp('calls');
-  expect(begun.mock.calls.filter(([, holder]) => holder === 'calls')).toEqual([]);
-});
-
-it('stores the progress of such handlers before a listener hears of the commit', async () => {
-  const stored = [];
-  const position = async () =>
-    (await node.sql(`select position::int from segments where processor = 'calls'`))[0].position;
-  const node = await startLevel([
-    alone('calls', Added, (_, { unit }) =>
-      unit.on('afterCommit', async () => stored.push(await position())),
-    ),
-  ]);
-  await node.append(added(['a'], [1]));
-  await until(() => expect(stored).toEqual([2]));
-});
-
-it('stores no progress of such handlers once their claim is gone', async () => {
-  const held = gate();
-  const node = await startLevel([alone('calls', Added, () => held.pass())]);
-  await node.append(added(['a'], [1]));
-  await held.reached();
-  await node.sql(`update segments set epoch = nextval('epochs') where processor = 'calls'`);
-  held.open();
-  await node.caughtUp('calls');
-  expect(held.arrivals).toBe(2);
 });

@@ -66,6 +66,14 @@ it('fails only the read whose key the table’s column cannot hold', async () =>
   expect(answers.map(({ status }) => status)).toEqual(['fulfilled', 'rejected', 'fulfilled']);
 });
 
+it('reads a table while a processor of the same name has used up its share of the pool', async () => {
+  const node = await start();
+  await node.read('a', await node.stock('a'));
+  const [table] = await node.tables();
+  for (let leave; (leave = node.database.pool.bulkhead.tryEnter(table));) onTestFinished(leave);
+  expect((await node.ask('a')).total).toBe(1);
+});
+
 it('lets a unit with an open transaction read what it has written', async () => {
   const node = await start();
   await node.read('a', await node.stock('a'));
