@@ -55,7 +55,7 @@ it('runs a batch in no request’s context, so other instrumentation cannot mix 
 });
 
 it('ends the trace of a call that resumes a processor, and makes no spans when idle', async () => {
-  const { api, admin, database } = await startTraced();
+  const { api, admin, database, store } = await startTraced();
   await admin.post('/admin/processors/labels/pause');
   const fill = await api.post('/jars/salt/fills', {});
   const resume = await admin.post('/admin/processors/labels/resume');
@@ -65,7 +65,12 @@ it('ends the trace of a call that resumes a processor, and makes no spans when i
 
   const before = ended.length;
   const [reads, claims] = [vi.spyOn(database.pool, 'read'), vi.spyOn(database.pool, 'transaction')];
-  await until(() => reads.mock.calls.length >= 2 && claims.mock.calls.length >= 8);
+  const beats = vi.spyOn(database.control, 'transaction');
+  await until(() => {
+    // An idle processor reads the log only when it is told that there may be news.
+    store.announce();
+    return [reads, claims, beats].every((spy) => spy.mock.calls.length >= 2);
+  });
   for (const path of ['/metrics', '/health/ready', '/admin/processors']) await admin.get(path);
   expect([...ended.slice(before), ...open].map(({ name }) => name)).toEqual([]);
   expect(inTrace(resume.headers['trace-id']).map(({ name }) => name)).toEqual([
