@@ -41,7 +41,6 @@ export const programme: Record<string, (stage: Stage) => Promise<Figures>> = {
   transfers,
   'transfers-first': (stage) => transfers(stage, firstRelease(asShipped)),
   subscribers: (stage) => subscribers(stage, 1000),
-  'subscribers-half': (stage) => subscribers(stage, 500),
   idle,
   uncached: (stage) => deposits(stage, myelin({ ENTITY_CACHE_SIZE: '0' })),
   projected: (stage) => deposits(stage, myelin(summary), { projected: true }),

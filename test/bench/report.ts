@@ -81,10 +81,6 @@ export function rowsOf(medians: Record<string, Figures>): Row[] {
     goal: '< 250 ms',
     met: p99Ms < 250,
   }));
-  add('5,000 subscribers, 500 deposits a second', ['subscribers-half'], ({ medianMs, p99Ms }) => ({
-    myelin: `p50 ${number(medianMs)} ms`,
-    result: `p99 ${number(p99Ms)} ms`,
-  }));
   add('5,000 subscribers: memory', ['subscribers'], ({ firstHalfMb, secondHalfMb }) =>
     atMost(1.1, 'mb', 'MB', 'first half:')({ mb: secondHalfMb }, { mb: firstHalfMb }),
   );
