@@ -49,11 +49,11 @@ export class Gate {
         resolve(leave);
       };
       const waiter = { query, priority, admit };
-      unit.on('rollback', (cause) => {
+      unit.on('rollback', () => {
         const at = this.#waiting.indexOf(waiter);
         if (at >= 0) this.#waiting.splice(at, 1);
         leaveRoom();
-        reject(cause as Error);
+        reject(unit.signal.reason as Error);
       });
       const ahead = this.#waiting.findLastIndex((other) => other.priority >= priority);
       this.#waiting.splice(ahead + 1, 0, waiter);

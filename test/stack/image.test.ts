@@ -64,6 +64,15 @@ async function build(folder) {
   return image;
 }
 
+/** The service's variables as Compose sets them when the shell has none: `${NAME:-default}` is the default. */
+function composeEnvironment() {
+  const { environment } = readYaml('docker-compose.yml').services.service;
+  const filled = (value) => String(value).replace(/\$\{\w+:?-([^}]*)\}/g, '$1');
+  return Object.fromEntries(
+    Object.entries(environment).map(([name, value]) => [name, filled(value)]),
+  );
+}
+
 it('sends the build no secret and no data', () => {
   const paths = ['.env', 'apps/shop/.env', '.data/password', '.git/config', 'node_modules/pg'];
   expect(paths.filter(isSent)).toEqual([]);
@@ -83,7 +92,7 @@ it(
 
     const env = {
       ...image.env,
-      ...readYaml('docker-compose.yml').services.service.environment,
+      ...composeEnvironment(),
       ...{ HOST: '127.0.0.1', PORT: String(await freePort()) },
       ...{ ADMIN_HOST: '127.0.0.1', ADMIN_PORT: String(await freePort()) },
       ADMIN_TOKEN: 'local-admin-token',
