@@ -54,6 +54,17 @@ export function isLastBeforeResequencing(
 }
 
 /**
+ * Whether segments that this node's definition is in charge of are not level, or may yet move. One that
+ * has an owner may, even if that node is stopping: its last batch can still commit.
+ */
+export function mayEndUneven({ processor, deployment, inCharge, segments }: Situation): boolean {
+  if (inCharge !== deployment.own('processor', processor)?.fingerprint) return false;
+  if (segments.some(({ owner }) => owner !== null)) return true;
+  const isPaused = segments.every(({ withheld }) => withheld);
+  return !isPaused && !areLevel(segments.flatMap(({ token }) => sharesOf(token)));
+}
+
+/**
  * Decides which definition works on a processor. One at a time is in charge: its nodes hand their
  * segments over when another is preferred, and that one takes charge once they have.
  */

@@ -1,19 +1,23 @@
 import type { Database, Execute } from '#database/internal';
 import type { EventStore } from '#event-store';
-import { Loop, pause } from '#messaging/internal';
+import { bounded, Loop, pause } from '#messaging/internal';
 import { ORPHAN_SETTLED, type LiveNode, type Releases } from '#releases/internal';
 import type { Telemetry } from '#telemetry';
 import {
   definitionsInCharge,
   isLastBeforeResequencing,
+  mayEndUneven,
   peersOf,
   Succession,
+  type Situation,
 } from '../releases/succession.ts';
 import { hashOf } from '../tokens/segment.ts';
 import type { TokenStore } from '../tokens/token-store.ts';
 import { CLAIMS, HANDOVER_MS, type StreamingProcessor } from './streaming-processor.ts';
 
 const LEVEL_CHECK_MS = 50;
+/** How long a node that stops waits to hear which other nodes there are. */
+const LAST_LOOK_MS = 1000;
 
 /** The part of a processor that rebuilds its projections. */
 export interface Rebuilder {
@@ -44,6 +48,8 @@ export class Coordinator {
   readonly #loop: Loop;
   /** The processors that this node takes a share of. It leaves the others to another release. */
   #working: readonly string[];
+  /** What the last heartbeat found, by processor. */
+  readonly #situations = new Map<string, Situation>();
   #joined = false;
   #leaving = false;
 
@@ -87,6 +93,11 @@ export class Coordinator {
   // node that can level them. Once it has resigned, its heartbeats do that and then hand over.
   async #levelForSuccessors(): Promise<void> {
     const { releases, database } = this.#parts;
+    if (this.#processors.length === 0) return;
+    // The other release may have come since the last heartbeat.
+    await bounded(() => releases.refresh(database.control.read), 'Looking for other nodes', {
+      timeoutMs: LAST_LOOK_MS,
+    }).catch(() => undefined);
     const hasRival = ({ name }: StreamingProcessor) =>
       releases.deployment.live('processor', name).length > 1;
     if (!this.#processors.some(hasRival)) return;
@@ -96,8 +107,12 @@ export class Coordinator {
       .beat(database.control.write, this.#working)
       .then(() => releases.refresh(database.control.read))
       .catch(() => undefined);
-    const mustLevel = ({ name, claims }: StreamingProcessor) =>
-      claims.length > 0 && isLastBeforeResequencing(releases.deployment, name, releases.node);
+    this.#situations.clear();
+    const mustLevel = ({ name, claims }: StreamingProcessor) => {
+      if (!isLastBeforeResequencing(releases.deployment, name, releases.node)) return false;
+      const situation = this.#situations.get(name);
+      return claims.length > 0 || !situation || mayEndUneven(situation);
+    };
     const deadline = performance.now() + HANDOVER_MS;
     while (this.#processors.some(mustLevel) && performance.now() < deadline) {
       this.#loop.wake();
@@ -140,6 +155,7 @@ export class Coordinator {
         segments,
         inCharge: inCharge.get(name) ?? null,
       };
+      this.#situations.set(name, situation);
       const works = !this.#leaving && (await this.#succession.mayWork(situation));
       if (works) working.push(name);
       const quota = works

@@ -1,19 +1,20 @@
 import { defineHandlers, sequencing, streamingProcessor } from '#processors';
 import { expect, test } from 'vitest';
 import { until } from '../../support/until.ts';
+import { gate } from '../processors/fixtures/helpers.ts';
 import { cluster, note } from './fixtures/cluster.ts';
 import { Added, Doubled } from './fixtures/counters.ts';
 import { added, linesOf, mail, noteKey } from './fixtures/mail.ts';
 
 /** A cluster whose segments stand at different positions: one of them is stuck at the event for k0. */
-async function uneven() {
+async function uneven(env = {}) {
   const db = await cluster();
   const trap = { set: true };
   const before = defineHandlers('mail').on(Added, ({ key, n }, { db }) => {
     if (trap.set && key === 'k0') throw new Error('Not today.');
     return note(db, `${key} ${n}`);
   });
-  const old = await db.start({ processors: [before] });
+  const old = await db.start({ processors: [before] }, env);
   await old.append(added(1), added(2));
   await until(
     async () =>
@@ -107,4 +108,41 @@ test('two last nodes that stop together level the segments', async () => {
   await Promise.all(old.map((node) => node.stop()));
   await next.caughtUp('mail');
   expect((await db.journal()).sort()).toEqual(linesOf(...numbers));
+});
+
+test('the last node levels the segments though no signal has told it of the other sequencing', async () => {
+  const { db, old, trap, after } = await uneven({ DATABASE_LISTEN: 'false' });
+  const next = await db.start(after);
+  trap.set = false;
+  await old.stop();
+  await next.caughtUp('mail');
+  expect((await db.journal()).sort()).toEqual(linesOf(1, 2));
+});
+
+test('the last node waits for the batch of one that has stopped before it, and then levels', async () => {
+  const db = await cluster();
+  const held = gate();
+  const handlers = defineHandlers('mail').on(Added, async ({ key, n }, { db }) => {
+    await held.pass();
+    await note(db, `${key} ${n}`);
+  });
+  // Batches of one event, so that the segments end at different positions.
+  const before = {
+    processors: [streamingProcessor('mail', [handlers.on(Doubled, noteKey)], { batchSize: 1 })],
+  };
+  const first = await db.start(before);
+  await first.inCharge('mail');
+  await first.append(added(1));
+  await held.reached(4);
+  const [last, next] = [await db.start(before), await db.start({ processors: [mail(byNumber)] })];
+  const stopping = [first.stop()];
+  const resigned = async ({ releases }) =>
+    (await next.releases.refresh()).runnersOf('mail').every(({ id }) => id !== releases.node);
+  await until(() => resigned(first));
+  stopping.push(last.stop());
+  await until(() => resigned(last));
+  held.open();
+  await Promise.all(stopping);
+  await next.caughtUp('mail');
+  expect((await db.journal()).sort()).toEqual(linesOf(1));
 });
