@@ -99,10 +99,8 @@ export class MessageStream<T> extends Cursor<T> {
 
   /** The first message, if there is one. Closes the stream. */
   async first(): Promise<T | undefined> {
-    const ready = this.next();
-    if (!ready) for await (const { message } of this.entries()) return message;
-    this.close();
-    return ready?.message;
+    for await (const { message } of this.entries()) return message;
+    return undefined;
   }
 
   /** Every message. Only for streams known to be short. */
