@@ -16,7 +16,8 @@ export {
   sqlStateOf,
 } from './errors.ts';
 export { checkGrants, type Need } from './grants.ts';
-export type { KeyedRow, Lookup } from './keyed-reads.ts';
+export { BY_INDEX, counted, groupsIn, MOST_COUNTED, roughCount, sizeOf } from './groups.ts';
+export { lookUp, type KeyedRow, type Lookup } from './keyed-reads.ts';
 export { kyselyOver } from './kysely.ts';
 export { LOCK_TIMEOUT_MS } from './migrations/lock-waits.ts';
 export {
@@ -26,5 +27,6 @@ export {
   type MigrationReport,
 } from './migrations/migrate.ts';
 export type { DatabaseOptions } from './options.ts';
+export { pagesAfter, readPage, readPages, type Page } from './pages.ts';
 export type { Execute } from './transaction.ts';
 export { openSession } from './session.ts';

@@ -9,18 +9,20 @@ export type KeyedRow = Readonly<Record<string, unknown>>;
 /** How to find a table's rows by their keys. */
 export interface Lookup {
   readonly table: string;
-  /** Takes an array of keys as `$1`, and selects each row's key as `row key`. */
+  /** Takes an array of keys as `$1`. */
   readonly text: string;
+  /** The selected column that has each row's key, as text. */
+  readonly keyColumn: string;
 }
 
 /** The row of each key, in the order of the keys. */
-export async function lookUp(
+export async function lookUp<Row = KeyedRow>(
   execute: Execute,
-  { text }: Lookup,
+  { text, keyColumn }: Lookup,
   keys: readonly string[],
-): Promise<(KeyedRow | undefined)[]> {
-  const { rows } = await execute<KeyedRow>(text, [keys]);
-  const byKey = new Map(rows.map((row) => [row['row key'], row]));
+): Promise<(Row | undefined)[]> {
+  const { rows } = await execute<Row & KeyedRow>(text, [keys]);
+  const byKey = new Map(rows.map((row) => [row[keyColumn] as string, row]));
   return keys.map((key) => byKey.get(key));
 }
 

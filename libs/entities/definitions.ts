@@ -1,15 +1,14 @@
 import type { UpcasterChain } from '#conversion/internal';
-import type { Execute } from '#database/internal';
+import { counted, groupsIn, sizeOf, type Execute } from '#database/internal';
+import { refused } from '#messaging/internal';
 import {
-  cannot,
-  counted,
   fingerprintOf,
-  groupsIn,
   fingerprintOfSchema,
-  sizeOf,
   sourceOf,
+  type Definition,
+  type Deployment,
+  type OrphanPart,
 } from '#releases/internal';
-import type { Definition, Deployment, OrphanPart } from '#releases/internal';
 import type { SourcedModel } from './model.ts';
 import type { Addressee } from './routing.ts';
 import { StoredEntity } from './stored-entity.ts';
@@ -57,13 +56,13 @@ export async function orphanedStates(
       retire: () => execute('delete from entity_states where entity = $1', [name]),
       async move(to) {
         if (deployment.live('entity', to).length === 0)
-          throw cannot(`No live node defines an entity ${to}.`);
+          throw refused(`No live node defines an entity ${to}.`);
         const { rows: twins } = await execute<{ id: string }>(
           `select id from entity_states a join entity_states b using (id)
            where a.entity = $1 and b.entity = $2 limit 1`,
           [name, to],
         );
-        if (twins[0]) throw cannot(`Both ${name} and ${to} have the id ${twins[0].id}.`);
+        if (twins[0]) throw refused(`Both ${name} and ${to} have the id ${twins[0].id}.`);
         await execute('update entity_states set entity = $2 where entity = $1', [name, to]);
       },
     });

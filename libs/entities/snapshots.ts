@@ -68,7 +68,6 @@ export class Snapshots {
       mayBeSlow: ({ criteria }) => hasSeveralTags(criteria),
     });
     this.#writes = new Batcher({
-      admission: () => () => true,
       serve: (all) => replaceSnapshots(database.pool.write, all).then(() => []),
     });
   }

@@ -1,7 +1,7 @@
-import type { Database } from '#database';
+import { pagesAfter, type Database } from '#database/internal';
 import { openText, type EventStore } from '#event-store/internal';
 import { canonical, CONCEALED, hasCode, messageOf } from '#messaging/internal';
-import { CHECK_PAGE, pagesAfter, type Verifier } from '#releases/internal';
+import { CHECK_PAGE, type Verifier } from '#releases/internal';
 import { foldRecords, instanceOf, type Instance } from './history.ts';
 import { DELETED, type Folded, type SourcedModel } from './model.ts';
 import type { Addressee } from './routing.ts';

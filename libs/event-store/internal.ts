@@ -8,6 +8,7 @@ export { EventStore, type AppendOptions, type EventStoreOptions } from './event-
 export { encodeEvents } from './encode.ts';
 export { KeyTaken, type NewOutcome, type Outcome } from './outcomes.ts';
 export { pagesOf, readPage, STATEMENT_BYTES, type FoundPage, type Row } from './reader.ts';
+export { Staging } from './staging.ts';
 export { Units, type EventSubscriber } from './units.ts';
 export type { Purpose, Repository, Subject } from './repository.ts';
 export { notErased } from './marker.ts';

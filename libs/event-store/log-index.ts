@@ -20,6 +20,20 @@ export class LogIndex {
     return numberFrom(execute, 'select coalesce(max(position), 0) as n from events');
   }
 
+  /** In a transaction: the head, or 0 while the log is locked, as by `vacuum full`. It never waits. @internal */
+  async headUnlessLocked(execute: Execute): Promise<number> {
+    try {
+      const [, head] = await Promise.all([
+        execute('savepoint head; lock table events in access share mode nowait'),
+        this.head(execute),
+      ]);
+      return head;
+    } catch {
+      await execute('rollback to head');
+      return 0;
+    }
+  }
+
   /** The position after which a reader gets every event of this instant or later. */
   async positionBefore(instant: Date): Promise<number> {
     if (Number.isNaN(instant.getTime())) {

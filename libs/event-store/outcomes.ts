@@ -1,4 +1,4 @@
-import { batchedReads, type Database, type Execute } from '#database/internal';
+import { batchedReads, lookUp, type Database, type Execute, type Lookup } from '#database/internal';
 import { FrameworkError, type Batcher } from '#messaging/internal';
 
 /** What a command with an idempotency key came to. */
@@ -28,6 +28,12 @@ export class KeyTaken extends FrameworkError {
 }
 
 const KEYS_PER_BATCH = 1000;
+const UNEXPIRED: Lookup = {
+  table: 'command_outcomes',
+  keyColumn: 'key',
+  text: `select key, fingerprint, outcome::text, position from command_outcomes
+         where key = any ($1) and expires_at > now()`,
+};
 
 /** The outcomes that appends have stored. */
 export class Outcomes {
@@ -38,7 +44,9 @@ export class Outcomes {
 
   constructor(database: Database) {
     this.#database = database;
-    this.#lookups = batchedReads((keys) => this.#findAll(keys), { mostPerBatch: KEYS_PER_BATCH });
+    this.#lookups = batchedReads((keys) => lookUp<Outcome>(database.pool.read, UNEXPIRED, keys), {
+      mostPerBatch: KEYS_PER_BATCH,
+    });
   }
 
   find(key: string): Promise<Outcome | undefined> {
@@ -72,15 +80,5 @@ export class Outcomes {
     const { count = 0, last = null } = rows[0] ?? {};
     this.#purgedUpTo = count === limit ? last : null;
     return count;
-  }
-
-  async #findAll(keys: readonly string[]): Promise<(Outcome | undefined)[]> {
-    const { rows } = await this.#database.pool.read<Outcome>(
-      `select key, fingerprint, outcome::text, position from command_outcomes
-       where key = any ($1) and expires_at > now()`,
-      [keys],
-    );
-    const byKey = new Map(rows.map((row) => [row.key, row]));
-    return keys.map((key) => byKey.get(key));
   }
 }

@@ -1,6 +1,6 @@
-import type { Database } from '#database';
+import { pagesAfter, type Database } from '#database/internal';
 import { hasPersonalData, messageOf, personalFieldsOf, type EventType } from '#messaging/internal';
-import { CHECK_PAGE, pagesAfter, type Verifier } from '#releases/internal';
+import { CHECK_PAGE, type Verifier } from '#releases/internal';
 import { allEvents } from './criteria.ts';
 import type { EventStore } from './event-store.ts';
 import type { EventRecord } from './records.ts';

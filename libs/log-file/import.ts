@@ -2,12 +2,13 @@ import { openSession, type Database } from '#database/internal';
 import {
   hasPlainPersonalData,
   problemWith,
+  Staging,
   type EventRecord,
   type EventStore,
 } from '#event-store/internal';
 import { messageOf, type EventType } from '#messaging/internal';
+import { copyInto, copyRowOf } from './copy.ts';
 import { entryOf, type Entry } from './line.ts';
-import { copyRowOf, Staging } from './staging.ts';
 import { badLine, linesOf } from './text-lines.ts';
 
 interface ReadLine {
@@ -115,8 +116,8 @@ export async function importLog(
 
   const session = await openSession(database.options);
   try {
-    const staging = new Staging(session);
-    await staging.fill(rows());
+    const staging = new Staging(session, badLine);
+    await staging.fill((table) => copyInto(session, table, rows()));
     const skipped = await staging.removeStored();
     let stored = 0;
     onProgress(skipped, total);

@@ -1,16 +1,17 @@
 // For the other libs only. What this adds to the public exports may change in any release.
 export * from './index.ts';
 export { delayAfter } from './async/backoff.ts';
-export { Batcher } from './async/batcher.ts';
+export { Batcher, sharedRead } from './async/batcher.ts';
 export { bounded } from './async/bounded.ts';
 export { Bulkhead, type Leave } from './async/bulkhead.ts';
 export { holder, holderOf } from './unit-of-work/holder.ts';
 export { intercepted } from './intercepted.ts';
 export { Loop } from './async/loop.ts';
+export { pollUntil, SharedPoll } from './async/poll.ts';
 export { pause, Wakeup } from './async/wakeup.ts';
 export { causeOf } from './errors/cause.ts';
 export { errorCodes } from './errors/codes.ts';
-export { isCancellation, messageOf, unavailable } from './errors/framework-error.ts';
+export { isCancellation, messageOf, refused, unavailable } from './errors/framework-error.ts';
 export { Interceptors, Registry } from './interceptors.ts';
 export { canonical } from './messages/canonical.ts';
 export { checkName } from './messages/definition.ts';
@@ -19,7 +20,7 @@ export { checkEncodable } from './schemas/encodable.ts';
 export { asSent, coercedAsText, eitherSide, encode } from './schemas/encode.ts';
 export { samplesOf } from './schemas/sample.ts';
 export { checkTagKeys, checkTagOfEach } from './messages/tag-check.ts';
-export { checkChoice, checkOptions } from './options.ts';
+export { checkChoice, checkOptions, checkWhole } from './options.ts';
 export { Clients } from './client.ts';
 export { systemClock, type Timeline } from './clock.ts';
 export { detailsSchemaOf, undeclaredRejection } from './errors/rejection.ts';

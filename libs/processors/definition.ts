@@ -1,9 +1,8 @@
-import { checkName, checkOptions, FrameworkError } from '#messaging/internal';
-import { checkWhole } from './check-whole.ts';
+import { checkName, checkOptions, checkWhole, FrameworkError } from '#messaging/internal';
 import { componentOf, type Component, type ComponentLike } from './components/component.ts';
 import type { Handlers } from './components/handlers.ts';
-import type { Derived } from './tables/derived-table.ts';
 import type { Place, SourceFactory } from './sources/source.ts';
+import type { Derived } from './tables/derived-table.ts';
 import { FINEST_MASK } from './tokens/segment.ts';
 
 /** How a streaming processor runs. */

@@ -3,6 +3,7 @@ export * from './index.ts';
 export type { Audit, Batch, Delivery, Discovered, Outline, Route } from './components/component.ts';
 export type { EventPorts } from './components/context.ts';
 export { routesBy } from './components/sequencing.ts';
+export { parkedSequencesOf } from './dead-letters/listing.ts';
 export { processorOf } from './definition.ts';
 export { processorsBehind } from './erasures/progress.ts';
 export { personalTypesOf } from './erasures/sequences.ts';

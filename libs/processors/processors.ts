@@ -72,7 +72,6 @@ export class Processors {
       ...{ ...parts, database, tokens, converter: store.converter },
       interceptors: this.handlerInterceptors,
       passes: new Batcher<Progress, boolean>({
-        admission: () => () => true,
         serve: (all) => tokens.storeAll(database.pool.write, all),
       }),
       windows: new WindowReader(database, store, parts.releases),

@@ -2,7 +2,6 @@ import type { Interceptors, MessageStream, Query, Registry, Unregister } from '#
 import type { Logger } from '#telemetry';
 import type { Gathered, ReadContext } from './context.ts';
 import { Dispatcher, type QueryKind } from './dispatcher.ts';
-import { Gate } from './gate.ts';
 import type { QueryGateway } from './gateway.ts';
 import type { QueryHandler } from './handler.ts';
 import { HandlerTable } from './handler-table.ts';
@@ -41,14 +40,13 @@ export class QueryBus implements QueryGateway {
   readonly #log: Logger;
 
   constructor(
-    parts: Omit<RunnerParts, 'gate' | 'priorityOf'> & { subscribers: Subscribers },
+    parts: Omit<RunnerParts, keyof typeof defaults> & { subscribers: Subscribers },
     options: QueryBusOptions = {},
   ) {
     const { maxRunning, maxWaiting, priorityOf } = (this.#options = { ...defaults, ...options });
-    const gate = new Gate(maxRunning, maxWaiting, parts.telemetry.metrics);
     const dispatcher = new Dispatcher(parts.telemetry, this.#options.timeoutMs);
     this.#dispatch = dispatcher.dispatch.bind(dispatcher);
-    this.#runner = new QueryRunner({ ...parts, priorityOf, gate });
+    this.#runner = new QueryRunner({ ...parts, priorityOf, maxRunning, maxWaiting });
     this.#subscribers = parts.subscribers;
     this.#log = parts.telemetry.log;
     this.dispatchInterceptors = dispatcher.interceptors;

@@ -3,20 +3,22 @@ import type { Execute } from '#database/internal';
 import type { Units } from '#event-store';
 import {
   bounded,
+  Bulkhead,
   caller,
   Interceptors,
   isCancellation,
   Registry,
+  unavailable,
+  type Leave,
   type MessageStream,
   type Query,
   type UnitOfWork,
 } from '#messaging/internal';
 import { logFor, type Telemetry } from '#telemetry/internal';
 import type { ReadContext } from './context.ts';
-import type { Gate } from './gate.ts';
+import { streamOf, type QueryHandler } from './handler.ts';
 import type { QueryOptions } from './options.ts';
 import { stepTimeout } from './paging.ts';
-import { streamOf, type QueryHandler } from './handler.ts';
 
 /** What queries need to know of the processors that feed them. The processors lib provides it. */
 export interface ReadModels {
@@ -40,14 +42,15 @@ export interface RunnerParts {
   readonly converter: Converter;
   readonly telemetry: Telemetry;
   readonly readModels: ReadModels;
-  readonly gate: Gate;
+  readonly maxRunning: number;
+  readonly maxWaiting: number;
   readonly priorityOf: (query: Query) => number;
   readonly contextFor: (unit: UnitOfWork) => ReadContext;
 }
 
 /** How one handler is run, and what becomes of its results. */
 export interface Run<Result, Outcome> extends QueryOptions {
-  /** It was asked by a handler that has passed the gate, and would deadlock if it queued. */
+  /** It was asked by a handler that is running already, and would deadlock if it queued. */
   readonly admitted?: boolean;
   /** Where the whole has no timeout: for the handler to return, and for each stretch of a long list. */
   readonly stepTimeoutMs?: number;
@@ -74,9 +77,14 @@ export class QueryRunner {
   readonly interceptors = new Interceptors<Query, ReadContext>();
   readonly errorHandlers = new Registry<QueryErrorHandler>();
   readonly #parts: RunnerParts;
+  readonly #running: Bulkhead;
+  readonly #waiting: Bulkhead;
 
   constructor(parts: RunnerParts) {
+    const { metrics } = parts.telemetry;
     this.#parts = parts;
+    this.#running = metrics.watch('queries running', new Bulkhead(parts.maxRunning));
+    this.#waiting = metrics.watch('queries waiting', Bulkhead.giving(parts.maxWaiting));
   }
 
   async run<Result, Outcome>(
@@ -113,17 +121,14 @@ export class QueryRunner {
     unit: UnitOfWork,
     held: Held,
   ): Promise<Outcome> {
-    const { gate, priorityOf, contextFor } = this.#parts;
-    if (!run.unit && !run.admitted) {
-      const turn = gate.enter(query.name, () => priorityOf(query), unit);
-      held.leave = turn instanceof Promise ? await turn : turn;
-    }
+    if (!run.unit && !run.admitted)
+      held.leave = this.#running.tryEnter(query.name) ?? (await this.#waitForTurn(query, unit));
     const leave = () => held.leave?.();
     try {
       unit.assertOpen();
       if (run.principal) unit.set(caller, run.principal);
       if (run.before) await run.before(unit);
-      const context = contextFor(unit);
+      const context = this.#parts.contextFor(unit);
       const { stepTimeoutMs: timeoutMs } = run;
       if (timeoutMs !== undefined) unit.set(stepTimeout, timeoutMs);
       const handle = async ({ payload }: Query) => await handler.handle(payload as never, context);
@@ -144,6 +149,18 @@ export class QueryRunner {
     } finally {
       leave();
       held.results?.close();
+    }
+  }
+
+  async #waitForTurn(query: Query, unit: UnitOfWork): Promise<Leave> {
+    const { name } = query;
+    const stopWaiting = this.#waiting.tryEnter(name);
+    if (!stopWaiting)
+      throw unavailable('overload', `Too many queries are waiting to take ${name}.`);
+    try {
+      return await this.#running.enter(name, unit.signal, this.#parts.priorityOf(query));
+    } finally {
+      stopWaiting();
     }
   }
 

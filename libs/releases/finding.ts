@@ -19,11 +19,3 @@ export interface Verifier {
 
 /** How many rows a check reads at a time. With the largest legal events, that is 25 MB. */
 export const CHECK_PAGE = 100;
-
-/** Gives the pages of a list, each read from the last row of the one before. */
-export async function* pagesAfter<Row>(
-  read: (last: Row | undefined) => Promise<readonly Row[]>,
-): AsyncGenerator<readonly Row[], void> {
-  for (let page = await read(undefined); page.length > 0; page = await read(page.at(-1)))
-    yield page;
-}

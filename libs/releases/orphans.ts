@@ -1,5 +1,5 @@
 import type { Database, Execute } from '#database/internal';
-import { FrameworkError } from '#messaging';
+import { FrameworkError, refused } from '#messaging/internal';
 import type { Telemetry } from '#telemetry';
 import type { Deployment } from './deployment.ts';
 import type { Releases } from './releases.ts';
@@ -102,7 +102,7 @@ export class Orphans {
   /** Gives the work to the live definition that is named `to`. */
   move(kind: Orphan['kind'], name: string, to: string): Promise<void> {
     return this.#settle(kind, name, ({ move }) => {
-      if (!move) throw cannot(`An orphan of the kind ${kind} can only be retired.`);
+      if (!move) throw refused(`An orphan of the kind ${kind} can only be retired.`);
       return move(to);
     });
   }
@@ -116,13 +116,13 @@ export class Orphans {
         deployment.hasProcessor(name) ||
         (parts.length === 0 && deployment.processorsWith(name).some((one) => one.includes('@')));
       if (kind === 'processor' && isDefined) {
-        throw cannot(`A live node defines ${name}. Deploy a release without it first.`);
+        throw refused(`A live node defines ${name}. Deploy a release without it first.`);
       }
       if (parts.length === 0)
         throw new FrameworkError('not-found', `No ${kind} ${name} is orphaned.`);
       const unrecorded = deployment.nodes.find(({ definitions }) => !definitions);
       if (unrecorded) {
-        throw cannot(`The node ${unrecorded.id} records no definitions, and may have this one.`);
+        throw refused(`The node ${unrecorded.id} records no definitions, and may have this one.`);
       }
       for (const part of parts) await act(part);
     });
@@ -134,9 +134,4 @@ export class Orphans {
     for (const find of this.#finders) parts.push(...(await find(deployment, execute)));
     return parts;
   }
-}
-
-/** The error for a move or a retirement that cannot be done. */
-export function cannot(reason: string): FrameworkError {
-  return new FrameworkError('operation-refused', reason);
 }

@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { hostname } from 'node:os';
 import type { Database, Execute } from '#database/internal';
-import { Batcher, FrameworkError } from '#messaging/internal';
+import { FrameworkError, sharedRead } from '#messaging/internal';
 import { fingerprintOf, type Definition, type RecordedDefinition } from './definition.ts';
 import { Deployment, releaseOf, type Duties, type LiveNode } from './deployment.ts';
 
@@ -17,12 +17,19 @@ const EXCLUSIVE_TIMEOUT_MS = 120_000;
 
 const NEXT_REVISION = '(select coalesce(max(revision), 0) + 1 from myelin_definitions)';
 
+/** SQL for whether a live node delivers scheduled messages with other definitions than `node`, which is SQL too. */
+export function anotherReleaseDelivers(node: string): string {
+  return `exists (
+    select from nodes where expires_at > now() and delivers
+      and definitions <> (select definitions from nodes where id = ${node}))`;
+}
+
 /** What this node tells the others of its definitions, and what it knows of theirs. */
 export class Releases {
   readonly node = `${hostname()}-${process.pid}-${randomBytes(2).toString('hex')}`;
   readonly #database: Database;
   readonly #lifeMs: number;
-  readonly #refreshes: Batcher<void, Deployment>;
+  readonly #refresh: () => Promise<Deployment>;
   #declared: readonly RecordedDefinition[] = [];
   #duties: Duties = { runs: [], delivers: false };
   #recorded = { revision: null as string | null, all: new Map<string, RecordedDefinition>() };
@@ -33,11 +40,7 @@ export class Releases {
   constructor(database: Database, lifeMs: number) {
     this.#database = database;
     this.#lifeMs = lifeMs;
-    this.#refreshes = new Batcher({
-      admission: () => () => true,
-      serve: async (all) =>
-        Array<Deployment>(all.length).fill(await this.#survey(database.pool.read)),
-    });
+    this.#refresh = sharedRead(() => this.#survey(database.pool.read));
   }
 
   /** As of the last heartbeat or refresh. */
@@ -127,7 +130,7 @@ export class Releases {
 
   /** The deployment as it is at some time after this call. A caller with a connection passes it. */
   refresh(execute?: Execute): Promise<Deployment> {
-    return execute ? this.#survey(execute) : this.#refreshes.submit();
+    return execute ? this.#survey(execute) : this.#refresh();
   }
 
   /** Refuses what a live node of format version 1 would not understand. `what` starts the message. */

@@ -1,5 +1,5 @@
-import type { Execute } from '#database/internal';
-import { cannot, counted, groupsIn, sizeOf } from '#releases/internal';
+import { counted, groupsIn, sizeOf, type Execute } from '#database/internal';
+import { refused } from '#messaging/internal';
 import type { Deployment, OrphanPart } from '#releases/internal';
 import { dropMessagesOfSagas, offerAgain, renameScope } from '#scheduling/internal';
 import type { SagaParts } from './runner.ts';
@@ -33,7 +33,7 @@ export async function orphanedSagas(
 
   async function rename(type: string, to: string): Promise<void> {
     if (!deployment.live('processor', to).some(({ version }) => version !== undefined)) {
-      throw cannot(`${type} has running sagas, and no live node defines a saga ${to}.`);
+      throw refused(`${type} has running sagas, and no live node defines a saga ${to}.`);
     }
     await execute('update sagas set type = $2, definition = null where type = $1', [type, to]);
     await execute('update saga_associations set type = $2 where type = $1', [type, to]);

@@ -1,5 +1,5 @@
-import type { Execute } from '#database/internal';
-import { BY_INDEX, groupsIn, roughCount } from '#releases/internal';
+import { BY_INDEX, groupsIn, roughCount, type Execute } from '#database/internal';
+import { parkedSequencesOf } from '#processors/internal';
 
 /** A saga as it is stored. */
 export interface SagaRow {
@@ -91,18 +91,13 @@ export class SagaTable {
     orParked: boolean,
     starts: readonly string[],
   ): Promise<{ byAssociation: Map<string, string[]>; parked: string[]; unstarted: string[] }> {
-    // With "exists" in place of the order, the planner would hope to meet one early in the table.
-    const unreadable = (condition: string) => `(
-      select type from dead_letters where unreadable and type = any ($4) and ${condition}
-      order by type limit 1) is not null`;
     // An association has a colon or a #, so none can be taken for one of the two words.
     const { rows } = await this.#execute<{ association: string; sequences: string[] | null }>(
       `select a.association, array_agg(s.origin) as sequences from ${ASSOCIATED} group by 1
        union all
-       select 'parked', array_agg(sequence) from dead_sequences where $3 and processor = $2
+       select 'parked', array_agg(sequence) from (${parkedSequencesOf('$2')}) parked where $3
        union all
-       select 'unstarted', array_agg(distinct sequence) from dead_sequences s
-       where s.processor = $2 and ${unreadable('true')} and ${unreadable('sequence_id = s.id')}`,
+       select 'unstarted', array_agg(distinct sequence) from (${parkedSequencesOf('$2', '$4')}) parked`,
       [associations, this.#type, orParked, starts],
     );
     const byAssociation = new Map(rows.map((row) => [row.association, row.sequences ?? []]));

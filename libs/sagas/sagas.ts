@@ -1,14 +1,14 @@
+import { readPage, readPages, type Page } from '#database/internal';
 import type { CommandType, UnitOfWork } from '#messaging';
 import { streamingProcessor, withDeadLetters, type ProcessorDefinition } from '#processors';
-import { NeedsAnotherRelease, readPage, readPages } from '#releases/internal';
-import type { OrphanFinder, Page, Verifier } from '#releases/internal';
+import { NeedsAnotherRelease, type OrphanFinder, type Verifier } from '#releases/internal';
 import type { OpenSagas, SagaInbox } from '#scheduling/internal';
 import { logFor } from '#telemetry/internal';
 import { sagaComponent } from './component.ts';
 import { orphanedSagas } from './orphans.ts';
 import { SagaRunner, type RunnerParts, type SagaParts } from './runner.ts';
-import type { SagaDefinition } from './saga.ts';
 import { ASSOCIATIONS, SagaTable, STATE_BYTES } from './saga-table.ts';
+import type { SagaDefinition } from './saga.ts';
 import { verifySagas } from './verify.ts';
 
 /** A saga that has started and not ended. */

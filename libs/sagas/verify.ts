@@ -1,9 +1,10 @@
+import { pagesAfter, readPage } from '#database/internal';
 import { openText } from '#event-store/internal';
 import { messageOf } from '#messaging/internal';
-import { CHECK_PAGE, pagesAfter, readPage, type Verifier } from '#releases/internal';
+import { CHECK_PAGE, type Verifier } from '#releases/internal';
 import type { SagaParts } from './runner.ts';
-import type { SagaDefinition } from './saga.ts';
 import { STATE_BYTES } from './saga-table.ts';
+import type { SagaDefinition } from './saga.ts';
 import { StoredState, type StateColumns } from './stored-state.ts';
 
 interface Row extends StateColumns {

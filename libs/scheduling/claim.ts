@@ -1,5 +1,5 @@
-import type { Execute } from '#database/internal';
-import { BY_INDEX } from '#releases/internal';
+import { BY_INDEX, type Execute } from '#database/internal';
+import { anotherReleaseDelivers } from '#releases/internal';
 import { BYTES, COLUMNS, QUEUE, SCOPE, type ScheduledMessage } from './scheduled-message.ts';
 
 /** A message that has been claimed. */
@@ -44,10 +44,6 @@ const ROWS_PER_CLAIM = 500;
 /** A row shows only when its transaction commits, so cursors stay this far behind the clock. */
 const COMMIT_LAG = `interval '1 second'`;
 
-const ANOTHER_RELEASE_DELIVERS = `exists (
-  select from nodes where expires_at > now() and delivers
-    and definitions <> (select definitions from nodes where id = $4))`;
-
 // A deadline lets its scope's earlier ones go first, unless they have failed, or wait for a release
 // that is not live. It looks at the nearest that no release has left, and the nearest that one has.
 const WAITS_ITS_TURN = `m.kind = 'deadline' and exists (
@@ -56,7 +52,7 @@ const WAITS_ITS_TURN = `m.kind = 'deadline' and exists (
     where ${SCOPE} = m.scope and (left_by is not null) = side.is_left and kind = 'deadline'
       and tries = 0 and (due_at, number) < (m.due_at, m.number)
     order by due_at desc, number desc limit 1) earlier
-  where earlier.left_by is distinct from $3 or ${ANOTHER_RELEASE_DELIVERS})`;
+  where earlier.left_by is distinct from $3 or ${anotherReleaseDelivers('$4')})`;
 
 // Locks the row `m` if it may be claimed. "is true" keeps the search on the primary key.
 const LOCK_IF_CLAIMABLE = `case when m.number = any ($2) or ${WAITS_ITS_TURN} then false else exists (

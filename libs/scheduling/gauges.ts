@@ -1,5 +1,4 @@
-import type { Execute } from '#database/internal';
-import { BY_INDEX, roughCount } from '#releases/internal';
+import { BY_INDEX, roughCount, type Execute } from '#database/internal';
 
 /** What the gauges of scheduled messages show. */
 export interface Backlog {

@@ -1,6 +1,6 @@
-import type { Execute } from '#database/internal';
+import { counted, groupsIn, MOST_COUNTED, sizeOf, type Execute } from '#database/internal';
 import type { EventStore } from '#event-store';
-import { cannot, counted, groupsIn, MOST_COUNTED, sizeOf } from '#releases/internal';
+import { refused } from '#messaging/internal';
 import type { Deployment, OrphanPart } from '#releases/internal';
 import { SCHEDULER, takesGroup, type MessageGroup } from './definition.ts';
 import { removeMessages } from './removal.ts';
@@ -43,7 +43,7 @@ export async function orphanedMessages(
     };
     const changing = (field: 'name' | 'scopeType') => async (to: string) => {
       if (!isTaken({ ...group, [field]: to }))
-        throw cannot(`As ${to}, no live node would take ${name} v${version} either.`);
+        throw refused(`As ${to}, no live node would take ${name} v${version} either.`);
       if (field === 'scopeType') await renameScope(execute, scopeKind, scopeType, to);
       else
         await execute(`update ${TABLE} set name = $6, ${OFFER} where ${IN_GROUP}`, [...values, to]);

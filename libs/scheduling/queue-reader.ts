@@ -1,5 +1,4 @@
-import type { Database } from '#database';
-import { groupsIn } from '#releases/internal';
+import { groupsIn, type Database } from '#database/internal';
 import {
   claimMessages,
   timeUntilDue,

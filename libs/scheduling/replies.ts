@@ -37,7 +37,6 @@ export class Replies {
   readonly #parts: ReplyParts;
   readonly #alone: Alone;
   readonly #together = new Batcher<Answer, boolean>({
-    admission: () => () => true,
     serve: (answers) => this.#tryTogether(answers),
   });
 

@@ -1,8 +1,7 @@
-import type { Database, Execute } from '#database/internal';
+import { readPage, readPages, type Database, type Execute, type Page } from '#database/internal';
 import type { EventStore } from '#event-store';
 import { checkOptions, FrameworkError } from '#messaging/internal';
-import { readPage, readPages } from '#releases/internal';
-import type { Definition, OrphanFinder, Page, Verifier } from '#releases/internal';
+import type { Definition, OrphanFinder, Verifier } from '#releases/internal';
 import type { Metrics } from '#telemetry';
 import { Courier, type CourierParts } from './courier.ts';
 import { schedulerDefinition } from './definition.ts';

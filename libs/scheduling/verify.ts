@@ -1,5 +1,6 @@
+import { pagesAfter, readPage } from '#database/internal';
 import { messageOf } from '#messaging/internal';
-import { CHECK_PAGE, pagesAfter, readPage, type Verifier } from '#releases/internal';
+import { CHECK_PAGE, type Verifier } from '#releases/internal';
 import type { Courier, CourierParts } from './courier.ts';
 import { BYTES, COLUMNS, type ScheduledMessage } from './scheduled-message.ts';
 

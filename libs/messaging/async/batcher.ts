@@ -8,8 +8,8 @@ interface Waiting<Request, Answer> {
 
 /** How a `Batcher` forms and serves its batches. */
 export interface BatcherOptions<Request, Answer> {
-  /** Makes the test for a new batch: may this request join it? The first always does. */
-  readonly admission: () => (request: Request) => boolean;
+  /** Makes the test for a new batch: may this request join it? The first always does. Without it, all do. */
+  readonly admission?: () => (request: Request) => boolean;
   /** Answers each request of the batch, in order. */
   readonly serve: (batch: readonly Request[]) => Promise<readonly Answer[]>;
   /** Requests for which this is true have batches of their own, which the others do not wait for. */
@@ -86,7 +86,8 @@ export class Batcher<Request, Answer> {
   }
 
   #take(): Waiting<Request, Answer>[] {
-    const admits = this.#options.admission();
+    const admits = this.#options.admission?.();
+    if (!admits) return this.#waiting.splice(0);
     const batch: Waiting<Request, Answer>[] = [];
     const later: Waiting<Request, Answer>[] = [];
     for (const waiting of this.#waiting) {
@@ -95,4 +96,12 @@ export class Batcher<Request, Answer> {
     this.#waiting = later;
     return batch;
   }
+}
+
+/** Lets callers share a read. Each gets the result of one that began after its call. */
+export function sharedRead<Result>(read: () => Promise<Result>): () => Promise<Result> {
+  const batcher = new Batcher<void, Result>({
+    serve: async (callers) => Array<Result>(callers.length).fill(await read()),
+  });
+  return () => batcher.submit();
 }

@@ -11,10 +11,16 @@ export interface Share {
   readonly waiting: number;
 }
 
+interface Waiter {
+  readonly priority: number;
+  readonly admit: (leave: Leave) => void;
+}
+
 interface Account {
   readonly holder: string;
   held: number;
-  readonly waiting: Set<(leave: Leave) => void>;
+  /** Highest priority first, then oldest. */
+  readonly waiting: Waiter[];
 }
 
 /**
@@ -46,7 +52,7 @@ export class Bulkhead {
   }
 
   get shares(): Share[] {
-    return [...this.#accounts.values()].map((one) => ({ ...one, waiting: one.waiting.size }));
+    return [...this.#accounts.values()].map((one) => ({ ...one, waiting: one.waiting.length }));
   }
 
   /** Takes a place if the holder may have one now. */
@@ -55,8 +61,8 @@ export class Bulkhead {
     return this.#admits(account) ? this.#take(account) : undefined;
   }
 
-  /** Waits for a place. Rejects with the signal's reason if that aborts first. */
-  async enter(holder: string, signal?: AbortSignal): Promise<Leave> {
+  /** Waits for a place, ahead of lower priorities. Rejects with the signal's reason if that aborts first. */
+  async enter(holder: string, signal?: AbortSignal, priority = 0): Promise<Leave> {
     signal?.throwIfAborted();
     const account = this.#accountOf(holder);
     if (this.#admits(account)) return this.#take(account);
@@ -65,14 +71,16 @@ export class Bulkhead {
         signal?.removeEventListener('abort', giveUp);
         resolve(leave);
       };
+      const { waiting } = account;
+      const waiter = { priority, admit };
       const giveUp = () => {
-        account.waiting.delete(admit);
-        this.#file(account);
+        waiting.splice(waiting.indexOf(waiter), 1);
+        this.#record(account);
         reject(signal?.reason as Error);
       };
       signal?.addEventListener('abort', giveUp, { once: true });
-      account.waiting.add(admit);
-      this.#file(account);
+      waiting.splice(waiting.findLastIndex((other) => other.priority >= priority) + 1, 0, waiter);
+      this.#record(account);
     });
   }
 
@@ -87,7 +95,7 @@ export class Bulkhead {
   }
 
   #accountOf(holder: string): Account {
-    return this.#accounts.get(holder) ?? { holder, held: 0, waiting: new Set() };
+    return this.#accounts.get(holder) ?? { holder, held: 0, waiting: [] };
   }
 
   #admits({ holder, held }: Account): boolean {
@@ -98,38 +106,41 @@ export class Bulkhead {
   #take(account: Account): Leave {
     this.#free--;
     account.held++;
-    this.#file(account);
+    this.#record(account);
     let left = false;
     return () => {
       if (left) return;
       left = true;
       this.#free++;
       account.held--;
-      this.#file(account);
+      this.#record(account);
       this.#admitWaiting();
     };
   }
 
-  // The holder that has least goes first, and among equals the one that has waited longest.
+  // At equal priorities the holder that has least goes first, and then the one that has waited longest.
   #admitWaiting(): void {
     while (this.#queue.size > 0) {
       const [account] = [...this.#queue]
         .filter((one) => this.#admits(one))
-        .sort((a, b) => rankOf(a) - rankOf(b));
-      const [admit] = account?.waiting ?? [];
-      if (!account || !admit) return;
-      account.waiting.delete(admit);
+        .sort((a, b) => priorityOf(b) - priorityOf(a) || rankOf(a) - rankOf(b));
+      const waiter = account?.waiting.shift();
+      if (!account || !waiter) return;
       this.#queue.delete(account);
-      admit(this.#take(account));
+      waiter.admit(this.#take(account));
     }
   }
 
-  #file(account: Account): void {
-    if (account.waiting.size > 0) this.#queue.add(account);
+  #record(account: Account): void {
+    if (account.waiting.length > 0) this.#queue.add(account);
     else this.#queue.delete(account);
-    if (account.held + account.waiting.size > 0) this.#accounts.set(account.holder, account);
+    if (account.held + account.waiting.length > 0) this.#accounts.set(account.holder, account);
     else this.#accounts.delete(account.holder);
   }
+}
+
+function priorityOf({ waiting }: Account): number {
+  return waiting[0]?.priority ?? 0;
 }
 
 // One long statement of the shared kind must not put all the others behind every named holder.

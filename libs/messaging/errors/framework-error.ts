@@ -43,6 +43,11 @@ export function unavailable(
   return new FrameworkError('unavailable', message, { details: { reason }, cause });
 }
 
+/** The error of an operator's request that cannot be carried out. */
+export function refused(reason: string, cause?: unknown): FrameworkError {
+  return new FrameworkError('operation-refused', reason, { cause });
+}
+
 /** Whether work ended only because its caller left. That is nobody's failure. */
 export function isCancellation(error: unknown): boolean {
   return hasCode(error, 'unavailable') && error.details?.reason === 'cancelled';

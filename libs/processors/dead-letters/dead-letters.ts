@@ -1,4 +1,4 @@
-import { isOutage, type Database, type Execute } from '#database/internal';
+import { isOutage, readPages, type Database, type Execute, type Page } from '#database/internal';
 import type { EventStore, Units } from '#event-store';
 import { chore, FrameworkError, hasCode, type UnitOfWork } from '#messaging/internal';
 import { needsAnotherRelease, type Releases } from '#releases/internal';
@@ -12,8 +12,9 @@ import type { StreamingProcessor } from '../streaming/streaming-processor.ts';
 import { wholeSegment } from '../tokens/segment.ts';
 import { carefully } from './carefully.ts';
 import type { DeadLetter, DeadSequence } from './letter.ts';
+import { ParkedSequences } from './listing.ts';
 import { defaultDeadLetterOptions, judge } from './policy.ts';
-import { LetterQueue, type SequencePage } from './queue.ts';
+import { LetterQueue } from './queue.ts';
 import { awaitedBy, guessesSequences } from './unreadable.ts';
 
 /** When an automatic retry looks again at a letter that it could not try. */
@@ -81,16 +82,13 @@ export class DeadLetters {
   }
 
   /** Parked sequences, oldest first, after the one with the id `after`. */
-  async list(page: { after?: number; limit?: number } = {}): Promise<DeadSequence[]> {
-    const { after, limit = 1000 } = page;
-    const { items, next } = await this.page({ after, limit });
-    if (next === null || items.length === limit) return items;
-    return items.concat(await this.list({ after: next, limit: limit - items.length }));
+  list(page: { after?: number; limit?: number } = {}): Promise<DeadSequence[]> {
+    return readPages((part) => this.page(part), { after: page.after, limit: page.limit ?? 1000 });
   }
 
   /** Like `list`, but it ends early where letters are large. @internal */
-  page(range: { after?: number; limit?: number }): Promise<SequencePage> {
-    return this.#queue().page(range);
+  page(range: { after?: number; limit?: number }): Promise<Page<DeadSequence>> {
+    return this.#parked().page(range);
   }
 
   /** Hands letters to their component again, in order, each in a unit of work of its own. */
@@ -129,7 +127,7 @@ export class DeadLetters {
   ): Promise<void> {
     const { sequence, due, filter = () => true } = choice;
     let { limit = Infinity } = choice;
-    for await (const parked of this.#queue().sequences({ sequence, due })) {
+    for await (const parked of this.#parked().sequences({ sequence, due })) {
       if (limit <= 0 || isStopped()) return;
       if (!filter(parked.first)) continue;
       limit--;
@@ -185,7 +183,8 @@ export class DeadLetters {
     const execute = this.#parts.database.executeIn(unit);
     const queue = new LetterQueue(execute, this.#processor.name);
     await queue.lock(parked.first.component, parked.first.sequence);
-    return { execute, queue, letter: await queue.first(parked.id, due) };
+    const letter = await new ParkedSequences(execute, this.#processor.name).first(parked.id, due);
+    return { execute, queue, letter };
   }
 
   /** Decides what becomes of a letter whose retry has failed. */
@@ -253,7 +252,7 @@ export class DeadLetters {
     return (misplaced ? routes : own).map((route) => ({ ...route, record, replaying, letter }));
   }
 
-  #queue(): LetterQueue {
-    return new LetterQueue(this.#parts.database.pool.read, this.#processor.name);
+  #parked(): ParkedSequences {
+    return new ParkedSequences(this.#parts.database.pool.read, this.#processor.name);
   }
 }

@@ -1,7 +1,6 @@
 import { metadataOf } from '#event-store/internal';
-import { checkOptions, delayAfter, pause } from '#messaging/internal';
+import { checkOptions, checkWhole, delayAfter, pause } from '#messaging/internal';
 import { traceIdOf } from '#telemetry/internal';
-import { checkWhole } from '../check-whole.ts';
 import { componentOf } from '../components/component.ts';
 import type { Batch, Component, ComponentLike, Delivery } from '../components/component.ts';
 import { isCircumstantial, NeedsCare } from '../failures.ts';

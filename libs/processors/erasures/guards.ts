@@ -1,8 +1,7 @@
 // An erasure counts as complete once each processor is past it. These keep one from getting past it undone.
 import type { Execute } from '#database/internal';
 import { readPage } from '#event-store/internal';
-import { SubjectErased } from '#messaging/internal';
-import { refused } from '../operations/refused.ts';
+import { refused, SubjectErased } from '#messaging/internal';
 import type { Processor } from '../processor.ts';
 
 /** Throws if a processor that cleans up would skip an erasure by moving ahead. */

@@ -1,5 +1,5 @@
 import type { Database, Execute } from '#database/internal';
-import { bounded, pause, unavailable } from '#messaging/internal';
+import { bounded, pollUntil, unavailable } from '#messaging/internal';
 import { CLAIMS } from '../streaming/streaming-processor.ts';
 import { UNCLAIM, type SegmentState, type TokenStore } from '../tokens/token-store.ts';
 
@@ -78,11 +78,6 @@ export async function holding(
   }
 }
 
-async function within(ms: number, check: () => Promise<boolean>): Promise<boolean> {
-  const deadline = performance.now() + ms;
-  while (!(await check())) {
-    if (performance.now() >= deadline) return false;
-    await pause(CHECK_MS);
-  }
-  return true;
+function within(timeoutMs: number, check: () => Promise<boolean>): Promise<boolean> {
+  return pollUntil(check, { everyMs: CHECK_MS, timeoutMs });
 }

@@ -1,6 +1,6 @@
 import { kyselyOver, type Execute } from '#database/internal';
 import { allEvents, type Criteria } from '#event-store';
-import { causeOf } from '#messaging/internal';
+import { causeOf, refused } from '#messaging/internal';
 import { endAllSubscriptions } from '#queries/internal';
 import type { Component, ReplayContext } from '../components/component.ts';
 import { LetterQueue } from '../dead-letters/queue.ts';
@@ -9,7 +9,6 @@ import { isCircumstantial } from '../failures.ts';
 import type { Processor } from '../processor.ts';
 import { mergeTerms } from '../releases/terms.ts';
 import type { Place } from '../sources/source.ts';
-import { refused } from './refused.ts';
 
 /** How a processor is reset. */
 export interface Reset {

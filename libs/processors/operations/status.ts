@@ -1,9 +1,9 @@
 import { isOutage, type Database } from '#database/internal';
-import { LetterQueue } from '../dead-letters/queue.ts';
+import { ParkedSequences } from '../dead-letters/listing.ts';
 import { rebuildStatusOf, type RebuildStatus } from '../rebuilds/status.ts';
 import type { StreamingProcessor } from '../streaming/streaming-processor.ts';
-import { positionOf, replayOf } from '../tokens/token.ts';
 import type { TokenStore } from '../tokens/token-store.ts';
+import { positionOf, replayOf } from '../tokens/token.ts';
 
 /** One segment, as an operator sees it. */
 export interface SegmentStatus {
@@ -48,7 +48,7 @@ export async function statusOf(
     error,
   }));
   // After the segments, so that every letter up to their positions is counted.
-  const { letters, seconds } = await new LetterQueue(database.pool.read, name).summary();
+  const { letters, seconds } = await new ParkedSequences(database.pool.read, name).summary();
   const { rowCount: paused } = await database.pool.read(
     'select from processors where name = $1 and paused',
     [name],

@@ -1,6 +1,6 @@
-import { kyselyOver } from '#database/internal';
+import { kyselyOver, pagesAfter } from '#database/internal';
 import { allEvents } from '#event-store';
-import { CHECK_PAGE, pagesAfter } from '#releases/internal';
+import { CHECK_PAGE } from '#releases/internal';
 import type { Audit } from '../components/component.ts';
 import type { Positioned, ProjectionTable } from '../tables/projection-table.ts';
 import { hashOf } from '../tokens/segment.ts';

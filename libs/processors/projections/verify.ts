@@ -1,6 +1,6 @@
-import { isBadData, isOutage, kyselyOver, sqlStateOf } from '#database/internal';
+import { isBadData, isOutage, kyselyOver, pagesAfter, sqlStateOf } from '#database/internal';
 import { canonical, messageOf } from '#messaging/internal';
-import { CHECK_PAGE, pagesAfter } from '#releases/internal';
+import { CHECK_PAGE } from '#releases/internal';
 import type { Audit } from '../components/component.ts';
 import type { Positioned, ProjectionTable } from '../tables/projection-table.ts';
 import type { Folding, Row } from './folding.ts';

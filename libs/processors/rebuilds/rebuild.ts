@@ -1,16 +1,15 @@
 import { isStatementError, LOCK_TIMEOUT_MS, type Execute } from '#database/internal';
-import { causeOf, hasCode, Loop, messageOf, pause } from '#messaging/internal';
+import { causeOf, hasCode, Loop, messageOf, pollUntil, refused } from '#messaging/internal';
 import { isCircumstantial } from '../failures.ts';
 import { holding } from '../operations/holding.ts';
-import { refused } from '../operations/refused.ts';
 import { mergeTerms } from '../releases/terms.ts';
 import { CLAIMS, HANDOVER_MS, StreamingProcessor } from '../streaming/streaming-processor.ts';
 import type { StreamingParts } from '../streaming/streaming-processor.ts';
 import type { BatchReport } from '../streaming/worker.ts';
 import { quoted } from '../tables/catalog.ts';
 import { putSegment } from '../tokens/segment-row.ts';
-import { covers, positionOf, replayOf } from '../tokens/token.ts';
 import type { SegmentState } from '../tokens/token-store.ts';
+import { covers, positionOf, replayOf } from '../tokens/token.ts';
 import { createShadow, haveSameRows, isStillAlike, swap } from './shadow-table.ts';
 import { deleteProcessor, isRebuilding, newDeadLetter, NEXT } from './stored-processor.ts';
 
@@ -179,9 +178,7 @@ export class Rebuild {
       const ours = await tokens.segments([next], execute);
       return held.every(({ token }, at) => ours[at] && covers(ours[at].token, token));
     };
-    for (const end = performance.now() + LAST_STRETCH_MS; !(await isLevel()); await pause(10)) {
-      if (performance.now() > end) return;
-    }
+    if (!(await pollUntil(isLevel, { everyMs: 10, timeoutMs: LAST_STRETCH_MS }))) return;
     await execute(`set local lock_timeout = ${LOCK_TIMEOUT_MS}`);
     await execute('select from processors where name = $1 for update', [next]);
     const { own, theirs } = await this.#definitions(execute);

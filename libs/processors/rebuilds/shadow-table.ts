@@ -1,7 +1,7 @@
 // The SQL of a second table beside a live one, and of changing one for the other.
 import type { Execute } from '#database/internal';
+import { refused } from '#messaging/internal';
 import pg from 'pg';
-import { refused } from '../operations/refused.ts';
 import { columnsOf, grantsOf, indexesOf, isOwned, quoted } from '../tables/catalog.ts';
 import type { Storage } from '../tables/storage.ts';
 

@@ -1,5 +1,5 @@
 import { isStatementError, LOCK_TIMEOUT_MS } from '#database/internal';
-import { Batcher, FrameworkError, messageOf, pause } from '#messaging/internal';
+import { FrameworkError, messageOf, pollUntil, sharedRead } from '#messaging/internal';
 import type { Deployment } from '#releases/internal';
 import type { StreamingParts } from '../streaming/streaming-processor.ts';
 import { isOwned } from '../tables/catalog.ts';
@@ -35,7 +35,7 @@ export class SucceedingTable {
   readonly derived: Derived;
   readonly storedName: string;
   readonly #parts: Parts;
-  readonly #surveys: Batcher<void, Survey>;
+  readonly #readTables: () => Promise<Survey>;
   /** `shared` is while another shape serves too, or has answered from further on. */
   #state: 'behind' | 'shared' | 'alone' = 'behind';
   #isAwaited = false;
@@ -47,10 +47,7 @@ export class SucceedingTable {
     this.derived = derived;
     this.storedName = storedName;
     this.#parts = parts;
-    this.#surveys = new Batcher({
-      admission: () => () => true,
-      serve: async (all) => Array<Survey>(all.length).fill(await this.#survey()),
-    });
+    this.#readTables = sharedRead(() => this.#survey());
   }
 
   /** Whether requests had better go to the nodes of another release. */
@@ -72,7 +69,7 @@ export class SucceedingTable {
   async check(): Promise<void> {
     if (!this.#mayHaveRival()) return;
     const { deployment } = this.#parts.releases;
-    const { own, rivals } = await this.#surveys.submit();
+    const { own, rivals } = await this.#readTables();
     const live = rivals.filter(({ name }) => this.#isLive(name));
     const target = (live.length > 0 && this.#target) || rivals;
     this.#target = rivals;
@@ -148,18 +145,14 @@ export class SucceedingTable {
   }
 
   async #wait(signal?: AbortSignal): Promise<void> {
-    const deadline = performance.now() + WAIT_MS;
-    const first = await this.#surveys.submit();
-    let { own } = first;
-    while (this.#state === 'behind' || !hasReached(own, first.rivals)) {
-      if (performance.now() > deadline) {
-        const message = `${this.derived.projection} has a table that has yet to catch up. The status of ${this.derived.processor} says more.`;
-        throw new FrameworkError('read-model-behind', message);
-      }
-      await pause(LOOK_AGAIN_MS, signal);
-      signal?.throwIfAborted();
-      if (this.#state !== 'behind') ({ own } = await this.#surveys.submit());
-    }
+    const first = await this.#readTables();
+    const isCurrent = async () =>
+      this.#state !== 'behind' &&
+      (hasReached(first.own, first.rivals) ||
+        hasReached((await this.#readTables()).own, first.rivals));
+    if (await pollUntil(isCurrent, { everyMs: LOOK_AGAIN_MS, timeoutMs: WAIT_MS, signal })) return;
+    const message = `${this.derived.projection} has a table that has yet to catch up. The status of ${this.derived.processor} says more.`;
+    throw new FrameworkError('read-model-behind', message);
   }
 
   async #survey(): Promise<Survey> {

@@ -1,5 +1,6 @@
 import type { Execute } from '#database/internal';
-import { cannot, type Deployment, type Releases } from '#releases/internal';
+import { refused } from '#messaging/internal';
+import { type Deployment, type Releases } from '#releases/internal';
 import { deleteProcessor, NEXT } from '../rebuilds/stored-processor.ts';
 import { revokeClaims, type TokenStore } from '../tokens/token-store.ts';
 import { renamedDefinition } from './outline.ts';
@@ -21,13 +22,13 @@ export async function renameProcessor(
   to: string,
 ): Promise<void> {
   const [target] = deployment.live('processor', to);
-  if (!target) throw cannot(`No live node defines a processor ${to}.`);
+  if (!target) throw refused(`No live node defines a processor ${to}.`);
   const derived = await execute(
     'select from processors where name = $1 and projection is not null',
     [to],
   );
   if (derived.rowCount)
-    throw cannot(`${to} fills a derived table, which needs the whole log. Retire ${name}.`);
+    throw refused(`${to} fills a derived table, which needs the whole log. Retire ${name}.`);
   await deleteProcessor(execute, name + NEXT);
   const { rows } = await execute<{ position: number; started_after: number | null }>(
     `select position, started_after from segments join processors on name = processor
@@ -35,13 +36,13 @@ export async function renameProcessor(
     [to],
   );
   if (rows.some(({ position, started_after }) => position !== started_after)) {
-    throw cannot(
+    throw refused(
       `${to} has handled events, which it would handle again. Keep it out of PROCESSORS until the move, or retire ${name}.`,
     );
   }
   const outgoing = deployment.get((await definitionsInCharge(execute)).get(name) ?? null);
   if (!canSucceed(outgoing, target, await tokens.segments([name], execute))) {
-    throw cannot(
+    throw refused(
       `${to} has other sequencing than ${name}, whose segments are not level. Change one thing at a time.`,
     );
   }
@@ -98,7 +99,8 @@ export async function renameComponent(
      group by sequence having count(*) > 1 limit 1`,
     [processor, name, to],
   );
-  if (rows[0]) throw cannot(`${to} has parked ${rows[0].sequence} too. Retry or evict that first.`);
+  if (rows[0])
+    throw refused(`${to} has parked ${rows[0].sequence} too. Retry or evict that first.`);
   await execute(
     'update dead_sequences set component = $3 where processor = $1 and component = $2',
     [processor, name, to],

@@ -1,8 +1,8 @@
-import type { Execute } from '#database/internal';
+import { counted, groupsIn, sizeOf, type Execute } from '#database/internal';
 import type { EventStore } from '#event-store';
-import { cannot, counted, groupsIn, sizeOf } from '#releases/internal';
+import { refused } from '#messaging/internal';
 import type { Deployment, OrphanPart, Releases } from '#releases/internal';
-import { firstLetter, oldestSequences } from '../dead-letters/queue.ts';
+import { firstLetter, oldestSequences } from '../dead-letters/listing.ts';
 import { deleteProcessor, KEPT_FOR, NEXT } from '../rebuilds/stored-processor.ts';
 import { renameComponent, renameProcessor, type MovingParts } from './moving.ts';
 import {
@@ -83,7 +83,7 @@ export async function undefinedProcessors(
       description,
       retire: () => execute(`delete from dead_sequences ${ofQueue}`, [processor, component]),
       async move(to) {
-        if (!has(to)) throw cannot(`No live node has a component ${to} in ${processor}.`);
+        if (!has(to)) throw refused(`No live node has a component ${to} in ${processor}.`);
         await renameComponent(execute, processor, component, to);
       },
     });
@@ -112,7 +112,7 @@ export async function waitingProcessors(
       .filter((one) => !one.retired && !live.includes(one));
     async function retire(): Promise<void> {
       if (gone.length === 0)
-        throw cannot(`What ${name} waits for is on a live node. Let that run it, or stop it.`);
+        throw refused(`What ${name} waits for is on a live node. Let that run it, or stop it.`);
       for (const one of gone) await releases.retire(execute, one);
     }
     const [inCharge, preferred] = [deployment.get(definition), deployment.preferred(name)];

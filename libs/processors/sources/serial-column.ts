@@ -1,6 +1,5 @@
-import { checkOptions } from '#messaging/internal';
+import { checkOptions, checkWhole } from '#messaging/internal';
 import { sql } from 'kysely';
-import { checkWhole } from '../check-whole.ts';
 import type { GapMark } from '../tokens/reach.ts';
 import type { SourceFactory } from './source.ts';
 import { tableSource, type TableOptions } from './table-source.ts';

@@ -1,6 +1,5 @@
-import { checkOptions } from '#messaging/internal';
+import { checkOptions, checkWhole } from '#messaging/internal';
 import { sql } from 'kysely';
-import { checkWhole } from '../check-whole.ts';
 import type { LookBackMark } from '../tokens/reach.ts';
 import type { SourceFactory } from './source.ts';
 import { tableSource, type Found, type TableOptions } from './table-source.ts';

@@ -1,23 +1,18 @@
-import type { Database, Execute } from '#database/internal';
+import type { Database } from '#database/internal';
 import type { EventStore } from '#event-store';
-import { bounded, Loop, pause } from '#messaging/internal';
+import { Loop } from '#messaging/internal';
 import { ORPHAN_SETTLED, type LiveNode, type Releases } from '#releases/internal';
 import type { Telemetry } from '#telemetry';
+import { levelForSuccessors } from '../releases/levelling.ts';
 import {
   definitionsInCharge,
-  isLastBeforeResequencing,
-  mayEndUneven,
   peersOf,
   Succession,
   type Situation,
 } from '../releases/succession.ts';
 import { hashOf } from '../tokens/segment.ts';
 import type { TokenStore } from '../tokens/token-store.ts';
-import { CLAIMS, HANDOVER_MS, type StreamingProcessor } from './streaming-processor.ts';
-
-const LEVEL_CHECK_MS = 50;
-/** How long a node that stops waits to hear which other nodes there are. */
-const LAST_LOOK_MS = 1000;
+import { CLAIMS, type StreamingProcessor } from './streaming-processor.ts';
 
 /** The part of a processor that rebuilds its projections. */
 export interface Rebuilder {
@@ -77,7 +72,11 @@ export class Coordinator {
   /** Lets batches finish, and hands every segment over. */
   async stop(): Promise<void> {
     const { releases, database } = this.#parts;
-    await this.#levelForSuccessors();
+    await levelForSuccessors(this.#parts, this.#processors, {
+      working: () => this.#working,
+      situations: this.#situations,
+      beatNow: () => this.#loop.wake(),
+    });
     this.#leaving = true;
     const stopAll = () => Promise.all(this.#withRebuilders().map((processor) => processor.stop()));
     await stopAll();
@@ -87,37 +86,6 @@ export class Coordinator {
     // If this fails, the heartbeat runs out.
     await releases.leave().catch(() => undefined);
     database.signals.send(CLAIMS);
-  }
-
-  // A release with other sequencing can take over only from level segments, and this may be the last
-  // node that can level them. Once it has resigned, its heartbeats do that and then hand over.
-  async #levelForSuccessors(): Promise<void> {
-    const { releases, database } = this.#parts;
-    if (this.#processors.length === 0) return;
-    // The other release may have come since the last heartbeat.
-    await bounded(() => releases.refresh(database.control.read), 'Looking for other nodes', {
-      timeoutMs: LAST_LOOK_MS,
-    }).catch(() => undefined);
-    const hasRival = ({ name }: StreamingProcessor) =>
-      releases.deployment.live('processor', name).length > 1;
-    if (!this.#processors.some(hasRival)) return;
-    // First, so that of nodes which stop together at least one finds that it is the last.
-    releases.resign();
-    await releases
-      .beat(database.control.write, this.#working)
-      .then(() => releases.refresh(database.control.read))
-      .catch(() => undefined);
-    this.#situations.clear();
-    const mustLevel = ({ name, claims }: StreamingProcessor) => {
-      if (!isLastBeforeResequencing(releases.deployment, name, releases.node)) return false;
-      const situation = this.#situations.get(name);
-      return claims.length > 0 || !situation || mayEndUneven(situation);
-    };
-    const deadline = performance.now() + HANDOVER_MS;
-    while (this.#processors.some(mustLevel) && performance.now() < deadline) {
-      this.#loop.wake();
-      await pause(LEVEL_CHECK_MS);
-    }
   }
 
   #withRebuilders(): StreamingProcessor[] {
@@ -140,7 +108,8 @@ export class Coordinator {
             definitionsInCharge(execute),
             releases.refresh(execute),
           ]),
-          await headUnlessLocked(store, execute),
+          // A heartbeat that waited for a lock on the log would let claims lapse.
+          await store.index.headUnlessLocked(execute),
         ] as const,
     );
     for (const processor of this.#withRebuilders()) processor.wakeIfBehind(head);
@@ -172,20 +141,6 @@ export class Coordinator {
     this.#working = working;
     this.#joined = true;
     if (isNews) database.signals.send(CLAIMS);
-  }
-}
-
-// A heartbeat that waited for a lock on the log, such as that of a `vacuum full`, would let claims lapse.
-async function headUnlessLocked(store: EventStore, execute: Execute): Promise<number> {
-  try {
-    const [, head] = await Promise.all([
-      execute('savepoint head; lock table events in access share mode nowait'),
-      store.index.head(execute),
-    ]);
-    return head;
-  } catch {
-    await execute('rollback to head');
-    return 0;
   }
 }
 

@@ -1,9 +1,8 @@
 import type { Database } from '#database';
 import {
-  bounded,
   FrameworkError,
   hasCode,
-  Loop,
+  SharedPoll,
   type Bounds,
   type UnitOfWork,
 } from '#messaging/internal';
@@ -11,8 +10,6 @@ import {
 /** The signal that a segment has stored a token. */
 export const PROGRESS = 'progress';
 
-const POLL_MS = 250;
-const IDLE_MS = 60_000;
 const WAIT_MS = 5000;
 
 interface Reached {
@@ -21,32 +18,17 @@ interface Reached {
   readonly replaying: boolean;
 }
 
-interface Waiter {
-  readonly processors: readonly string[];
-  readonly isDone: (reached: Reached) => boolean;
-  readonly resolve: () => void;
-  readonly reject: (error: unknown) => void;
-}
-
 /** Lets callers wait for processors, on whichever nodes they run. One query serves all who wait. */
 export class ProgressWatch {
   readonly #database: Database;
   readonly #resolve: (names: readonly string[]) => readonly string[];
-  readonly #waiters = new Set<Waiter>();
-  readonly #loop: Loop;
+  readonly #poll = new SharedPoll(() => this.#positions());
 
   /** `resolve` gives the streaming processors that names of processors or components stand for. */
   constructor(database: Database, resolve: (names: readonly string[]) => readonly string[]) {
     this.#database = database;
     this.#resolve = resolve;
-    this.#loop = new Loop({
-      round: () => this.#check(),
-      onError: (error) => this.#waiters.forEach(({ reject }) => reject(error)),
-      backoff: { firstMs: 10, maxMs: 10 },
-    });
-    database.signals.on(PROGRESS, () => {
-      if (this.#waiters.size > 0) this.#loop.wake();
-    });
+    database.signals.on(PROGRESS, () => this.#poll.wake());
   }
 
   async waitFor(names: readonly string[], position: number, signal?: AbortSignal): Promise<void> {
@@ -76,43 +58,26 @@ export class ProgressWatch {
   }
 
   stop(): Promise<void> {
-    return this.#loop.stop();
+    return this.#poll.stop();
   }
 
   async #wait(
     processors: readonly string[],
-    isDone: Waiter['isDone'],
+    isDone: (reached: Reached) => boolean,
     bounds: Bounds,
   ): Promise<void> {
     if (processors.length === 0) return;
-    let waiter: Waiter | undefined;
-    const join = () =>
-      new Promise<void>((resolve, reject) => {
-        this.#waiters.add((waiter = { processors, isDone, resolve, reject }));
-        this.#loop.start().wake();
-      });
-    try {
-      await bounded(join, 'Waiting for a processor', bounds);
-    } finally {
-      if (waiter) this.#waiters.delete(waiter);
-    }
+    const areDone = (all: Reached[]) =>
+      processors.every((name) => all.some((one) => one.processor === name && isDone(one)));
+    await this.#poll.until(areDone, 'Waiting for a processor', bounds);
   }
 
-  // Always asks: a position that was reached may have been reset since.
-  async #check(): Promise<number> {
-    const waiters = [...this.#waiters];
-    if (waiters.length === 0) return IDLE_MS;
+  // Never remembered: a position that was reached may have been reset since.
+  async #positions(): Promise<Reached[]> {
     const { rows } = await this.#database.pool.read<Reached>(
       `select processor, min(position) as position, bool_or(replaying) as replaying
        from segments group by processor`,
     );
-    for (const waiter of waiters) {
-      const done = (name: string) =>
-        rows.some((one) => one.processor === name && waiter.isDone(one));
-      if (!waiter.processors.every(done)) continue;
-      this.#waiters.delete(waiter);
-      waiter.resolve();
-    }
-    return POLL_MS;
+    return rows;
   }
 }

@@ -52,6 +52,7 @@ export class ProjectionTable {
   async find(database: Database, unit: UnitOfWork, key: string): Promise<object | undefined> {
     this.#lookup ??= {
       table: this.name,
+      keyColumn: 'row key',
       text: sql`select ${this.#selection} from ${this.#table} where ${this.#key} = any ($1)`.compile(
         database.db,
       ).sql,

@@ -27,7 +27,6 @@ export class Post {
   constructor(database: Database, log: Logger) {
     this.#database = database;
     this.#changes = new Batcher({
-      admission: () => () => true,
       serve: (interests) => this.#register(interests).then(() => []),
     });
     this.#loop = new Loop({

@@ -1,4 +1,4 @@
-import type { Execute } from '#database/internal';
+import type { Execute } from './transaction.ts';
 
 const PAGE_BYTES = 4 * 1024 * 1024;
 
@@ -59,4 +59,12 @@ export async function readPages<Row>(
     next = page.next;
   }
   return rows;
+}
+
+/** Gives the pages of a list, each read from the last row of the one before. */
+export async function* pagesAfter<Row>(
+  read: (last: Row | undefined) => Promise<readonly Row[]>,
+): AsyncGenerator<readonly Row[], void> {
+  for (let page = await read(undefined); page.length > 0; page = await read(page.at(-1)))
+    yield page;
 }

@@ -1,4 +1,4 @@
-import type { Execute } from '#database/internal';
+import type { Execute } from './transaction.ts';
 
 /** Counting stops here, so that a report costs the same however much is stored. */
 export const MOST_COUNTED = 10_000;

@@ -1,37 +1,6 @@
-import { pipeline } from 'node:stream/promises';
 import type pg from 'pg';
-import { from as copyFrom } from 'pg-copy-streams';
-import type { Entry } from './line.ts';
-import { badLine } from './text-lines.ts';
 
-const NULL = '\\N';
 const COLUMNS = 'id, time, version, type, tags, correlation_id, metadata, payload, format, data';
-
-// No value has a tab or a line break: JSON escapes them, and the other fields may not hold them.
-const escaped = (text: string) => (text.includes('\\') ? text.replaceAll('\\', '\\\\') : text);
-
-/** A line's row for `Staging.fill`, in the text format of `COPY`. */
-export function copyRowOf(line: number, entry: Entry, tags: readonly string[]): string {
-  const {
-    position = NULL,
-    id,
-    time,
-    version,
-    name,
-    correlationId,
-    metadata,
-    format,
-    content,
-  } = entry;
-  // A JSON string without control characters is also an element of a Postgres array.
-  const array = `{${JSON.stringify(tags).slice(1, -1)}}`;
-  const correlation = correlationId === undefined ? NULL : escaped(correlationId);
-  const contents =
-    typeof content === 'string'
-      ? `${escaped(content)}\t${NULL}\t${NULL}`
-      : `${NULL}\t${escaped(format)}\t\\\\x${Buffer.from(content).toString('hex')}`;
-  return `${line}\t${position}\t${id}\t${time}\t${version}\t${escaped(name)}\t${escaped(array)}\t${correlation}\t${escaped(metadata)}\t${contents}\n`;
-}
 
 /** Whether two JSON columns are equal. `jsonb` ignores spacing, but refuses some escapes. */
 const sameJson = (column: string) => `
@@ -39,21 +8,24 @@ const sameJson = (column: string) => `
        when strpos(e.${column}::text || s.${column}::text, '\\u') > 0 then false
        else e.${column}::jsonb = s.${column}::jsonb end`;
 
-/** The lines of one import, in temporary tables that end with the session. */
+/** The way into the log for an import. Its lines wait in temporary tables, which end with the session. */
 export class Staging {
   readonly #session: pg.Client;
+  readonly #badLine: (line: number, fault: string) => Error;
 
-  constructor(session: pg.Client) {
+  constructor(session: pg.Client, badLine: (line: number, fault: string) => Error) {
     this.#session = session;
+    this.#badLine = badLine;
   }
 
-  async fill(rows: AsyncIterable<string>): Promise<void> {
+  /** `copy` fills a table whose columns are a line's number, its event's position and `COLUMNS`. */
+  async fill(copy: (table: string) => Promise<void>): Promise<void> {
     await this.#session.query(`
       set standard_conforming_strings = on;
       set jit = off;
       create temporary table staged as
         select position as line, position, ${COLUMNS} from events with no data`);
-    await pipeline(rows, this.#session.query(copyFrom('copy staged from stdin')));
+    await copy('staged');
     await this.#session.query('create index on staged (line); analyze staged (line, id)');
     await this.#numberRepeatedIds();
   }
@@ -84,7 +56,7 @@ export class Staging {
       'select line, position from found where is_same is not true order by line limit 1',
     );
     if (other)
-      throw badLine(
+      throw this.#badLine(
         other.line,
         `The log has another event with its id, at position ${other.position}.`,
       );
@@ -131,7 +103,7 @@ export class Staging {
     const [twin] = await this.#rows<{ line: number; first: number }>(
       'select line, first from repeated where line > first order by line limit 1',
     );
-    if (twin) throw badLine(twin.line, `It has the id of line ${twin.first}.`);
+    if (twin) throw this.#badLine(twin.line, `It has the id of line ${twin.first}.`);
   }
 
   async #rows<Row extends pg.QueryResultRow>(text: string): Promise<Row[]> {
