@@ -1,9 +1,7 @@
+import { componentOf, type Component, type ComponentLike, type Handlers } from '#event-handlers/internal';
 import { checkName, checkOptions, checkWhole, FrameworkError } from '#messaging/internal';
-import { componentOf, type Component, type ComponentLike } from './components/component.ts';
-import type { Handlers } from './components/handlers.ts';
-import type { Place, SourceFactory } from './sources/source.ts';
-import type { Derived } from './tables/derived-table.ts';
-import { FINEST_MASK } from './tokens/segment.ts';
+import type { Derived } from '#read-models/internal';
+import { FINEST_MASK, type Place, type SourceFactory } from '#sources/internal';
 
 /** How a streaming processor runs. */
 export interface ProcessorOptions {

@@ -1,20 +1,10 @@
 import { isLockTimeout, isOutage } from '#database/internal';
+import { BatchTooLarge } from '#event-handlers/internal';
 import { hasCode } from '#messaging';
 import { needsAnotherRelease } from '#releases/internal';
 
 /** Tells a worker to run its batch again, carefully, so that the failure can be pinned down. */
 export class NeedsCare extends Error {}
-
-/** Tells a worker to run its batch again with fewer events, because their rows do not fit in memory. */
-export class BatchTooLarge extends Error {
-  /** The fraction of them that did fit. */
-  readonly fitting: number;
-
-  constructor(fitting: number) {
-    super('The batch is too large.');
-    this.fitting = fitting;
-  }
-}
 
 /** Whether a failure says nothing against the event, which must then never be parked for it. */
 export function isCircumstantial(

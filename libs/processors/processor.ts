@@ -1,7 +1,7 @@
+import { componentOf, type Component, type ComponentLike } from '#event-handlers/internal';
 import { FrameworkError, Registry, type Unregister } from '#messaging/internal';
-import { componentOf, type Component, type ComponentLike } from './components/component.ts';
-import { Invoker, type InvokerParts } from './components/invoker.ts';
 import type { ProcessorDefinition } from './definition.ts';
+import { Invoker, type InvokerParts } from './invoker.ts';
 
 /** What both kinds of processor have: a name, and components that can change while it runs. */
 export class Processor {

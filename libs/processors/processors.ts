@@ -1,26 +1,26 @@
+import type { EventContext, EventPorts } from '#event-handlers/internal';
 import type { EventStore, StoredEvent, Units } from '#event-store';
-import { Batcher, FrameworkError, Interceptors, Loop, Registry } from '#messaging/internal';
 import type { EventType } from '#messaging';
+import { Batcher, FrameworkError, Interceptors, Loop, Registry } from '#messaging/internal';
 import type { Definition, OrphanFinder, Releases, Verifier } from '#releases/internal';
+import { WindowReader } from '#sources/internal';
 import type { Telemetry } from '#telemetry';
-import type { EventContext, EventPorts } from './components/context.ts';
+import { Coordinator } from './claims/coordinator.ts';
+import { TokenStore, type Progress } from './claims/token-store.ts';
 import type { ProcessorDefinition } from './definition.ts';
+import { ReadModelTables } from './derived-tables/read-model-tables.ts';
 import { reportStatuses } from './operations/gauges.ts';
 import { ProcessorControl } from './operations/processor-control.ts';
 import { batchReporter, type Monitor } from './operations/reporter.ts';
 import type { ProcessorStatus } from './operations/status.ts';
 import { Processor } from './processor.ts';
-import { ReadModelTables } from './read-models.ts';
 import { Rebuild } from './rebuilds/rebuild.ts';
 import { outdatedRows, undefinedProcessors, waitingProcessors } from './releases/orphans.ts';
 import { definitionOf } from './releases/outline.ts';
 import { verifyProcessor } from './releases/verify.ts';
-import { WindowReader } from './sources/window-reader.ts';
-import { Coordinator } from './streaming/coordinator.ts';
 import { ProgressWatch } from './streaming/progress.ts';
 import { StreamingProcessor } from './streaming/streaming-processor.ts';
 import { subscriberFor } from './subscribing.ts';
-import { TokenStore, type Progress } from './tokens/token-store.ts';
 
 const AUTO_RETRY_POLL_MS = 250;
 /** A component that retries may yet be added. */

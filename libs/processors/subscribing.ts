@@ -1,9 +1,8 @@
+import { entityOf, type Delivery } from '#event-handlers/internal';
 import type { EventRecord, EventSubscriber, StoredEvent } from '#event-store/internal';
 import { personalValuesOf } from '#messaging/internal';
-import type { Delivery } from './components/component.ts';
-import { entityOf } from './components/sequencing.ts';
+import { wholeSegment } from '#sources/internal';
 import type { Processor } from './processor.ts';
-import { wholeSegment } from './tokens/segment.ts';
 
 /** Feeds a processor the events of each unit of work, in that unit, before they are stored. */
 export function subscriberFor(processor: Processor): EventSubscriber {

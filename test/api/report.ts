@@ -2,6 +2,9 @@ import { existsSync, readdirSync } from 'node:fs';
 import { resolve } from 'node:path';
 import ts from 'typescript';
 
+/** The libs that have no index.ts, because what they offer to users is exported by `processors`. */
+const PARTS_OF_PROCESSORS = ['sources', 'read-models', 'event-handlers'];
+
 /** A program of the libs' declarations, as `tsc` would publish them, and the paths of those. */
 function declarations(entries: string[]) {
   const { config } = ts.readConfigFile('tsconfig.json', ts.sys.readFile);
@@ -30,7 +33,8 @@ export function apiReport(): string {
   const pathOf = (lib: string, file: string) => resolve('libs', lib, file);
   const having = (file: string) =>
     readdirSync('libs').filter((lib) => existsSync(pathOf(lib, file)));
-  const [libs, internal] = [having('index.ts').sort(), having('internal.ts')];
+  const libs = having('index.ts').sort();
+  const internal = having('internal.ts').filter((lib) => !PARTS_OF_PROCESSORS.includes(lib));
   const { program, declared } = declarations([
     ...libs.map((lib) => pathOf(lib, 'index.ts')),
     ...internal.map((lib) => pathOf(lib, 'internal.ts')),
@@ -102,8 +106,9 @@ export function apiReport(): string {
     const names = exportsOf(lib, 'index.ts').map(
       (one) => `${isValue(one) ? '' : 'type '}${one.name}`,
     );
+    const folders = lib === 'processors' ? [lib, ...PARTS_OF_PROCESSORS] : [lib];
     const own = [...texts].filter(([node]) =>
-      resolve(node.getSourceFile().fileName).startsWith(pathOf(lib, '.')),
+      folders.some((one) => resolve(node.getSourceFile().fileName).startsWith(pathOf(one, '.'))),
     );
     const exports = `exports\n${names
       .sort()

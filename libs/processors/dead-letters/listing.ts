@@ -1,6 +1,6 @@
 import { pagesAfter, type Execute, type Page } from '#database/internal';
+import type { DeadLetter, DeadSequence } from '#event-handlers/internal';
 import type { EventRecord } from '#event-store';
-import type { DeadLetter, DeadSequence } from './letter.ts';
 
 /** Which parked sequences to list. */
 export interface SequenceFilter {

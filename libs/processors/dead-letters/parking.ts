@@ -1,8 +1,8 @@
 import { isLockTimeout, isSlowStatement, type Execute } from '#database/internal';
+import type { Batch, DeadLetterOptions, Delivery } from '#event-handlers/internal';
 import { causeOf, FrameworkError } from '#messaging/internal';
-import type { Batch, Delivery } from '../components/component.ts';
-import type { Segment } from '../tokens/segment.ts';
-import type { DeadLetterOptions, Judgement } from './policy.ts';
+import type { Segment } from '#sources/internal';
+import type { Judgement } from './policy.ts';
 import { LetterQueue } from './queue.ts';
 
 /** The queue of one component. */

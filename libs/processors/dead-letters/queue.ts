@@ -1,8 +1,7 @@
 import type { Execute } from '#database/internal';
+import type { Component, DeadLetter } from '#event-handlers/internal';
 import type { Criteria } from '#event-store';
 import { causeOf } from '#messaging/internal';
-import type { Component } from '../components/component.ts';
-import type { DeadLetter } from './letter.ts';
 import type { Judgement } from './policy.ts';
 import type { UnreadableLetter } from './unreadable.ts';
 

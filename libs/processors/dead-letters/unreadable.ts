@@ -1,8 +1,7 @@
+import type { Component } from '#event-handlers/internal';
 import type { EventRecord } from '#event-store';
-import type { Component } from '../components/component.ts';
-import type { Stretch } from '../sources/source.ts';
+import { needOf, positionOf, replayOf, type Stretch, type Token } from '#sources/internal';
 import type { Planner } from '../streaming/batch-run.ts';
-import { needOf, positionOf, replayOf, type Token } from '../tokens/token.ts';
 
 // Where sequences come from payloads, an event that cannot be read is parked under a guess. Later
 // events of its true sequence would overtake it, perhaps in another segment. Its tags are intact,

@@ -1,13 +1,12 @@
+import { componentOf, type Batch, type Component, type ComponentLike, type DeadLetterOptions, type Delivery } from '#event-handlers/internal';
 import { metadataOf } from '#event-store/internal';
 import { checkOptions, checkWhole, delayAfter, pause } from '#messaging/internal';
+import { hashOf, owns, type Segment } from '#sources/internal';
 import { traceIdOf } from '#telemetry/internal';
-import { componentOf } from '../components/component.ts';
-import type { Batch, Component, ComponentLike, Delivery } from '../components/component.ts';
 import { isCircumstantial, NeedsCare } from '../failures.ts';
-import { hashOf, owns, type Segment } from '../tokens/segment.ts';
-import { carefully } from './carefully.ts';
+import { carefully } from './isolate.ts';
 import { parkBehind, parkFirst } from './parking.ts';
-import { defaultDeadLetterOptions, judge, waitingFor, type DeadLetterOptions } from './policy.ts';
+import { defaultDeadLetterOptions, judge, waitingFor } from './policy.ts';
 import { LetterQueue } from './queue.ts';
 import { awaitedBy, type UnreadableLetter } from './unreadable.ts';
 

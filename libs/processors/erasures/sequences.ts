@@ -1,11 +1,6 @@
-import type { Interest, StoredEvent } from '#event-store/internal';
-import { hasPersonalData, SubjectErased, subjectTag, type EventType } from '#messaging/internal';
-import type { Batch, Component } from '../components/component.ts';
-
-/** The events of an interest that may have personal data. */
-export function personalTypesOf({ types }: Interest): EventType[] {
-  return [...types.values()].filter(({ schema }) => hasPersonalData(schema));
-}
+import { personalTypesOf, type Batch, type Component } from '#event-handlers/internal';
+import type { StoredEvent } from '#event-store/internal';
+import { SubjectErased, subjectTag } from '#messaging/internal';
 
 /** Whether a component has asked for erasures by name. One that takes any event gets each just once. */
 export function isErasureFor({ interest }: Component, event: StoredEvent): boolean {

@@ -1,5 +1,9 @@
 import type { Execute } from '#database/internal';
 import { FrameworkError, refused, type Bounds } from '#messaging/internal';
+import { FINEST_MASK, halvesOf, join, narrow, parentOf, positionOf, replayOf, rewind } from '#sources/internal';
+import { holding, type Change, type Hold } from '../claims/holding.ts';
+import { putSegment } from '../claims/segment-row.ts';
+import type { SegmentState, TokenStore } from '../claims/token-store.ts';
 import { DeadLetters, type DeadLetterParts } from '../dead-letters/dead-letters.ts';
 import { refuseSkipping } from '../erasures/guards.ts';
 import { noteEmptied } from '../erasures/progress.ts';
@@ -7,11 +11,6 @@ import { discardRebuild, type Rebuild } from '../rebuilds/rebuild.ts';
 import { isRebuilding } from '../rebuilds/stored-processor.ts';
 import type { ProgressWatch } from '../streaming/progress.ts';
 import { CLAIMS, HANDOVER_MS, type StreamingProcessor } from '../streaming/streaming-processor.ts';
-import { putSegment } from '../tokens/segment-row.ts';
-import { FINEST_MASK, halvesOf, parentOf } from '../tokens/segment.ts';
-import type { SegmentState, TokenStore } from '../tokens/token-store.ts';
-import { join, narrow, positionOf, replayOf, rewind } from '../tokens/token.ts';
-import { holding, type Change, type Hold } from './holding.ts';
 import { announceReplay, prepareReplay, type Reset } from './reset.ts';
 import { statusOf, type ProcessorStatus } from './status.ts';
 

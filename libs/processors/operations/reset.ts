@@ -1,14 +1,14 @@
 import { kyselyOver, type Execute } from '#database/internal';
+import type { Component, ReplayContext } from '#event-handlers/internal';
 import { allEvents, type Criteria } from '#event-store';
 import { causeOf, refused } from '#messaging/internal';
 import { endAllSubscriptions } from '#queries/internal';
-import type { Component, ReplayContext } from '../components/component.ts';
+import type { Place } from '#sources/internal';
 import { LetterQueue } from '../dead-letters/queue.ts';
 import { refuseDropping } from '../erasures/guards.ts';
 import { isCircumstantial } from '../failures.ts';
 import type { Processor } from '../processor.ts';
 import { mergeTerms } from '../releases/terms.ts';
-import type { Place } from '../sources/source.ts';
 
 /** How a processor is reset. */
 export interface Reset {

@@ -1,9 +1,9 @@
 import { isOutage, type Database } from '#database/internal';
+import { positionOf, replayOf } from '#sources/internal';
+import type { TokenStore } from '../claims/token-store.ts';
 import { ParkedSequences } from '../dead-letters/listing.ts';
 import { rebuildStatusOf, type RebuildStatus } from '../rebuilds/status.ts';
 import type { StreamingProcessor } from '../streaming/streaming-processor.ts';
-import type { TokenStore } from '../tokens/token-store.ts';
-import { positionOf, replayOf } from '../tokens/token.ts';
 
 /** One segment, as an operator sees it. */
 export interface SegmentStatus {

@@ -1,16 +1,15 @@
 import { isStatementError, LOCK_TIMEOUT_MS, type Execute } from '#database/internal';
 import { causeOf, hasCode, Loop, messageOf, pollUntil, refused } from '#messaging/internal';
+import { createShadow, haveSameRows, isStillAlike, quoted, swap } from '#read-models/internal';
+import { covers, positionOf, replayOf } from '#sources/internal';
+import { holding } from '../claims/holding.ts';
+import { putSegment } from '../claims/segment-row.ts';
+import type { SegmentState } from '../claims/token-store.ts';
 import { isCircumstantial } from '../failures.ts';
-import { holding } from '../operations/holding.ts';
 import { mergeTerms } from '../releases/terms.ts';
 import { CLAIMS, HANDOVER_MS, StreamingProcessor } from '../streaming/streaming-processor.ts';
 import type { StreamingParts } from '../streaming/streaming-processor.ts';
 import type { BatchReport } from '../streaming/worker.ts';
-import { quoted } from '../tables/catalog.ts';
-import { putSegment } from '../tokens/segment-row.ts';
-import type { SegmentState } from '../tokens/token-store.ts';
-import { covers, positionOf, replayOf } from '../tokens/token.ts';
-import { createShadow, haveSameRows, isStillAlike, swap } from './shadow-table.ts';
 import { deleteProcessor, isRebuilding, newDeadLetter, NEXT } from './stored-processor.ts';
 
 const CHECK_MS = 100;

@@ -1,5 +1,5 @@
 import type { Execute } from '#database/internal';
-import { SAME_PROJECTION } from '../tables/derived-table.ts';
+import { SAME_PROJECTION } from '../derived-tables/derived-table.ts';
 import { newDeadLetter, NEXT } from './stored-processor.ts';
 
 /** How the building of a second table goes: that of `rebuild`, or that of a new shape. */

@@ -1,8 +1,8 @@
 // Every table that is filled from the log has a stored processor of its own. README.md has their names.
 import type { Execute } from '#database/internal';
+import { quoted } from '#read-models/internal';
+import { VIEW_NOTE } from '../derived-tables/derived-table.ts';
 import { deleteTerms } from '../releases/terms.ts';
-import { quoted } from '../tables/catalog.ts';
-import { VIEW_NOTE } from '../tables/derived-table.ts';
 
 /** Ends the name of the processor that fills the second tables of a rebuild. */
 export const NEXT = '@next';

@@ -1,10 +1,9 @@
 import type { Execute } from '#database/internal';
 import type { EventRecord, EventStore } from '#event-store';
 import { NeedsAnotherRelease, type RecordedDefinition, type Releases } from '#releases/internal';
+import { positionOf, replayOf, type Stretch, type Token } from '#sources/internal';
+import type { TokenStore } from '../claims/token-store.ts';
 import type { Processor } from '../processor.ts';
-import type { Stretch } from '../sources/source.ts';
-import { positionOf, replayOf, type Token } from '../tokens/token.ts';
-import type { TokenStore } from '../tokens/token-store.ts';
 import { eventWorkOf, isResequenced, schemaPart } from './outline.ts';
 import { positionsOf } from './succession.ts';
 

@@ -1,8 +1,8 @@
 import type { Execute } from '#database/internal';
 import { refused } from '#messaging/internal';
 import { type Deployment, type Releases } from '#releases/internal';
+import { revokeClaims, type TokenStore } from '../claims/token-store.ts';
 import { deleteProcessor, NEXT } from '../rebuilds/stored-processor.ts';
-import { revokeClaims, type TokenStore } from '../tokens/token-store.ts';
 import { renamedDefinition } from './outline.ts';
 import { awaitedAfter, canSucceed, definitionsInCharge } from './succession.ts';
 import { moveTerms } from './terms.ts';

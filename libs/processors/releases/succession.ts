@@ -1,7 +1,7 @@
 import type { Database, Execute } from '#database/internal';
 import type { Deployment, LiveNode, RecordedDefinition } from '#releases/internal';
-import { areLevel, sharesOf } from '../tokens/token.ts';
-import { revokeClaims, type SegmentState, type TokenStore } from '../tokens/token-store.ts';
+import { areLevel, sharesOf } from '#sources/internal';
+import { revokeClaims, type SegmentState, type TokenStore } from '../claims/token-store.ts';
 import { isResequenced } from './outline.ts';
 import { beginTerm } from './terms.ts';
 

@@ -2,9 +2,9 @@ import { sqlStateOf, type Database, type Execute } from '#database/internal';
 import type { EventStore } from '#event-store';
 import { messageOf } from '#messaging/internal';
 import type { Verifier } from '#releases/internal';
+import { hashOf, owns } from '#sources/internal';
+import type { TokenStore } from '../claims/token-store.ts';
 import type { StreamingProcessor } from '../streaming/streaming-processor.ts';
-import { hashOf, owns } from '../tokens/segment.ts';
-import type { TokenStore } from '../tokens/token-store.ts';
 import { positionsOf } from './succession.ts';
 
 const NO_TABLE_OR_COLUMN = /^(42P01|42703)$/;

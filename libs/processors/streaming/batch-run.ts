@@ -1,9 +1,7 @@
+import { pace, type Batch, type Component, type Delivery, type ReplayStatusContext } from '#event-handlers/internal';
 import { personalPartsOf, type EventRecord } from '#event-store/internal';
-import type { Batch, Component, Delivery, ReplayStatusContext } from '../components/component.ts';
-import { completePlans, isIncomplete, type Plan } from '../components/plan.ts';
-import type { Stretch } from '../sources/source.ts';
-import { needOf, type Token } from '../tokens/token.ts';
-import { pace } from './pace.ts';
+import { needOf, type Stretch, type Token } from '#sources/internal';
+import { completePlans, isIncomplete, type Plan } from '../plan.ts';
 
 /** After this long a batch commits what it has, so that slow handlers show progress and can stop. */
 const TIME_BOX_MS = 200;

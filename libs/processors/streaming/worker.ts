@@ -1,4 +1,5 @@
 import { isOutage, ShareUsedUp, type Database } from '#database/internal';
+import { BatchTooLarge } from '#event-handlers/internal';
 import type { Units } from '#event-store';
 import {
   causeOf,
@@ -10,12 +11,11 @@ import {
   type UnitOfWork,
 } from '#messaging/internal';
 import { needsAnotherRelease } from '#releases/internal';
-import type { Invoker } from '../components/invoker.ts';
-import { BatchTooLarge, NeedsCare } from '../failures.ts';
+import { positionOf, replayOf, type Source, type Stretch, type Token } from '#sources/internal';
+import type { Claim, Progress, TokenStore } from '../claims/token-store.ts';
+import { NeedsCare } from '../failures.ts';
+import type { Invoker } from '../invoker.ts';
 import { WAITS_FOR_RELEASE } from '../releases/succession.ts';
-import type { Source, Stretch } from '../sources/source.ts';
-import { positionOf, replayOf, type Token } from '../tokens/token.ts';
-import type { Claim, Progress, TokenStore } from '../tokens/token-store.ts';
 import { announce, announceIfLast, deliver, hasWork, type Planner } from './batch-run.ts';
 
 /** After this many lost races in a row, a batch locks other writers out. */

@@ -1,5 +1,5 @@
 import { expect, it, onTestFinished } from 'vitest';
-import { hashOf } from '../../../libs/processors/tokens/segment.ts';
+import { hashOf } from '../../../libs/sources/tokens/segment.ts';
 import { clientOf } from '../../support/http.ts';
 import { runSql } from '../../support/postgres.ts';
 import { startProcess } from '../../support/process.ts';

@@ -1,6 +1,6 @@
 import { defineHandlers, streamingProcessor, withDeadLetters } from '#processors';
 import { describe, expect, it, onTestFinished } from 'vitest';
-import { hashOf } from '../../../libs/processors/tokens/segment.ts';
+import { hashOf } from '../../../libs/sources/tokens/segment.ts';
 import { freshDatabase } from '../../support/service.ts';
 import { proxyTo } from '../../support/tcp-proxy.ts';
 import { until } from '../../support/until.ts';

@@ -1,5 +1,5 @@
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
-import { hashOf } from '../../../libs/processors/tokens/segment.ts';
+import { hashOf } from '../../../libs/sources/tokens/segment.ts';
 import { clientOf } from '../../support/http.ts';
 import { createDatabase } from '../../support/postgres.ts';
 import { startProcess } from '../../support/process.ts';

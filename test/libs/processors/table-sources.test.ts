@@ -6,7 +6,7 @@ import {
 } from '#processors';
 import pg from 'pg';
 import { describe, expect, it, onTestFinished } from 'vitest';
-import { afterSerial } from '../../../libs/processors/sources/serial-column.ts';
+import { afterSerial } from '../../../libs/sources/tables/serial-column.ts';
 import { runSql } from '../../support/postgres.ts';
 import { freshDatabase } from '../../support/service.ts';
 import { until } from '../../support/until.ts';

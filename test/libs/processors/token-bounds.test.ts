@@ -1,14 +1,9 @@
 import { covers, lowerBound, upperBound } from '#processors';
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
-import {
-  alsoHandled,
-  handledByAll,
-  replayEnded,
-  rewoundTo,
-} from '../../../libs/processors/tokens/marked-token.ts';
-import { halvesOf, wholeSegment } from '../../../libs/processors/tokens/segment.ts';
-import { join, narrow, needOf, tokenAt } from '../../../libs/processors/tokens/token.ts';
+import { alsoHandled, handledByAll, replayEnded, rewoundTo } from '../../../libs/sources/tokens/marked-token.ts';
+import { halvesOf, wholeSegment } from '../../../libs/sources/tokens/segment.ts';
+import { join, narrow, needOf, tokenAt } from '../../../libs/sources/tokens/token.ts';
 
 // A table of 24 rows. The model of a token is the set of the ids of those that it has handled.
 const IDS = Array.from({ length: 24 }, (_, at) => at + 1);

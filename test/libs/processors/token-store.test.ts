@@ -1,7 +1,7 @@
 import { describe, expect, it } from 'vitest';
-import { evenSegments } from '../../../libs/processors/tokens/segment.ts';
-import { advance, tokenAt } from '../../../libs/processors/tokens/token.ts';
-import { TokenStore } from '../../../libs/processors/tokens/token-store.ts';
+import { TokenStore } from '../../../libs/processors/claims/token-store.ts';
+import { evenSegments } from '../../../libs/sources/tokens/segment.ts';
+import { advance, tokenAt } from '../../../libs/sources/tokens/token.ts';
 import { startNode } from './fixtures/helpers.ts';
 
 const [even, odd] = evenSegments(2);

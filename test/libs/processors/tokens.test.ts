@@ -1,13 +1,7 @@
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
-import {
-  evenSegments,
-  halvesOf,
-  hashOf,
-  owns,
-  parentOf,
-} from '../../../libs/processors/tokens/segment.ts';
 import * as tokens from '../../../libs/processors/tokens/token.ts';
+import { evenSegments, halvesOf, hashOf, owns, parentOf } from '../../../libs/sources/tokens/segment.ts';
 
 const {
   advance,

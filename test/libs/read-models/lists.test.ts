@@ -5,9 +5,9 @@ import { answerPaged, paging } from '#queries';
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
 import { z } from 'zod';
-import { validated } from '../../support/openapi.ts';
-import { cursorAt } from '../../../libs/processors/lists/cursor.ts';
+import { cursorAt } from '../../../libs/read-models/lists/cursor.ts';
 import { startIssuer } from '../../support/issuer.ts';
+import { validated } from '../../support/openapi.ts';
 import { startTestService } from '../../support/service.ts';
 import { openLines } from '../../support/streams.ts';
 

@@ -1,0 +1,198 @@
+import { isStatementError, LOCK_TIMEOUT_MS } from '#database/internal';
+import { FrameworkError, messageOf, pollUntil, sharedRead } from '#messaging/internal';
+import { isOwned, type Derived } from '#read-models/internal';
+import type { Deployment } from '#releases/internal';
+import { covers, join, positionOf, type Token } from '#sources/internal';
+import { deleteProcessor, KEPT_FOR, newDeadLetter } from '../rebuilds/stored-processor.ts';
+import type { StreamingParts } from '../streaming/streaming-processor.ts';
+import { pointView, SAME_PROJECTION } from './derived-table.ts';
+
+const WAIT_MS = 5000;
+const LOOK_AGAIN_MS = 10;
+
+/** A stored processor that fills a table of this projection. */
+interface Filler {
+  readonly name: string;
+  /** False until its table has first caught up with the others. */
+  readonly serves: boolean;
+  readonly paused: boolean;
+  /** The head of the log when it was made. */
+  readonly historyUntil: number;
+  /** Of all its segments together. Nothing if it has yet to start. */
+  readonly token: Token | undefined;
+}
+
+interface Survey {
+  readonly own: Filler | undefined;
+  /** The tables of other shapes from which a read may have been answered. */
+  readonly rivals: readonly Filler[];
+}
+
+type Parts = Pick<StreamingParts, 'database' | 'releases' | 'telemetry'>;
+
+/** This release's table of a projection, among the tables of its other shapes. README.md has the rules. */
+export class SucceedingTable {
+  readonly derived: Derived;
+  readonly storedName: string;
+  readonly #parts: Parts;
+  readonly #readTables: () => Promise<Survey>;
+  /** `shared` is while another shape serves too, or has answered from further on. */
+  #state: 'behind' | 'shared' | 'alone' = 'behind';
+  #isAwaited = false;
+  #known: { deployment: Deployment; hasRival: boolean } | undefined;
+  /** Where the rivals stood at the last check. Under load they are always a little further by now. */
+  #target: readonly Filler[] | undefined;
+
+  constructor(derived: Derived, storedName: string, parts: Parts) {
+    this.derived = derived;
+    this.storedName = storedName;
+    this.#parts = parts;
+    this.#readTables = sharedRead(() => this.#survey());
+  }
+
+  /** Whether requests had better go to the nodes of another release. */
+  get isAwaited(): boolean {
+    return this.#isAwaited;
+  }
+
+  /** Gives a promise if a read must first wait, so as not to go back behind another shape's answers. */
+  whenCurrent(signal?: AbortSignal): Promise<void> | undefined {
+    return this.#mayHaveRival() ? this.#wait(signal) : undefined;
+  }
+
+  /** Whether it is known to be the only table in use, so that a check has nothing to do. */
+  get isSettled(): boolean {
+    return !this.#mayHaveRival();
+  }
+
+  /** Finds out whether the table has caught up, and whether it is the only one in use. */
+  async check(): Promise<void> {
+    if (!this.#mayHaveRival()) return;
+    const { deployment } = this.#parts.releases;
+    const { own, rivals } = await this.#readTables();
+    const live = rivals.filter(({ name }) => this.#isLive(name));
+    const target = (live.length > 0 && this.#target) || rivals;
+    this.#target = rivals;
+    if (this.#state === 'behind') {
+      this.#isAwaited = !deployment.isOnEveryNode(this.storedName);
+      if (!own || !hasReached(own, target) || !(own.serves || (await this.#admit(own, rivals))))
+        return;
+      this.#state = 'shared';
+    }
+    const isFilled = ({ name, paused }: Filler) => !paused && deployment.runnersOf(name).length > 0;
+    const isLevel = hasReached(own, rivals);
+    this.#isAwaited = !isLevel && !(own && isFilled(own)) && live.some(isFilled);
+    if (live.length > 0 || !isLevel) this.#state = 'shared';
+    else if (this.#state === 'shared') {
+      await this.#takeView();
+      this.#state = 'alone';
+    }
+  }
+
+  /** Lets a new table serve, if it holds the log's history and has parked nothing that the others have handled. */
+  async #admit({ name, token, historyUntil }: Filler, rivals: readonly Filler[]): Promise<boolean> {
+    const { pool } = this.#parts.database;
+    if (!token || positionOf(token) < historyUntil) return false;
+    const others = rivals.map((one) => one.name);
+    if (await newDeadLetter(pool.read, name, others)) return false;
+    await pool.write('update processors set serves = true where name = $1', [name]);
+    return true;
+  }
+
+  /** Notes that the table is in use, and drops those of other shapes that long have not been. */
+  async sweep(): Promise<void> {
+    const { database, releases, telemetry } = this.#parts;
+    await database.pool.write('update processors set used_at = now() where name = $1', [
+      this.storedName,
+    ]);
+    if (this.#state !== 'alone') return;
+    // One with no segments has been made by `migrate` for a release that has yet to start.
+    const unused = `select name, tables[1] as "table" from processors
+      where projection = $1 and used_at < now() - ${KEPT_FOR} and exists (select from segments where processor = name)`;
+    const values = [this.derived.projection];
+    if ((await database.pool.read(unused, values)).rowCount === 0) return;
+    await releases.exclusively(async (execute) => {
+      await execute(`set local lock_timeout = ${LOCK_TIMEOUT_MS}`);
+      const { rows } = await execute<{ name: string; table: string }>(
+        `${unused} for update`,
+        values,
+      );
+      for (const { name, table } of rows) {
+        if (this.#isLive(name) || !(await isOwned(execute, table))) continue;
+        await deleteProcessor(execute, name);
+        telemetry.log.info({ table }, 'A table that no release uses any more is dropped.');
+      }
+    });
+  }
+
+  // Every read asks this, so it goes by the last heartbeat.
+  #mayHaveRival(): boolean {
+    const { deployment } = this.#parts.releases;
+    if (deployment !== this.#known?.deployment) {
+      const { projection, processor } = this.derived;
+      const names = [processor, ...deployment.processorsWith(projection)];
+      const hasRival = names.some((name) => name !== this.storedName && this.#isLive(name));
+      this.#known = { deployment, hasRival };
+    }
+    return this.#state !== 'alone' || this.#known.hasRival;
+  }
+
+  // A node of format version 1 does not say which tables it reads.
+  #isLive(name: string): boolean {
+    const { deployment } = this.#parts.releases;
+    const hasUnknownNode = deployment.nodes.some(({ definitions }) => !definitions);
+    return deployment.hasProcessor(name) || (name === this.derived.processor && hasUnknownNode);
+  }
+
+  async #wait(signal?: AbortSignal): Promise<void> {
+    const first = await this.#readTables();
+    const isCurrent = async () =>
+      this.#state !== 'behind' &&
+      (hasReached(first.own, first.rivals) ||
+        hasReached((await this.#readTables()).own, first.rivals));
+    if (await pollUntil(isCurrent, { everyMs: LOOK_AGAIN_MS, timeoutMs: WAIT_MS, signal })) return;
+    const message = `${this.derived.projection} has a table that has yet to catch up. The status of ${this.derived.processor} says more.`;
+    throw new FrameworkError('read-model-behind', message);
+  }
+
+  async #survey(): Promise<Survey> {
+    const { projection, processor } = this.derived;
+    const { rows } = await this.#parts.database.pool.read<
+      Omit<Filler, 'token'> & { tokens: string[] }
+    >(
+      `select name, paused, serves is not false as serves, coalesce(history_until, 0) as "historyUntil",
+              array(select token from segments where processor = name) as tokens
+       from processors where ${SAME_PROJECTION}`,
+      [projection, processor],
+    );
+    const all = rows.map(({ tokens, ...row }): Filler => {
+      const parts = tokens.map((text) => JSON.parse(text) as Token);
+      return { ...row, token: parts.length > 0 ? parts.reduce(join) : undefined };
+    });
+    const own = all.find(({ name }) => name === this.storedName);
+    return { own, rivals: all.filter((one) => one !== own && one.serves) };
+  }
+
+  async #takeView(): Promise<void> {
+    const { database, telemetry } = this.#parts;
+    const { view, table } = this.derived;
+    const obstacle = await database.pool
+      .transaction(async (execute) => {
+        await execute(`set local lock_timeout = ${LOCK_TIMEOUT_MS}`);
+        return pointView(execute, this.derived, this.storedName);
+      })
+      .catch((error: unknown) => {
+        if (isStatementError(error)) return messageOf(error);
+        throw error;
+      });
+    if (obstacle)
+      telemetry.log.warn(
+        { view, table },
+        `${view} cannot be made a view of ${table}: ${obstacle}.`,
+      );
+  }
+}
+
+function hasReached(own: Filler | undefined, rivals: readonly Filler[]): boolean {
+  return rivals.every(({ token }) => !token || (own?.token && covers(own.token, token)));
+}

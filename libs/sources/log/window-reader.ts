@@ -1,0 +1,87 @@
+import { setImmediate } from 'node:timers/promises';
+import type { Database } from '#database';
+import type { EventStore } from '#event-store';
+import { pause, type UnitOfWork } from '#messaging/internal';
+import type { Releases } from '#releases/internal';
+import { WindowBudget } from './window-budget.ts';
+import { partOf, readWindow, withImports, type Consumer, type Window, type WindowRange } from './window.ts';
+
+const GATHER_MS_PER_EVENT = 6;
+const LONGEST_GATHER_MS = 60;
+
+/** The window that one processor asks for. */
+export interface Demand extends Omit<WindowRange, 'mostBytes'> {
+  readonly consumers: readonly Consumer[];
+}
+
+/** A read that has not been sent, and can still be joined. */
+interface Gathering {
+  readonly demands: Demand[];
+  readonly window: Promise<Window>;
+}
+
+/** Reads the log for all of a node's processors. Those that keep up with it share their reads. */
+export class WindowReader {
+  readonly budget = new WindowBudget();
+  readonly #database: Database;
+  readonly #store: EventStore;
+  readonly #releases: Releases;
+  /** By the position that each starts after. */
+  readonly #gatherings = new Map<number, Gathering>();
+  #head = 0;
+  #gatherUntil = 0;
+
+  constructor(database: Database, store: EventStore, releases: Releases) {
+    this.#database = database;
+    this.#store = store;
+    this.#releases = releases;
+  }
+
+  /** Reads at once, for this demand alone. */
+  read({ consumers, ...range }: Demand, unit?: UnitOfWork): Promise<Window> {
+    return this.budget.grant(async (mostBytes) => {
+      const window = await readWindow(this.#store, consumers, { ...range, mostBytes }, unit);
+      if (window.upTo <= range.after) return window;
+      const [marked] = await Promise.all([
+        withImports(this.#store, window, consumers, unit),
+        // A release records its definitions before it stores an event. So after reading events, a
+        // refresh brings every definition that any of them can be meant for.
+        this.#releases.refresh(unit && this.#database.readIn(unit)),
+      ]);
+      return marked;
+    });
+  }
+
+  /** Reads what is new for a processor that had reached the head, with all that ask for the same. */
+  async follow(demand: Demand): Promise<Window> {
+    const { after, consumers } = demand;
+    let gathering = this.#gatherings.get(after);
+    if (!gathering) {
+      const demands: Demand[] = [];
+      gathering = { demands, window: this.#readGathered(after, demands) };
+      this.#gatherings.set(after, gathering);
+    }
+    gathering.demands.push(demand);
+    return partOf(this.#store, await gathering.window, consumers);
+  }
+
+  async #readGathered(after: number, demands: readonly Demand[]): Promise<Window> {
+    const gatherMs = this.#gatherUntil - performance.now();
+    await (gatherMs >= 1 ? pause(gatherMs) : setImmediate());
+    this.#gatherings.delete(after);
+    const window = await this.read({
+      after,
+      consumers: demands.flatMap(({ consumers }) => consumers),
+      span: Math.min(...demands.map(({ span }) => span)),
+      recordBytes: Math.max(...demands.map(({ recordBytes }) => recordBytes)),
+    });
+    // Under load, fewer and larger batches cost the commands less. A lone event does not wait, and
+    // nor do the others when a slow processor comes for events that they have had.
+    const fresh = window.upTo - Math.max(after, this.#head);
+    const until =
+      performance.now() + Math.min(LONGEST_GATHER_MS, (fresh - 1) * GATHER_MS_PER_EVENT);
+    this.#gatherUntil = Math.max(this.#gatherUntil, until);
+    if (!window.more) this.#head = window.upTo;
+    return window;
+  }
+}
