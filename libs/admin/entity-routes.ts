@@ -1,5 +1,5 @@
 import { DELETED, instanceOf, sourced, StoredEntity, type Folded } from '#entities/internal';
-import { chore, FrameworkError, messageOf, type UnitOfWork } from '#messaging/internal';
+import { backgroundMessage, FrameworkError, messageOf, type UnitOfWork } from '#messaging/internal';
 import { z } from 'zod';
 import { viewOf } from './event-view.ts';
 import { Text, Whole, type AdminParts, type Api } from './parts.ts';
@@ -31,7 +31,7 @@ const alive = ({ state }: Folded) => (state === DELETED ? undefined : state);
 export function entityRoutes(api: Api, parts: AdminParts): void {
   const { entities, history, pastStates, rows, store, units } = parts;
   const inUnit = <Result>(work: (unit: UnitOfWork) => Promise<Result>) =>
-    units.run(chore('Looking at an entity'), work, { timeoutMs: TIMEOUT_MS });
+    units.run(backgroundMessage('Looking at an entity'), work, { timeoutMs: TIMEOUT_MS });
 
   function entityNamed(name: string) {
     const entity = entities.find((one) => one.name === name);

@@ -5,7 +5,6 @@ export { Database } from './database.ts';
 export { checkServer } from './check-server.ts';
 export { findEmbeddedPostgres } from './embedded/index.ts';
 export {
-  ifOutage,
   isBadData,
   isLockTimeout,
   isOutage,
@@ -17,7 +16,7 @@ export {
 } from './errors.ts';
 export { checkGrants, type Need } from './grants.ts';
 export { BY_INDEX, counted, groupsIn, MOST_COUNTED, roughCount, sizeOf } from './groups.ts';
-export { lookUp, type KeyedRow, type Lookup } from './keyed-reads.ts';
+export { lookUp, type Lookup } from './keyed-reads.ts';
 export { kyselyOver } from './kysely.ts';
 export { LOCK_TIMEOUT_MS } from './migrations/lock-waits.ts';
 export {

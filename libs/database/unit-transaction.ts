@@ -8,7 +8,7 @@ const savepoint = defineResource<{ release(): void }>('savepoint', { inherited: 
 export class UnitTransaction {
   readonly #pool: Pool;
   readonly #root: UnitOfWork;
-  readonly #errands = new Set<Promise<unknown>>();
+  readonly #awaited = new Set<Promise<unknown>>();
   #opening: Promise<Transaction> | undefined;
   #savepoints = 0;
 
@@ -23,18 +23,18 @@ export class UnitTransaction {
   }
 
   /**
-   * Keeps the transaction from opening until `errand` has ended. A unit that held a connection
+   * Keeps the transaction from opening until `work` has ended. A unit that held a connection
    * while it waited for work that needs one would deadlock the pool.
    */
-  holdBack<Result>(errand: Promise<Result>): Promise<Result> {
-    const forget = () => this.#errands.delete(settled);
-    const settled: Promise<unknown> = errand.then(forget, forget);
-    this.#errands.add(settled);
-    return errand;
+  holdBack<Result>(work: Promise<Result>): Promise<Result> {
+    const forget = () => this.#awaited.delete(settled);
+    const settled: Promise<unknown> = work.then(forget, forget);
+    this.#awaited.add(settled);
+    return work;
   }
 
   async open(): Promise<Transaction> {
-    while (!this.#opening && this.#errands.size > 0) await Promise.all(this.#errands);
+    while (!this.#opening && this.#awaited.size > 0) await Promise.all(this.#awaited);
     return (this.#opening ??= this.#begin());
   }
 

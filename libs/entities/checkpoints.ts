@@ -3,7 +3,7 @@ import { limits, SubjectErased, type UnitOfWork } from '#messaging/internal';
 import { LRUCache } from 'lru-cache';
 import type { Checkpoint } from './checkpoint.ts';
 import { foldRecords, subjectsAfter, type Instance } from './history.ts';
-import type { Effort, Snapshots, Start } from './snapshots.ts';
+import type { LoadCost, Snapshots, Start } from './snapshots.ts';
 import { sizeOf } from './state-size.ts';
 
 /** What a load started from. */
@@ -56,7 +56,7 @@ export class Checkpoints {
   }
 
   /** Caches a checkpoint, and takes a snapshot of it if one is due. */
-  keep(instance: Instance, reached: Checkpoint, unit: UnitOfWork, load?: Effort): Checkpoint {
+  keep(instance: Instance, reached: Checkpoint, unit: UnitOfWork, load?: LoadCost): Checkpoint {
     if (isErasing(unit)) return reached;
     const taken = this.#snapshots.consider(instance, reached, unit, load);
     const checkpoint = taken ? { ...reached, snapshotVersion: reached.version } : reached;

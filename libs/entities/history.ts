@@ -79,7 +79,7 @@ export function foldRecords(
 }
 
 /** An instance as its stored events leave it. */
-export interface Past extends Folded {
+export interface StoredState extends Folded {
   /** The last `count` of those events, oldest first. */
   lastEvents(count: number, unit: UnitOfWork): AsyncIterable<Event> | Iterable<Event>;
   /** Hears what the instance will become, if the unit that loaded it stores its events. */
@@ -90,7 +90,11 @@ export interface Past extends Folded {
 
 /** Where the repository gets event-sourced state from: the store, or a fixture's list. */
 export interface History {
-  pastOf(instance: Instance, unit: UnitOfWork, purpose: Purpose): Past | Promise<Past>;
+  storedStateOf(
+    instance: Instance,
+    unit: UnitOfWork,
+    purpose: Purpose,
+  ): StoredState | Promise<StoredState>;
 }
 
 /** Where the repository keeps state-stored entities: a table, or a fixture's map. */

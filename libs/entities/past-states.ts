@@ -32,7 +32,7 @@ interface Milestones {
 }
 
 /**
- * Past states, folded from the events. A snapshot has only the present, so a first look far back in
+ * StoredState states, folded from the events. A snapshot has only the present, so a first look far back in
  * a long history reads all that came before. It leaves milestones, from which the next look goes on.
  */
 export class PastStates {

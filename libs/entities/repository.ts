@@ -100,13 +100,13 @@ export class EntityRepository implements Repository {
     const known = instances.get(key);
     if (known) return known;
 
-    const adopt = (past: Awaited<ReturnType<History['pastOf']>>) => {
-      const loaded = new Loaded(instance, past);
+    const adopt = (stored: Awaited<ReturnType<History['storedStateOf']>>) => {
+      const loaded = new Loaded(instance, stored);
       if (purpose === 'decide') loaded.follow(root);
       return loaded;
     };
-    const past = this.#history.pastOf(instance, unit, purpose);
-    const loading = past instanceof Promise ? past.then(adopt) : adopt(past);
+    const stored = this.#history.storedStateOf(instance, unit, purpose);
+    const loading = stored instanceof Promise ? stored.then(adopt) : adopt(stored);
     // A mere look is no ground for a later decision.
     if (purpose === 'decide') instances.set(key, loading);
     return loading;

@@ -24,7 +24,7 @@ import { sizeOf } from './state-size.ts';
 type Policy = NonNullable<SourcedModel['snapshots']>;
 
 /** What it took to load an instance. */
-export interface Effort {
+export interface LoadCost {
   readonly events: number;
   readonly ms: number;
 }
@@ -92,7 +92,7 @@ export class Snapshots {
   }
 
   /** Takes a snapshot in the background if the policy asks for one, and says whether it does. */
-  consider(instance: Instance, checkpoint: Checkpoint, unit: UnitOfWork, load?: Effort): boolean {
+  consider(instance: Instance, checkpoint: Checkpoint, unit: UnitOfWork, load?: LoadCost): boolean {
     const { model, key } = instance;
     const policy = model.snapshots;
     const since = checkpoint.version - checkpoint.snapshotVersion;

@@ -7,18 +7,18 @@ import type { Releases } from '#releases/internal';
 import { secondsSince, type Observe, type Span, type Telemetry } from '#telemetry/internal';
 import type { Checkpoint } from './checkpoint.ts';
 import { Checkpoints, type Source } from './checkpoints.ts';
-import type { History, Instance, Past } from './history.ts';
+import type { History, Instance, StoredState } from './history.ts';
 import type { Folded, SourcedModel } from './model.ts';
 import { Snapshots } from './snapshots.ts';
 
 /** What one command hands on to the next for the same instance, before either is stored. */
-interface Handover extends Folded {
+interface PendingValue extends Folded {
   readonly model: SourcedModel;
   /** The version of the last snapshot. Shared, so that the commands do not each take one. */
   readonly snapshot: { version: number };
 }
 
-type Basis = Checkpoint | PendingState<Handover>;
+type Basis = Checkpoint | PendingState<PendingValue>;
 
 /** Gives a unit of work the state to decide on, and learns from what the unit stores. */
 export class StoreHistory implements History {
@@ -49,14 +49,18 @@ export class StoreHistory implements History {
     );
   }
 
-  pastOf(instance: Instance, unit: UnitOfWork, purpose: Purpose): Past | Promise<Past> {
+  storedStateOf(
+    instance: Instance,
+    unit: UnitOfWork,
+    purpose: Purpose,
+  ): StoredState | Promise<StoredState> {
     const waiting = this.#waitFor(instance, unit, purpose);
-    const past = waiting
+    const stored = waiting
       ? this.#span('wait', instance, unit)
           .around(() => waiting)
           .then(() => this.#load(instance, unit, purpose))
       : this.#load(instance, unit, purpose);
-    return past instanceof Promise ? this.#database.transactionOf(unit).holdBack(past) : past;
+    return stored instanceof Promise ? this.#database.transactionOf(unit).holdBack(stored) : stored;
   }
 
   /** What the store holds of an instance now. @internal */
@@ -74,25 +78,29 @@ export class StoreHistory implements History {
     return attempt?.turn.waitFor(key);
   }
 
-  #load(instance: Instance, unit: UnitOfWork, purpose: Purpose): Past | Promise<Past> {
+  #load(
+    instance: Instance,
+    unit: UnitOfWork,
+    purpose: Purpose,
+  ): StoredState | Promise<StoredState> {
     unit.assertOpen();
     const start = performance.now();
     const span = this.#span('load', instance, unit);
-    const finish = (from: Basis, source: Source, remembered: boolean): Past => {
-      const loaded = handoverOf(from);
+    const finish = (from: Basis, source: Source, remembered: boolean): StoredState => {
+      const loaded = pendingValueOf(from);
       if (purpose === 'decide') this.#restOn(instance, from, loaded, unit, remembered);
       span.setAttributes({
         'myelin.entity.source': source,
         'myelin.entity.version': loaded.version,
       });
       this.#loadTime({ entity: instance.model.name, source }, secondsSince(start), span);
-      return this.#pastAt(instance, from, loaded);
+      return this.#storedStateAt(instance, from, loaded);
     };
-    const trusted = purpose === 'decide' ? this.#onTrust(instance, unit) : undefined;
+    const trusted = purpose === 'decide' ? this.#unchecked(instance, unit) : undefined;
     if (trusted) {
-      const past = finish(trusted, 'cache', true);
+      const stored = finish(trusted, 'cache', true);
       span.end();
-      return past;
+      return stored;
     }
     return span.around(async () => {
       const { checkpoint, source } = await this.#checkpoints.read(instance, unit);
@@ -101,10 +109,10 @@ export class StoreHistory implements History {
   }
 
   // A command may take state on trust, because the store checks it before any answer.
-  #onTrust(instance: Instance, unit: UnitOfWork): Basis | undefined {
+  #unchecked(instance: Instance, unit: UnitOfWork): Basis | undefined {
     const attempt = Attempt.find(unit);
     const pending = attempt?.turn.isFor(instance.key)
-      ? (attempt.turn.pending as PendingState<Handover> | undefined)
+      ? (attempt.turn.pending as PendingState<PendingValue> | undefined)
       : undefined;
     if (pending?.value.model === instance.model && !this.#database.openedBy(unit)) return pending;
     const cached = attempt && this.#checkpoints.cached(instance);
@@ -114,7 +122,7 @@ export class StoreHistory implements History {
   #restOn(
     instance: Instance,
     from: Basis,
-    loaded: Handover,
+    loaded: PendingValue,
     unit: UnitOfWork,
     remembered: boolean,
   ) {
@@ -129,7 +137,7 @@ export class StoreHistory implements History {
     } else Decision.of(unit).restOn({ criteria, marker: from.marker }, from.position, remembered);
   }
 
-  #pastAt(instance: Instance, from: Basis, loaded: Handover): Past {
+  #storedStateAt(instance: Instance, from: Basis, loaded: PendingValue): StoredState {
     const { model, snapshot } = loaded;
     // A state with personal data is neither handed to the next command nor cached.
     const becomesPersonal = ({ events }: UnitOfWork) =>
@@ -144,7 +152,7 @@ export class StoreHistory implements History {
       decided: ({ state, version }, unit) => {
         const attempt = Attempt.find(unit);
         if (attempt?.state.loaded !== loaded || becomesPersonal(unit)) return;
-        attempt.state.decided = { model, state, version, snapshot } satisfies Handover;
+        attempt.state.decided = { model, state, version, snapshot } satisfies PendingValue;
       },
       // The append has proved that nothing else matched up to its own last event.
       committed: ({ state, version }, unit) => {
@@ -187,7 +195,7 @@ function isPersonal(from: Basis): boolean {
   return !('round' in from) && from.subjects !== undefined;
 }
 
-function handoverOf(from: Basis): Handover {
+function pendingValueOf(from: Basis): PendingValue {
   if ('round' in from) return from.value;
   const { model, state, version, snapshotVersion } = from;
   return { model, state, version, snapshot: { version: snapshotVersion } };

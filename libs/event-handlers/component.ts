@@ -46,7 +46,7 @@ export interface Batch {
   /** The same object for as long as the claim lasts, so state can be cached by it. */
   readonly segment: Segment;
   /** Each delivery is to be handled in a nested unit, so that a failure can be pinned on it. */
-  readonly careful: boolean;
+  readonly isolating: boolean;
   /** Projections write their second tables. @internal */
   readonly rebuilding?: boolean;
   readonly database: Database;
@@ -115,7 +115,7 @@ export interface Outline {
 }
 
 /** What a component compares its stored rows with the log by. */
-export interface Audit extends Verifier {
+export interface ComponentCheck extends Verifier {
   readonly database: Database;
   readonly store: EventStore;
   /** The position after which the processor began. */
@@ -163,7 +163,7 @@ export interface Component {
   /** Throws if it goes by a tag that none of its events has. @internal */
   checkTags?(): void;
   /** Checks that what it has stored is what the log gives. @internal */
-  verify?(audit: Audit): Promise<void>;
+  verify?(audit: ComponentCheck): Promise<void>;
   /** Queries that it answers by itself. */
   readonly queries?: readonly QueryHandler[];
   /** The sequences that a stored event belongs to. `events` is empty if it is unreadable. */

@@ -2,7 +2,7 @@ import { finished, Readable } from 'node:stream';
 import { decodeText, parseJson } from '#conversion/internal';
 import { Bulkhead, FrameworkError, unavailable } from '#messaging/internal';
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify';
-import { BLOCK_BYTES, shareOf, type Grow } from './byte-room.ts';
+import { BLOCK_BYTES, shareOf, type Grow } from './byte-share.ts';
 import { httpLimits } from './limits.ts';
 
 const JSON_TYPE = /^\s*application\/([\w.-]+\+)?json\s*(;|$)/i;

@@ -1,7 +1,7 @@
 import type { MessageStream } from '#messaging';
 import type { FastifyReply } from 'fastify';
-import { Outlet } from './outlet.ts';
 import { textOf, type Problem } from './problem.ts';
+import { StreamedResponse } from './streamed-response.ts';
 
 /** The content type of a streamed list. */
 export const NDJSON = 'application/x-ndjson';
@@ -16,16 +16,16 @@ export async function sendLines(
   signal: AbortSignal,
   explain: (error: unknown) => Problem,
 ): Promise<void> {
-  let outlet: Outlet | undefined;
+  let output: StreamedResponse | undefined;
   try {
     for await (const line of lines) {
-      outlet ??= new Outlet(reply, NDJSON, signal);
-      const waiting = outlet.write(`${line}\n`);
+      output ??= new StreamedResponse(reply, NDJSON, signal);
+      const waiting = output.write(`${line}\n`);
       if (waiting) await waiting;
     }
-    (outlet ?? new Outlet(reply, NDJSON, signal)).end();
+    (output ?? new StreamedResponse(reply, NDJSON, signal)).end();
   } catch (error) {
-    if (!outlet) throw error;
-    outlet.cut(`{"error":${textOf(explain(error))}}\n`);
+    if (!output) throw error;
+    output.cut(`{"error":${textOf(explain(error))}}\n`);
   }
 }

@@ -3,7 +3,7 @@ import { getHeapStatistics } from 'node:v8';
 import { Bulkhead, unavailable } from '#messaging/internal';
 import type { Metrics } from '#telemetry';
 import type { FastifyReply } from 'fastify';
-import { BLOCK_BYTES, shareOf } from './byte-room.ts';
+import { BLOCK_BYTES, shareOf } from './byte-share.ts';
 
 /** How much of the heap the subscribers' largest events may take. Each is there in several copies. */
 const HEAP_FOR_EVENTS = 1 / 8;

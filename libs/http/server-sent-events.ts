@@ -1,8 +1,8 @@
 import { isOutage } from '#database/internal';
 import { hasCode, type MessageStream } from '#messaging';
 import type { FastifyReply } from 'fastify';
-import { Outlet } from './outlet.ts';
 import { textOf, type Problem } from './problem.ts';
+import { StreamedResponse } from './streamed-response.ts';
 
 /** The content type of a subscription. */
 export const EVENT_STREAM = 'text/event-stream';
@@ -21,26 +21,26 @@ export async function sendEvents(
   open: () => Promise<{ events: MessageStream<string>; signal: AbortSignal }>,
   explain: (error: unknown) => Problem,
 ): Promise<void> {
-  let outlet: Outlet | undefined;
+  let output: StreamedResponse | undefined;
   let heartbeat: NodeJS.Timeout | undefined;
   const start = (signal: AbortSignal) => {
-    const started = new Outlet(reply, EVENT_STREAM, signal);
-    started.nudge(`retry: ${RECONNECT_MS}\n`);
-    heartbeat = setInterval(() => started.nudge(':\n\n'), HEARTBEAT_MS);
+    const started = new StreamedResponse(reply, EVENT_STREAM, signal);
+    started.writeIfIdle(`retry: ${RECONNECT_MS}\n`);
+    heartbeat = setInterval(() => started.writeIfIdle(':\n\n'), HEARTBEAT_MS);
     return started;
   };
   try {
     const { events, signal } = await open();
     for await (const { message } of events.entries()) {
-      const sending = (outlet ??= start(signal)).write(message);
+      const sending = (output ??= start(signal)).write(message);
       if (sending) await sending;
     }
-    outlet?.end(eventOf('complete', 'null'));
+    output?.end(eventOf('complete', 'null'));
   } catch (error) {
     // An EventSource gives up for good on any status but 200, and reconnects after a stream.
-    if (!outlet && !passes(error)) throw error;
-    outlet ??= start(AbortSignal.abort());
-    outlet.end(eventOf('problem', textOf(explain(error))), { force: true });
+    if (!output && !passes(error)) throw error;
+    output ??= start(AbortSignal.abort());
+    output.end(eventOf('problem', textOf(explain(error))), { force: true });
   } finally {
     clearInterval(heartbeat);
   }

@@ -1,3 +1,3 @@
 // For the service lib only. What this lib offers to users is its two commands.
 export { exportLog } from './export.ts';
-export { importLog, type ImportOptions, type ImportReport } from './import.ts';
+export { importLog } from './import.ts';

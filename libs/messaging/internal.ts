@@ -25,7 +25,7 @@ export { Clients } from './client.ts';
 export { systemClock, type Timeline } from './clock.ts';
 export { detailsSchemaOf, undeclaredRejection } from './errors/rejection.ts';
 export { deepFreeze } from './messages/freeze.ts';
-export { chore, correlate } from './messages/message.ts';
+export { backgroundMessage, correlate } from './messages/message.ts';
 export { conceal, CONCEALED, personalValuesOf, valuesInPayload } from './personal/conceal.ts';
 export { checkMarks, hasPersonalData, markOf, personal } from './personal/marks.ts';
 export {

@@ -3,8 +3,8 @@ import { BatchTooLarge } from '#event-handlers/internal';
 import { hasCode } from '#messaging';
 import { needsAnotherRelease } from '#releases/internal';
 
-/** Tells a worker to run its batch again, carefully, so that the failure can be pinned down. */
-export class NeedsCare extends Error {}
+/** Tells a worker to run its batch again with each event in a nested unit, to find the one that fails. */
+export class NeedsIsolation extends Error {}
 
 /** Whether a failure says nothing against the event, which must then never be parked for it. */
 export function isCircumstantial(

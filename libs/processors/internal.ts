@@ -1,6 +1,13 @@
 // For the other libs only. What this adds to the public exports may change in any release.
 export * from './index.ts';
-export type { Audit, Batch, Delivery, Discovered, Outline, Route } from '#event-handlers/internal';
+export type {
+  ComponentCheck,
+  Batch,
+  Delivery,
+  Discovered,
+  Outline,
+  Route,
+} from '#event-handlers/internal';
 export type { EventPorts } from '#event-handlers/internal';
 export { routesBy } from '#event-handlers/internal';
 export { parkedSequencesOf } from './dead-letters/listing.ts';

@@ -45,7 +45,7 @@ export class Invoker {
     );
   }
 
-  batchIn(unit: UnitOfWork, segment: Segment, careful = false): Batch {
+  batchIn(unit: UnitOfWork, segment: Segment, isolating = false): Batch {
     const { ports, converter, store, telemetry } = this.#parts;
     const { name, storedName = name, rebuilds } = this.#definition;
     // The listeners that write what a batch has gathered may wait for a statement's whole time.
@@ -53,7 +53,7 @@ export class Invoker {
     return {
       unit,
       segment,
-      careful,
+      isolating,
       processor: storedName,
       rebuilding: rebuilds !== undefined,
       database: ports.database,

@@ -1,6 +1,6 @@
 import type { Database } from '#database';
 import type { Units } from '#event-store';
-import { chore, Loop, withMetadata, type UnitOfWork } from '#messaging/internal';
+import { backgroundMessage, Loop, withMetadata, type UnitOfWork } from '#messaging/internal';
 import type { Scheduler } from '#scheduling';
 import type { Telemetry } from '#telemetry';
 import type { Recurring } from './definition.ts';
@@ -30,7 +30,7 @@ interface Row {
 }
 
 /** What one look at a recurrence has found. */
-export interface Outlook {
+export interface RecurrenceState {
   readonly now: Date;
   /** The first occurrence that is not yet scheduled. */
   readonly next: Date | undefined;
@@ -82,21 +82,21 @@ export class Recurrence {
   }
 
   /** Schedules the next occurrence, if it is due and the one before it has been handled. */
-  async scheduleNext(): Promise<Outlook> {
+  async scheduleNext(): Promise<RecurrenceState> {
     const { reads } = this.#definition;
-    const outlook = await this.#look(() => reads.length === 0);
-    if (reads.length === 0 || outlook.isWaiting || !outlook.next || outlook.next > outlook.now)
-      return outlook;
+    const state = await this.#look(() => reads.length === 0);
+    if (reads.length === 0 || state.isWaiting || !state.next || state.next > state.now)
+      return state;
     // Outside the transaction, which would hold a connection and keep the other nodes waiting.
     await this.#parts.caughtUp(reads);
     // Another node may have sent that occurrence meanwhile. The next one needs a wait of its own.
-    return this.#look((first) => first.getTime() === outlook.next?.getTime());
+    return this.#look((first) => first.getTime() === state.next?.getTime());
   }
 
-  #look(maySchedule: (first: Date) => boolean): Promise<Outlook> {
+  #look(maySchedule: (first: Date) => boolean): Promise<RecurrenceState> {
     const { name, next, missed } = this.#definition;
     const { database, units, scheduler } = this.#parts;
-    return units.run(chore(name), async (unit) => {
+    return units.run(backgroundMessage(name), async (unit) => {
       const execute = database.executeIn(unit);
       // A test may set its clock back before anything has been sent. Otherwise `done_until` only rises.
       const { rows } = await execute<Row>(
@@ -137,7 +137,7 @@ export class Recurrence {
     return this.#parts.scheduler.timetable.schedule(unit, sent, { at: occurrence });
   }
 
-  #restAfter({ now, next, isWaiting }: Outlook): number {
+  #restAfter({ now, next, isWaiting }: RecurrenceState): number {
     this.#waitMs = isWaiting ? Math.min(this.#waitMs * 2, LONGEST_WAIT_MS) : SHORTEST_WAIT_MS;
     const untilNext = next ? next.getTime() - now.getTime() : IDLE_MS;
     return Math.max(this.#waitMs, Math.min(untilNext, IDLE_MS));

@@ -6,7 +6,7 @@ import { fingerprintOf, type Definition, type RecordedDefinition } from './defin
 import { Deployment, releaseOf, type Duties, type LiveNode } from './deployment.ts';
 
 // Each change to the table takes the next revision. The fingerprint with it tells a restore too.
-const SURVEY = `
+const LIVE_NODES = `
   select (select revision || fingerprint from myelin_definitions order by revision desc limit 1) as revision,
          (select coalesce(json_agg(n order by id), '[]') from (
             select id, coalesce(runs, processors) as runs, coalesce(delivers, true) as delivers, definitions
@@ -34,13 +34,13 @@ export class Releases {
   #duties: Duties = { runs: [], delivers: false };
   #recorded = { revision: null as string | null, all: new Map<string, RecordedDefinition>() };
   #deployment = new Deployment([], new Map(), []);
-  #surveys = { begun: 0, applied: 0 };
+  #reads = { begun: 0, applied: 0 };
 
   /** A node counts as live for `lifeMs` after its last heartbeat. */
   constructor(database: Database, lifeMs: number) {
     this.#database = database;
     this.#lifeMs = lifeMs;
-    this.#refresh = sharedRead(() => this.#survey(database.pool.read));
+    this.#refresh = sharedRead(() => this.#read(database.pool.read));
   }
 
   /** As of the last heartbeat or refresh. */
@@ -130,7 +130,7 @@ export class Releases {
 
   /** The deployment as it is at some time after this call. A caller with a connection passes it. */
   refresh(execute?: Execute): Promise<Deployment> {
-    return execute ? this.#survey(execute) : this.#refresh();
+    return execute ? this.#read(execute) : this.#refresh();
   }
 
   /** Refuses what a live node of format version 1 would not understand. `what` starts the message. */
@@ -149,7 +149,7 @@ export class Releases {
       await execute(
         `select pg_advisory_xact_lock(hashtext('definitions'), hashtext(current_schema))`,
       );
-      return work(execute, await this.#survey(execute));
+      return work(execute, await this.#read(execute));
     }, EXCLUSIVE_TIMEOUT_MS);
   }
 
@@ -185,15 +185,15 @@ export class Releases {
     await this.#database.pool.write('delete from nodes where expires_at < now()');
   }
 
-  async #survey(execute: Execute): Promise<Deployment> {
-    const turn = ++this.#surveys.begun;
-    const { rows } = await execute<{ revision: string | null; nodes: LiveNode[] }>(SURVEY);
+  async #read(execute: Execute): Promise<Deployment> {
+    const turn = ++this.#reads.begun;
+    const { rows } = await execute<{ revision: string | null; nodes: LiveNode[] }>(LIVE_NODES);
     const { revision = null, nodes = [] } = rows[0] ?? {};
     const known = this.#recorded;
     const all = revision === known.revision ? known.all : await readDefinitions(execute);
     // Answers come in any order. One to a later question is recent enough for this caller too.
-    if (turn > this.#surveys.applied) {
-      this.#surveys.applied = turn;
+    if (turn > this.#reads.applied) {
+      this.#reads.applied = turn;
       this.#recorded = { revision, all };
       this.#deployment = this.#deploymentOf(nodes);
     }

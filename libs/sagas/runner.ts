@@ -6,10 +6,10 @@ import type { Releases } from '#releases/internal';
 import type { SagaTimetable } from '#scheduling/internal';
 import { isTraceparent, type Telemetry } from '#telemetry/internal';
 import { newSaga, runStep, type SagaInstance, type Step } from './context.ts';
-import { HeldSagas, type Search } from './held-sagas.ts';
+import { LockedSagas, type Search } from './locked-sagas.ts';
 import type { Match } from './rules.ts';
-import type { SagaDefinition } from './saga.ts';
 import { SagaTable, type SagaRow } from './saga-table.ts';
+import type { SagaDefinition } from './saga.ts';
 import { StoredState } from './stored-state.ts';
 
 /** What sagas are run with. */
@@ -32,10 +32,10 @@ export interface RunnerParts extends SagaParts {
 const BATCH_BYTES = 2 * 1024 * 1024;
 
 /** Which sagas an event is given to, by their origin. */
-type Ours = Pick<Search, 'ours' | 'origin'>;
+type OriginFilter = Pick<Search, 'ours' | 'origin'>;
 
 /** What an event asks for. */
-interface Meaning {
+interface EventTargets {
   readonly start: Match | undefined;
   /** The sagas that keep the start from happening. */
   readonly rivals: Search | undefined;
@@ -44,7 +44,7 @@ interface Meaning {
 
 /** Runs the sagas of one kind in one unit of work. Nothing is stored until `held` is written. */
 export class SagaRunner {
-  readonly held: HeldSagas;
+  readonly held: LockedSagas;
   readonly stored: StoredState;
   readonly #saga: SagaDefinition;
   readonly #unit: UnitOfWork;
@@ -59,7 +59,7 @@ export class SagaRunner {
     const execute = parts.database.executeIn(unit);
     const { vault } = parts.store;
     this.stored = new StoredState(saga, parts.converter, parts.releases);
-    this.held = new HeldSagas(
+    this.held = new LockedSagas(
       new SagaTable(saga.name, execute),
       {
         afterLocking: async (rows) => {
@@ -90,7 +90,7 @@ export class SagaRunner {
   }
 
   /** Locks, at once, the sagas that `receive` will need for these events. */
-  async expect(events: readonly Event[], ours: Ours): Promise<void> {
+  async expect(events: readonly Event[], ours: OriginFilter): Promise<void> {
     const searches = events.flatMap((event) => {
       const { rivals, receivers } = this.#meaningOf(event, ours);
       return [rivals, receivers].filter((search) => search !== undefined);
@@ -99,7 +99,7 @@ export class SagaRunner {
   }
 
   /** Gives an event to the sagas whose origin is `ours`, and starts one if that is ours to do. */
-  async receive(event: Event, ours: Ours, origin?: string): Promise<void> {
+  async receive(event: Event, ours: OriginFilter, origin?: string): Promise<void> {
     const { start, rivals, receivers } = this.#meaningOf(event, ours);
     // Asked first, because a saga that this very event ends was associated when it came. Asked
     // under lock, or a deadline could end that saga next, and the event would reach none.
@@ -118,7 +118,7 @@ export class SagaRunner {
     return this.#run({ ...instance, traceparent: traceparent ?? undefined }, step, cause);
   }
 
-  #meaningOf(event: Event, { ours, origin }: Ours): Meaning {
+  #meaningOf(event: Event, { ours, origin }: OriginFilter): EventTargets {
     const { rules } = this.#saga;
     const anyStart = rules.forEvent('starts', event);
     const start = anyStart && ours(anyStart.association) ? anyStart : undefined;

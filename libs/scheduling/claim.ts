@@ -11,7 +11,7 @@ export interface Claimed extends ScheduledMessage {
 }
 
 /** What a node asks for when it claims messages. */
-export interface Demand {
+export interface ClaimRequest {
   readonly claimTimeoutMs: number;
   readonly node: string;
   readonly release: string;
@@ -150,7 +150,7 @@ export async function timeUntilDue(execute: Execute): Promise<number> {
  */
 export async function claimMessages(
   execute: Execute,
-  { claimTimeoutMs, node, release, atOnce, inHand, finished }: Demand,
+  { claimTimeoutMs, node, release, atOnce, inHand, finished }: ClaimRequest,
   from: readonly Cursor[],
 ): Promise<Claim> {
   const room = Math.max(0, atOnce - inHand.length);

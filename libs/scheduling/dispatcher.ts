@@ -1,10 +1,10 @@
 import { isOutage, type Database } from '#database/internal';
-import { causeOf, delayAfter, hasCode, Loop, messageOf } from '#messaging/internal';
 import type { Backoff, Clock } from '#messaging';
+import { causeOf, delayAfter, hasCode, Loop, messageOf } from '#messaging/internal';
 import { needsAnotherRelease, ORPHAN_SETTLED, type Releases } from '#releases/internal';
 import { traceIdOf, type Observe, type Telemetry } from '#telemetry/internal';
 import type { Claimed } from './claim.ts';
-import type { Courier, CourierParts } from './courier.ts';
+import type { Deliverer, DelivererParts } from './deliverer.ts';
 import { QueueReader } from './queue-reader.ts';
 import { COLUMNS, SCHEDULED, type ScheduledMessage } from './scheduled-message.ts';
 import { releaseDue } from './test-time.ts';
@@ -30,7 +30,7 @@ export interface DispatchOptions {
 export class Dispatcher {
   readonly #database: Database;
   readonly #releases: Releases;
-  readonly #courier: Courier;
+  readonly #deliverer: Deliverer;
   readonly #telemetry: Telemetry;
   readonly #options: DispatchOptions;
   readonly #queues: QueueReader;
@@ -42,13 +42,13 @@ export class Dispatcher {
   readonly #testClock: Clock | undefined;
 
   constructor(
-    { database, releases, telemetry, units }: CourierParts,
-    courier: Courier,
+    { database, releases, telemetry, units }: DelivererParts,
+    deliverer: Deliverer,
     options: DispatchOptions,
   ) {
     this.#database = database;
     this.#releases = releases;
-    this.#courier = courier;
+    this.#deliverer = deliverer;
     this.#testClock = units.surroundings.clock;
     this.#telemetry = telemetry;
     this.#options = options;
@@ -108,7 +108,7 @@ export class Dispatcher {
 
   async #deliver(row: Claimed): Promise<void> {
     try {
-      await this.#courier.deliver(row);
+      await this.#deliverer.deliver(row);
     } catch (error) {
       // If this fails too, the claim lapses.
       const settling = needsAnotherRelease(error)

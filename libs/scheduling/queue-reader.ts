@@ -5,7 +5,7 @@ import {
   type Claim,
   type Claimed,
   type Cursor,
-  type Demand,
+  type ClaimRequest,
 } from './claim.ts';
 import { QUEUE } from './scheduled-message.ts';
 
@@ -44,11 +44,11 @@ export class QueueReader {
     this.#pool = pool;
   }
 
-  read(demand: Demand): Promise<Reading> {
+  read(demand: ClaimRequest): Promise<Reading> {
     return performance.now() < this.#rescanAt ? this.resume(demand) : this.rescan(demand);
   }
 
-  async resume(demand: Demand): Promise<Reading> {
+  async resume(demand: ClaimRequest): Promise<Reading> {
     const { messages, cursors } = await this.#pool.transaction((execute) =>
       claimMessages(execute, demand, [...this.#cursors.values()]),
     );
@@ -57,7 +57,7 @@ export class QueueReader {
     return { messages, againInMs, quietMs: 0 };
   }
 
-  async rescan(demand: Demand): Promise<Reading> {
+  async rescan(demand: ClaimRequest): Promise<Reading> {
     let began: number | undefined;
     let quietMs = 0;
     try {

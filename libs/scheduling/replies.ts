@@ -2,7 +2,7 @@ import type { Reply } from '#commands';
 import type { Database } from '#database';
 import type { EventStore, Units } from '#event-store';
 import type { Command, Message, UnitOfWork } from '#messaging';
-import { Batcher, chore, holder } from '#messaging/internal';
+import { Batcher, backgroundMessage, holder } from '#messaging/internal';
 import { removeMessages } from './removal.ts';
 import type { SagaInbox } from './saga-inbox.ts';
 
@@ -22,33 +22,33 @@ export interface ReplyParts {
 }
 
 /** Runs a message's own unit of work to its end, within the share of connections that `owner` has. */
-export type Alone = (
+export type RunAlone = (
   owner: string,
   message: Message,
   work: (unit: UnitOfWork) => Promise<unknown>,
 ) => Promise<unknown>;
 
 /** What replies that share a transaction put up with, before they go alone. */
-const PATIENCE = { stepsMs: 1000, lockMs: 50 };
+const SHARED_TIMEOUTS = { stepsMs: 1000, lockMs: 50 };
 
 /** Gives the sagas of one kind their replies: in one transaction, if several are ready at once. */
 export class Replies {
   readonly #saga: string;
   readonly #parts: ReplyParts;
-  readonly #alone: Alone;
+  readonly #runAlone: RunAlone;
   readonly #together = new Batcher<Answer, boolean>({
     serve: (answers) => this.#tryTogether(answers),
   });
 
-  constructor(saga: string, parts: ReplyParts, alone: Alone) {
+  constructor(saga: string, parts: ReplyParts, alone: RunAlone) {
     this.#saga = saga;
     this.#parts = parts;
-    this.#alone = alone;
+    this.#runAlone = alone;
   }
 
   async deliver(answer: Answer): Promise<void> {
     if (await this.#together.submit(answer)) return;
-    await this.#alone(this.#saga, answer.command, (unit) => this.#give(unit, [answer]));
+    await this.#runAlone(this.#saga, answer.command, (unit) => this.#give(unit, [answer]));
   }
 
   // It explains no failure: the reply that is to blame will fail again by itself.
@@ -56,12 +56,12 @@ export class Replies {
     const { units, database, sagas } = this.#parts;
     const work = async (unit: UnitOfWork) => {
       unit.set(holder, this.#saga);
-      const limit = database.executeIn(unit)(`set local lock_timeout = ${PATIENCE.lockMs}`);
+      const limit = database.executeIn(unit)(`set local lock_timeout = ${SHARED_TIMEOUTS.lockMs}`);
       return (await Promise.all([limit, this.#give(unit, answers)]))[1];
     };
     if (answers.length === 1 || !sagas().isQuick(this.#saga)) return answers.map(() => false);
     const given = await units
-      .run(chore('Replies'), work, { timeoutMs: PATIENCE.stepsMs })
+      .run(backgroundMessage('Replies'), work, { timeoutMs: SHARED_TIMEOUTS.stepsMs })
       .catch((): Answer[] => []);
     return answers.map((answer) => given.includes(answer));
   }

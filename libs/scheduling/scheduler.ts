@@ -3,8 +3,8 @@ import type { EventStore } from '#event-store';
 import { checkOptions, FrameworkError } from '#messaging/internal';
 import type { Definition, OrphanFinder, Verifier } from '#releases/internal';
 import type { Metrics } from '#telemetry';
-import { Courier, type CourierParts } from './courier.ts';
 import { schedulerDefinition } from './definition.ts';
+import { Deliverer, type DelivererParts } from './deliverer.ts';
 import { Dispatcher, type DispatchOptions } from './dispatcher.ts';
 import { measureBacklog } from './gauges.ts';
 import { orphanedMessages } from './orphans.ts';
@@ -31,12 +31,12 @@ export class Scheduler {
   readonly timetable: SagaTimetable;
   readonly #database: Database;
   readonly #store: EventStore;
-  readonly #parts: CourierParts;
+  readonly #parts: DelivererParts;
   readonly #options: DispatchOptions;
-  readonly #courier: Courier;
+  readonly #deliverer: Deliverer;
   readonly #dispatcher: Dispatcher;
 
-  constructor(parts: CourierParts, options: Partial<DispatchOptions> = {}) {
+  constructor(parts: DelivererParts, options: Partial<DispatchOptions> = {}) {
     const { database, store, telemetry } = parts;
     this.#database = database;
     this.#store = store;
@@ -50,12 +50,12 @@ export class Scheduler {
       const message = `scheduling.${name} must be a whole number, 1 or more.`;
       throw new FrameworkError('invalid-definition', message);
     }
-    this.#courier = new Courier(parts, connections);
-    this.#dispatcher = new Dispatcher(parts, this.#courier, this.#options);
+    this.#deliverer = new Deliverer(parts, connections);
+    this.#dispatcher = new Dispatcher(parts, this.#deliverer, this.#options);
     this.timetable = new StoredTimetable(
       database,
       store,
-      (...message) => this.#courier.typeOf(...message) !== undefined,
+      (...message) => this.#deliverer.typeOf(...message) !== undefined,
       parts.units.surroundings.clock,
     );
     this.#reportGauges(telemetry.metrics);
@@ -144,7 +144,7 @@ export class Scheduler {
 
   /** Checks that this build can deliver every message. @internal */
   verify(verifier: Verifier): Promise<void> {
-    return verifyMessages(this.#parts, this.#courier, verifier);
+    return verifyMessages(this.#parts, this.#deliverer, verifier);
   }
 
   describe(): object {

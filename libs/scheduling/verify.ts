@@ -1,13 +1,13 @@
 import { pagesAfter, readPage } from '#database/internal';
 import { messageOf } from '#messaging/internal';
 import { CHECK_PAGE, type Verifier } from '#releases/internal';
-import type { Courier, CourierParts } from './courier.ts';
+import type { Deliverer, DelivererParts } from './deliverer.ts';
 import { BYTES, COLUMNS, type ScheduledMessage } from './scheduled-message.ts';
 
 /** Reads every scheduled message as its delivery would. */
 export async function verifyMessages(
-  { database, releases }: CourierParts,
-  courier: Courier,
+  { database, releases }: DelivererParts,
+  deliverer: Deliverer,
   verifier: Verifier,
 ): Promise<void> {
   const listing = { table: 'scheduled_messages', columns: COLUMNS, bytes: BYTES };
@@ -18,7 +18,7 @@ export async function verifyMessages(
   for await (const page of pagesAfter(read)) {
     for (const row of page) {
       try {
-        courier.read(await courier.opened(row));
+        deliverer.read(await deliverer.opened(row));
         const saga = row.kind === 'saga-command' ? row.scope?.type : undefined;
         if (saga && !releases.deployment.own('processor', saga))
           throw new Error(`Its saga, ${saga}, is not defined.`);

@@ -5,7 +5,7 @@ import { runsProcessor, worksInBackground } from './background.ts';
 import type { Runtime } from './runtime.ts';
 
 const POLL_MS = 5;
-const PATIENCE_MS = 30_000;
+const TIMEOUT_MS = 30_000;
 
 interface Look {
   readonly busyWith: string | undefined;
@@ -25,9 +25,9 @@ export function timelineOf(
     const behind = (await processors.statuses()).find(
       ({ name, state, lag }) => lag > 0 && state === 'running' && runsProcessor(settings, name),
     );
-    const outlooks = await Promise.all(recurrences.map((one) => one.scheduleNext()));
+    const states = await Promise.all(recurrences.map((one) => one.scheduleNext()));
     const { due, next } = await scheduler.agenda(clock.now());
-    const times = [next, ...outlooks.map((one) => (one.isWaiting ? undefined : one.next))];
+    const times = [next, ...states.map((one) => (one.isWaiting ? undefined : one.next))];
     const nextMs = Math.min(...times.map((time) => time?.getTime() ?? Infinity));
     return { busyWith: behind?.name ?? due ?? undefined, head, nextMs };
   }
@@ -35,14 +35,14 @@ export function timelineOf(
   // One part can give another more to do between two of the reads, so it takes two looks that agree.
   async function settle(): Promise<Date | undefined> {
     let last = await look();
-    for (const until = performance.now() + PATIENCE_MS; performance.now() < until;) {
+    for (const until = performance.now() + TIMEOUT_MS; performance.now() < until;) {
       const { head, nextMs, busyWith } = last;
       if (busyWith) await pause(POLL_MS);
       last = await look();
       if (busyWith || last.busyWith || last.head !== head || last.nextMs !== nextMs) continue;
       return nextMs === Infinity ? undefined : new Date(nextMs);
     }
-    const message = `The clock has waited ${PATIENCE_MS} ms for ${last.busyWith ?? 'new events to end'}.`;
+    const message = `The clock has waited ${TIMEOUT_MS} ms for ${last.busyWith ?? 'new events to end'}.`;
     throw unavailable('timeout', message);
   }
 

@@ -1,12 +1,12 @@
 import type { CommandHandler } from '#commands';
 import { checkEntityTags, entitiesOf, joinHandlers } from '#entities/internal';
 import type { Model } from '#event-store';
-import { checkOptions, isRefusal, messageOf, Rejection } from '#messaging/internal';
 import type { Command, ErrorCode, NewEvent, Refusal } from '#messaging';
+import { checkOptions, isRefusal, messageOf, Rejection } from '#messaging/internal';
 import { assertSame, contentOf } from './expectations.ts';
+import { FixtureRuntime, type WhenOptions } from './fixture-runtime.ts';
 import { checkFixtureOptions, type FixtureOptions } from './test-environment.ts';
 import type { Time, TimePasses } from './time.ts';
-import { World, type WhenOptions } from './world.ts';
 
 /** What a command should come to. Whatever is left out is not checked, except that it succeeds. */
 export interface Expected<Result> {
@@ -52,20 +52,20 @@ export function commandFixture(
   checkEntityTags(entitiesOf(joined));
   return (...past) => {
     const setUp = async () => {
-      const world = await World.of(joined, options);
+      const runtime = await FixtureRuntime.of(joined, options);
       for (const step of past) {
-        if (step.kind === 'event') world.add(step);
-        else if (step.kind === 'time') await world.passTime(step.until);
-        else await world.run(step, {}).catch((cause: unknown) => failPast(step, cause));
+        if (step.kind === 'event') runtime.add(step);
+        else if (step.kind === 'time') await runtime.passTime(step.until);
+        else await runtime.run(step, {}).catch((cause: unknown) => failPast(step, cause));
       }
-      return world;
+      return runtime;
     };
     const stateAfter =
       (act?: Act): Given['expectState'] =>
       async (model, id, state) => {
-        const world = await setUp();
-        await act?.(world);
-        assertSame('state', await world.load(model, id), state);
+        const runtime = await setUp();
+        await act?.(runtime);
+        assertSame('state', await runtime.load(model, id), state);
       };
     const when = (given: WhenOptions, act: Act): When<unknown> => {
       checkOptions('`when`', given, ['expectedVersion', 'principal', 'target', 'answer']);
@@ -81,13 +81,14 @@ export function commandFixture(
     };
     return {
       expectState: stateAfter(),
-      when: (command, given = {}) => when(given, (world) => world.run(command, given)),
-      whenTimePasses: (until, given = {}) => when(given, (world) => world.passTime(until, given)),
+      when: (command, given = {}) => when(given, (runtime) => runtime.run(command, given)),
+      whenTimePasses: (until, given = {}) =>
+        when(given, (runtime) => runtime.passTime(until, given)),
     };
   };
 }
 
-type Act = (world: World) => Promise<unknown>;
+type Act = (runtime: FixtureRuntime) => Promise<unknown>;
 
 function failPast({ name }: Command, cause: unknown): never {
   throw new Error(`${name}, which is part of the past, failed. ${messageOf(cause)}`, { cause });
@@ -99,9 +100,9 @@ function shown(refusal: Refusal | ErrorCode | undefined): unknown {
   return typeof refusal === 'object' ? refusal.code : refusal;
 }
 
-async function check(world: World, act: Act, expected: Expected<unknown>) {
-  const [eventsBefore, scheduledBefore] = [world.events.length, world.calendar.appointments];
-  const outcome = await act(world).then(
+async function check(runtime: FixtureRuntime, act: Act, expected: Expected<unknown>) {
+  const [eventsBefore, scheduledBefore] = [runtime.events.length, runtime.calendar.appointments];
+  const outcome = await act(runtime).then(
     (result) => ({ result, refusal: undefined }),
     (error: unknown) => {
       if (!isRefusal(error)) throw error;
@@ -115,13 +116,13 @@ async function check(world: World, act: Act, expected: Expected<unknown>) {
   if (expected.events) {
     assertSame(
       'events',
-      world.events.slice(eventsBefore).map(contentOf),
+      runtime.events.slice(eventsBefore).map(contentOf),
       expected.events.map(contentOf),
     );
   }
   if ('result' in expected) assertSame('result', outcome.result, expected.result);
   if (expected.scheduled) {
-    const added = world.calendar.appointments.filter((one) => !scheduledBefore.includes(one));
+    const added = runtime.calendar.appointments.filter((one) => !scheduledBefore.includes(one));
     assertSame(
       'scheduled',
       added.map(({ message }) => contentOf(message)),

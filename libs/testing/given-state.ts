@@ -12,7 +12,7 @@ import type { RoundTrip } from './round-trip.ts';
 /** The real repository, over a list of events instead of a store. */
 export function repositoryOver(events: readonly Event[], roundTrip: RoundTrip): Repository {
   const history: History = {
-    pastOf({ model, criteria }) {
+    storedStateOf({ model, criteria }) {
       const own = events.filter((event) => matches(criteria, event));
       const state = own.reduce(
         (before, event) => deepFreeze(model.evolve(before, event)),

@@ -8,7 +8,7 @@ import { Restart, Round, type PendingState } from './round.ts';
 const resource = defineResource<Attempt>('attempt');
 
 /** Cached states on which a handler has timed out. It may have done so because they are stale. */
-const suspects = new WeakSet<object>();
+const mayBeStale = new WeakSet<object>();
 
 /** A pending state that a handler was given. The condition gets its real marker once that is stored. */
 interface Basis {
@@ -53,14 +53,14 @@ export class Attempt {
 
   /** Whether the handler may be given a cached state unread. After a lost race it is probably stale. */
   trust(cached: object): boolean {
-    if (this.#hasLostRace || suspects.has(cached)) return false;
+    if (this.#hasLostRace || mayBeStale.has(cached)) return false;
     this.#trusted.push(cached);
     return true;
   }
 
   /** Has the next command read the store first, since nothing has checked the states that this one took. */
   timedOut(): void {
-    for (const cached of this.#trusted) suspects.add(cached);
+    for (const cached of this.#trusted) mayBeStale.add(cached);
   }
 
   /** Notes that the handler was given a pending state in place of a read by these criteria. */

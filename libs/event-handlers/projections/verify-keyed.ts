@@ -3,7 +3,7 @@ import { allEvents } from '#event-store';
 import type { Positioned, ProjectionTable } from '#read-models/internal';
 import { CHECK_PAGE } from '#releases/internal';
 import { hashOf } from '#sources/internal';
-import type { Audit } from '../component.ts';
+import type { ComponentCheck } from '../component.ts';
 import type { Folding, Row } from './folding.ts';
 
 const ROWS_PER_PASS = 50_000;
@@ -24,7 +24,7 @@ export interface Compared {
 export async function foldByPasses(
   folding: Folding,
   table: ProjectionTable,
-  audit: Audit,
+  audit: ComponentCheck,
   compare: (some: Compared) => Promise<void>,
 ): Promise<void> {
   const { database, store } = audit;

@@ -2,7 +2,7 @@ import { isBadData, isOutage, kyselyOver, pagesAfter, sqlStateOf } from '#databa
 import { canonical, messageOf } from '#messaging/internal';
 import type { Positioned, ProjectionTable } from '#read-models/internal';
 import { CHECK_PAGE } from '#releases/internal';
-import type { Audit } from '../component.ts';
+import type { ComponentCheck } from '../component.ts';
 import type { Folding, Row } from './folding.ts';
 import { foldByPasses, type Compared } from './verify-keyed.ts';
 
@@ -14,7 +14,10 @@ export interface CheckedProjection {
 }
 
 /** Compares each row with a fold of its events, up to where the processor had come with that row. */
-export async function verifyRows(projection: CheckedProjection, audit: Audit): Promise<void> {
+export async function verifyRows(
+  projection: CheckedProjection,
+  audit: ComponentCheck,
+): Promise<void> {
   const { name, table, folding } = projection;
   const place = `projection ${name}`;
   const db = kyselyOver(audit.database.pool.read);
@@ -72,7 +75,7 @@ export async function verifyRows(projection: CheckedProjection, audit: Audit): P
 
 async function foldByTags(
   { table, folding }: CheckedProjection,
-  audit: Audit,
+  audit: ComponentCheck,
   tags: readonly string[],
 ): Promise<Compared> {
   // Rows commit with their tokens, so one snapshot has both at the same point. Events never change.
@@ -90,7 +93,12 @@ async function foldByTags(
   return { keys, stored, folded, skipped: tags.length - keys.length };
 }
 
-async function foldOf(folding: Folding, { store, startedAfter }: Audit, tag: string, upTo: number) {
+async function foldOf(
+  folding: Folding,
+  { store, startedAfter }: ComponentCheck,
+  tag: string,
+  upTo: number,
+) {
   const read = {
     criteria: [{ types: [], tags: [tag] }],
     after: startedAfter,

@@ -137,7 +137,7 @@ class Receiver {
     ]);
   }
 
-  #store(delivery: Delivery, { unit, careful }: Batch): void {
+  #store(delivery: Delivery, { unit, isolating }: Batch): void {
     const { record, events, letter } = delivery;
     const span = this.#spanFor(delivery);
     if (span !== noSpan) {
@@ -161,7 +161,7 @@ class Receiver {
       };
     });
     // What the store would refuse must fail here, where one message can be parked for it.
-    if (careful || letter || record.content.length > limits.eventBytes / 4) {
+    if (isolating || letter || record.content.length > limits.eventBytes / 4) {
       encodeEvents(stored, this.#parts.store.converter);
     }
     for (const event of stored) unit.publish(event);

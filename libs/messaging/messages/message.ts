@@ -69,7 +69,7 @@ export function now(): string {
 }
 
 /** The message of a unit of work that no one message has asked for, such as a batch. */
-export function chore(name: string): Message {
+export function backgroundMessage(name: string): Message {
   return Object.freeze({
     kind: 'command',
     id: newId(),

@@ -9,7 +9,7 @@ import {
   definitionsInCharge,
   peersOf,
   Succession,
-  type Situation,
+  type ProcessorView,
 } from '../releases/succession.ts';
 import { CLAIMS, type StreamingProcessor } from '../streaming/streaming-processor.ts';
 import type { TokenStore } from './token-store.ts';
@@ -18,7 +18,7 @@ import type { TokenStore } from './token-store.ts';
 export interface Rebuilder {
   readonly next: StreamingProcessor;
   /** Hears that a rebuild is under way, and that this node works on the live processor. */
-  tend(): void;
+  wake(): void;
 }
 
 /** What a coordinator works with. */
@@ -44,7 +44,7 @@ export class Coordinator {
   /** The processors that this node takes a share of. It leaves the others to another release. */
   #working: readonly string[];
   /** What the last heartbeat found, by processor. */
-  readonly #situations = new Map<string, Situation>();
+  readonly #views = new Map<string, ProcessorView>();
   #joined = false;
   #leaving = false;
 
@@ -74,7 +74,7 @@ export class Coordinator {
     const { releases, database } = this.#parts;
     await levelForSuccessors(this.#parts, this.#processors, {
       working: () => this.#working,
-      situations: this.#situations,
+      views: this.#views,
       beatNow: () => this.#loop.wake(),
     });
     this.#leaving = true;
@@ -118,24 +118,24 @@ export class Coordinator {
     for (const processor of this.#processors) {
       const { name } = processor;
       const segments = all.filter((state) => state.processor === name);
-      const situation = {
+      const view = {
         processor: name,
         deployment,
         segments,
         inCharge: inCharge.get(name) ?? null,
       };
-      this.#situations.set(name, situation);
-      const works = !this.#leaving && (await this.#succession.mayWork(situation));
+      this.#views.set(name, view);
+      const works = !this.#leaving && (await this.#succession.mayWork(view));
       if (works) working.push(name);
       const quota = works
-        ? quotaOf(tokens.node, peersOf(situation, tokens.node), name, segments.length)
+        ? quotaOf(tokens.node, peersOf(view, tokens.node), name, segments.length)
         : 0;
       await processor.balance(segments, quota, claims);
       // A rebuild has the same segments, so the same nodes share it in the same way.
       const rebuild = this.#parts.rebuilds.get(name);
       const rebuilt = all.filter((state) => state.processor === rebuild?.next.name);
       await rebuild?.next.balance(rebuilt, quota, claims);
-      if (works && rebuilt.length > 0) rebuild?.tend();
+      if (works && rebuilt.length > 0) rebuild?.wake();
     }
     const isNews = !this.#joined || working.join() !== this.#working.join();
     this.#working = working;

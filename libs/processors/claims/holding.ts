@@ -24,7 +24,7 @@ export type Change = (segments: readonly SegmentState[], execute: Execute) => Pr
  * Taking them commits first: owners then roll their batches back, which frees the rows that the
  * change may need. If this node dies midway, the hold lapses and nothing has changed.
  */
-export async function holding(
+export async function withSegmentsHeld(
   { pool, control, signals }: Database,
   tokens: TokenStore,
   { processor, ids, graceMs }: Hold,

@@ -31,7 +31,7 @@ export interface Progress {
 }
 
 /** What a node learns of a processor as a whole when it claims a segment. */
-export interface Bearings {
+export interface ProcessorFacts {
   /** The head of the log when the processor was made. */
   readonly historyUntil: number;
   /** The fingerprints of definitions that were rolled back, and that work is still kept for. */
@@ -142,10 +142,10 @@ export class TokenStore {
     definition: string | undefined,
     processor: string,
     segment: Segment,
-  ): Promise<{ claim: Claim } & Bearings> {
+  ): Promise<{ claim: Claim } & ProcessorFacts> {
     const { control } = this.#database;
     // The processor's row is locked so that no other definition can be taking charge meanwhile.
-    const { rows } = await control.write<{ epoch: number; token: string } & Bearings>(
+    const { rows } = await control.write<{ epoch: number; token: string } & ProcessorFacts>(
       `update segments set owner = $4, epoch = nextval('epochs'), renewed_at = now(), error = null
        from (select coalesce(history_until, 0) as "historyUntil", coalesce(awaited, '{}') as awaited
              from processors
@@ -160,10 +160,10 @@ export class TokenStore {
     );
     const [row] = rows;
     if (!row) throw await this.#refusal(control.read, { processor, segment });
-    const { epoch, token, ...bearings } = row;
+    const { epoch, token, ...facts } = row;
     return {
       claim: { processor, segment, epoch, token: JSON.parse(token) as Token },
-      ...bearings,
+      ...facts,
     };
   }
 

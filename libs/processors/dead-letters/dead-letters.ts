@@ -1,7 +1,13 @@
 import { isOutage, readPages, type Database, type Execute, type Page } from '#database/internal';
-import type { Batch, Component, DeadLetter, DeadSequence, Delivery } from '#event-handlers/internal';
+import type {
+  Batch,
+  Component,
+  DeadLetter,
+  DeadSequence,
+  Delivery,
+} from '#event-handlers/internal';
 import type { EventStore, Units } from '#event-store';
-import { chore, FrameworkError, hasCode, type UnitOfWork } from '#messaging/internal';
+import { backgroundMessage, FrameworkError, hasCode, type UnitOfWork } from '#messaging/internal';
 import { needsAnotherRelease, type Releases } from '#releases/internal';
 import { wholeSegment } from '#sources/internal';
 import type { Telemetry } from '#telemetry';
@@ -10,7 +16,7 @@ import { isCircumstantial } from '../failures.ts';
 import { completePlans, planFor } from '../plan.ts';
 import { eventWork } from '../releases/outline.ts';
 import type { StreamingProcessor } from '../streaming/streaming-processor.ts';
-import { carefully } from './isolate.ts';
+import { isolated } from './isolate.ts';
 import { ParkedSequences } from './listing.ts';
 import { defaultDeadLetterOptions, judge } from './policy.ts';
 import { LetterQueue } from './queue.ts';
@@ -139,7 +145,7 @@ export class DeadLetters {
 
   async #retryFirst(parked: DeadSequence, due = false): Promise<Outcome | undefined> {
     const { units } = this.#parts;
-    const message = chore(this.#processor.name);
+    const message = backgroundMessage(this.#processor.name);
     const retry: Retry = { parked, due };
     try {
       return await units.persist(message, (unit) => this.#attempt(unit, retry));
@@ -165,7 +171,7 @@ export class DeadLetters {
     retry.letter = letter;
     let deliveries: Delivery[] = [];
     try {
-      await carefully(invoker.batchIn(unit, wholeSegment), async (batch) => {
+      await isolated(invoker.batchIn(unit, wholeSegment), async (batch) => {
         deliveries = await this.#deliveriesOf(letter, component, batch);
         if (deliveries.length > 0) await component.handle(deliveries, batch);
       });

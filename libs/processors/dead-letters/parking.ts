@@ -6,7 +6,7 @@ import type { Judgement } from './policy.ts';
 import { LetterQueue } from './queue.ts';
 
 /** The queue of one component. */
-export interface Lot {
+export interface ComponentQueue {
   readonly component: string;
   readonly options: DeadLetterOptions;
   /** For each claim, the id of a sequence up to which the queue is known to have room. */
@@ -15,7 +15,7 @@ export interface Lot {
 
 /** Parks a failed delivery as the first letter of a new sequence. */
 export async function parkFirst(
-  { component, options: { maxSequences }, roomUpTo }: Lot,
+  { component, options: { maxSequences }, roomUpTo }: ComponentQueue,
   delivery: Delivery,
   failure: Judgement,
   { database, unit, processor, segment }: Batch,
@@ -40,13 +40,17 @@ export async function parkFirst(
 }
 
 /** Parks a delivery behind the letters of its sequence. False if there are none. */
-export async function parkBehind(lot: Lot, delivery: Delivery, batch: Batch): Promise<boolean> {
-  const { component, options } = lot;
+export async function parkBehind(
+  target: ComponentQueue,
+  delivery: Delivery,
+  batch: Batch,
+): Promise<boolean> {
+  const { component, options } = target;
   const { sequence } = delivery;
   const execute = batch.database.executeIn(batch.unit);
   const size =
     (await new LetterQueue(execute, batch.processor).lock(component, sequence, { wait: false })) ||
-    (await lockPatiently(component, sequence, batch));
+    (await lockWithRetries(component, sequence, batch));
   if (size === 0) return false;
   if (size >= options.maxLength) {
     throw full(`The sequence ${sequence} of ${component} has ${size} dead letters.`);
@@ -62,7 +66,7 @@ export async function parkBehind(lot: Lot, delivery: Delivery, batch: Batch): Pr
 
 // A retry may hold the lock for longer than a statement may take. To fail the batch for that would
 // repeat the calls to the outside that it has made.
-async function lockPatiently(component: string, sequence: string, batch: Batch): Promise<number> {
+async function lockWithRetries(component: string, sequence: string, batch: Batch): Promise<number> {
   const { database, unit, processor } = batch;
   for (;;) {
     try {

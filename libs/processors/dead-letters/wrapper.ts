@@ -1,10 +1,17 @@
-import { componentOf, type Batch, type Component, type ComponentLike, type DeadLetterOptions, type Delivery } from '#event-handlers/internal';
+import {
+  componentOf,
+  type Batch,
+  type Component,
+  type ComponentLike,
+  type DeadLetterOptions,
+  type Delivery,
+} from '#event-handlers/internal';
 import { metadataOf } from '#event-store/internal';
 import { checkOptions, checkWhole, delayAfter, pause } from '#messaging/internal';
 import { hashOf, owns, type Segment } from '#sources/internal';
 import { traceIdOf } from '#telemetry/internal';
-import { isCircumstantial, NeedsCare } from '../failures.ts';
-import { carefully } from './isolate.ts';
+import { isCircumstantial, NeedsIsolation } from '../failures.ts';
+import { isolated } from './isolate.ts';
 import { parkBehind, parkFirst } from './parking.ts';
 import { defaultDeadLetterOptions, judge, waitingFor } from './policy.ts';
 import { LetterQueue } from './queue.ts';
@@ -37,10 +44,10 @@ export function withDeadLetters(
   checkOptions(`${subject}: backoff`, options.backoff, ['firstMs', 'maxMs'], ['maxTries']);
   checkOptions(`${subject}: autoRetry`, autoRetry, ['firstMs', 'maxMs', 'maxTries']);
   checkWhole(inner.name, { tries, maxSequences, maxLength });
-  const lot = { component: inner.name, options, roomUpTo: new WeakMap<Segment, number>() };
+  const target = { component: inner.name, options, roomUpTo: new WeakMap<Segment, number>() };
   // Only a segment's owner parks its sequences, so each set holds all that are parked, and maybe
   // some that have been retried since. It goes when the claim does.
-  const suspects = new WeakMap<Segment, Set<string>>();
+  const maybeParked = new WeakMap<Segment, Set<string>>();
   // Until this time, a segment takes the queue to be too long for its names to be kept in memory.
   const tooManyUntil = new WeakMap<Segment, number>();
   // The batches in which the component has run SQL. Until then a nested unit for each event is
@@ -51,16 +58,19 @@ export function withDeadLetters(
   const queueOf = ({ database, unit, processor }: Batch) =>
     new LetterQueue(database.readIn(unit), processor);
 
-  async function suspectsOf(deliveries: readonly Delivery[], batch: Batch): Promise<Set<string>> {
+  async function maybeParkedOf(
+    deliveries: readonly Delivery[],
+    batch: Batch,
+  ): Promise<Set<string>> {
     const { segment } = batch;
-    const known = suspects.get(segment);
+    const known = maybeParked.get(segment);
     if (known && known.size <= NAMES_KEPT * 2) return known;
-    suspects.delete(segment);
+    maybeParked.delete(segment);
     if (performance.now() >= (tooManyUntil.get(segment) ?? 0)) {
       const parked = await queueOf(batch).parked(inner.name, NAMES_KEPT);
       if (parked) {
         const own = new Set(parked.filter((sequence) => owns(segment, hashOf(sequence))));
-        suspects.set(segment, own);
+        maybeParked.set(segment, own);
         return own;
       }
       tooManyUntil.set(segment, performance.now() + LIST_AGAIN_MS);
@@ -82,8 +92,8 @@ export function withDeadLetters(
   async function handle(deliveries: readonly Delivery[], batch: Batch): Promise<void> {
     // A letter that is being retried is in the queue already.
     if (deliveries[0]?.letter) return inner.handle(deliveries, batch);
-    const parked = await suspectsOf(deliveries, batch);
-    const alone = batch.careful || !(inner.batched || writing.has(batch));
+    const parked = await maybeParkedOf(deliveries, batch);
+    const alone = batch.isolating || !(inner.batched || writing.has(batch));
     const unreadable = inner.sequencesByPayload ? await unreadablesOf(deliveries, batch) : [];
     const together: Delivery[] = [];
     let repeats: Set<Delivery> | undefined;
@@ -93,24 +103,24 @@ export function withDeadLetters(
         repeats ??= new Set(await inner.repeatsAmong(deliveries, batch));
         if (repeats.has(delivery) && together.push(delivery)) continue;
       }
-      if (parked.has(sequence) && (await parkBehind(lot, delivery, batch))) continue;
+      if (parked.has(sequence) && (await parkBehind(target, delivery, batch))) continue;
       parked.delete(sequence);
       const awaited = !delivery.unreadable && awaitedBy(delivery.record, sequence, unreadable);
       if (awaited) {
-        await parkFirst(lot, delivery, waitingFor(awaited, options), batch);
+        await parkFirst(target, delivery, waitingFor(awaited, options), batch);
         parked.add(sequence);
       } else if (alone) await handleOrPark(delivery, batch, parked);
       else together.push(delivery);
     }
     if (together.length === 0) return;
     await inner.handle(together, batch).catch((error: unknown) => {
-      throw isCircumstantial(error, together) ? error : new NeedsCare();
+      throw isCircumstantial(error, together) ? error : new NeedsIsolation();
     });
   }
 
   function handleAlone(delivery: Delivery, batch: Batch): Promise<void> {
     const { unit, database } = batch;
-    if (batch.careful) return carefully(batch, (nested) => inner.handle([delivery], nested));
+    if (batch.isolating) return isolated(batch, (nested) => inner.handle([delivery], nested));
     return unit.nest(unit.message, async (own) => {
       await inner.handle([delivery], batch.within(own));
       if (database.transactionOf(own).usedBy(own)) writing.add(batch);
@@ -131,7 +141,7 @@ export function withDeadLetters(
         }
         const judgement = judge(options, { error, record, tries: tried });
         const parks = judgement.action === 'enqueue' || judgement.action === 'requeue';
-        if (parks) await parkFirst(lot, delivery, judgement, batch);
+        if (parks) await parkFirst(target, delivery, judgement, batch);
         if (parks) parked.add(sequence);
         const trace_id = traceIdOf(metadataOf(record));
         const fields = { err: error, processor, sequence, position: record.position, trace_id };

@@ -5,7 +5,7 @@ import { quoted } from '#read-models/internal';
 import { derivedOf } from '../definition.ts';
 import type { ProgressWatch } from '../streaming/progress.ts';
 import type { StreamingParts, StreamingProcessor } from '../streaming/streaming-processor.ts';
-import { SucceedingTable } from './serving-table.ts';
+import { ServingTable } from './serving-table.ts';
 
 const CHECK_MS = 100;
 /** A rival is learnt of by the heartbeat, which comes no more often. */
@@ -16,7 +16,7 @@ const IDLE_MS = 60_000;
 export class ReadModelTables implements ReadModels {
   readonly #processors: readonly StreamingProcessor[];
   readonly #progress: ProgressWatch;
-  readonly #derived: readonly SucceedingTable[];
+  readonly #derived: readonly ServingTable[];
   readonly #scopes = new Map<string, string>();
   readonly #loop: Loop;
 
@@ -31,7 +31,7 @@ export class ReadModelTables implements ReadModels {
       const derived = derivedOf(definition);
       const answers = definition.components[0]?.storage?.answers;
       if (answers && name !== definition.name) this.#scopes.set(answers.name, name);
-      return derived ? new SucceedingTable(derived, name, parts) : [];
+      return derived ? new ServingTable(derived, name, parts) : [];
     });
     this.#loop = new Loop({
       round: () => this.#check(),

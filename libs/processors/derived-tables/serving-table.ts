@@ -11,7 +11,7 @@ const WAIT_MS = 5000;
 const LOOK_AGAIN_MS = 10;
 
 /** A stored processor that fills a table of this projection. */
-interface Filler {
+interface TableProgress {
   readonly name: string;
   /** False until its table has first caught up with the others. */
   readonly serves: boolean;
@@ -22,32 +22,32 @@ interface Filler {
   readonly token: Token | undefined;
 }
 
-interface Survey {
-  readonly own: Filler | undefined;
+interface Tables {
+  readonly own: TableProgress | undefined;
   /** The tables of other shapes from which a read may have been answered. */
-  readonly rivals: readonly Filler[];
+  readonly rivals: readonly TableProgress[];
 }
 
 type Parts = Pick<StreamingParts, 'database' | 'releases' | 'telemetry'>;
 
 /** This release's table of a projection, among the tables of its other shapes. README.md has the rules. */
-export class SucceedingTable {
+export class ServingTable {
   readonly derived: Derived;
   readonly storedName: string;
   readonly #parts: Parts;
-  readonly #readTables: () => Promise<Survey>;
+  readonly #readTables: () => Promise<Tables>;
   /** `shared` is while another shape serves too, or has answered from further on. */
   #state: 'behind' | 'shared' | 'alone' = 'behind';
   #isAwaited = false;
   #known: { deployment: Deployment; hasRival: boolean } | undefined;
   /** Where the rivals stood at the last check. Under load they are always a little further by now. */
-  #target: readonly Filler[] | undefined;
+  #target: readonly TableProgress[] | undefined;
 
   constructor(derived: Derived, storedName: string, parts: Parts) {
     this.derived = derived;
     this.storedName = storedName;
     this.#parts = parts;
-    this.#readTables = sharedRead(() => this.#survey());
+    this.#readTables = sharedRead(() => this.#queryTables());
   }
 
   /** Whether requests had better go to the nodes of another release. */
@@ -79,7 +79,8 @@ export class SucceedingTable {
         return;
       this.#state = 'shared';
     }
-    const isFilled = ({ name, paused }: Filler) => !paused && deployment.runnersOf(name).length > 0;
+    const isFilled = ({ name, paused }: TableProgress) =>
+      !paused && deployment.runnersOf(name).length > 0;
     const isLevel = hasReached(own, rivals);
     this.#isAwaited = !isLevel && !(own && isFilled(own)) && live.some(isFilled);
     if (live.length > 0 || !isLevel) this.#state = 'shared';
@@ -90,7 +91,10 @@ export class SucceedingTable {
   }
 
   /** Lets a new table serve, if it holds the log's history and has parked nothing that the others have handled. */
-  async #admit({ name, token, historyUntil }: Filler, rivals: readonly Filler[]): Promise<boolean> {
+  async #admit(
+    { name, token, historyUntil }: TableProgress,
+    rivals: readonly TableProgress[],
+  ): Promise<boolean> {
     const { pool } = this.#parts.database;
     if (!token || positionOf(token) < historyUntil) return false;
     const others = rivals.map((one) => one.name);
@@ -155,17 +159,17 @@ export class SucceedingTable {
     throw new FrameworkError('read-model-behind', message);
   }
 
-  async #survey(): Promise<Survey> {
+  async #queryTables(): Promise<Tables> {
     const { projection, processor } = this.derived;
     const { rows } = await this.#parts.database.pool.read<
-      Omit<Filler, 'token'> & { tokens: string[] }
+      Omit<TableProgress, 'token'> & { tokens: string[] }
     >(
       `select name, paused, serves is not false as serves, coalesce(history_until, 0) as "historyUntil",
               array(select token from segments where processor = name) as tokens
        from processors where ${SAME_PROJECTION}`,
       [projection, processor],
     );
-    const all = rows.map(({ tokens, ...row }): Filler => {
+    const all = rows.map(({ tokens, ...row }): TableProgress => {
       const parts = tokens.map((text) => JSON.parse(text) as Token);
       return { ...row, token: parts.length > 0 ? parts.reduce(join) : undefined };
     });
@@ -193,6 +197,6 @@ export class SucceedingTable {
   }
 }
 
-function hasReached(own: Filler | undefined, rivals: readonly Filler[]): boolean {
+function hasReached(own: TableProgress | undefined, rivals: readonly TableProgress[]): boolean {
   return rivals.every(({ token }) => !token || (own?.token && covers(own.token, token)));
 }

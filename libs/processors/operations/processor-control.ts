@@ -1,7 +1,16 @@
 import type { Execute } from '#database/internal';
 import { FrameworkError, refused, type Bounds } from '#messaging/internal';
-import { FINEST_MASK, halvesOf, join, narrow, parentOf, positionOf, replayOf, rewind } from '#sources/internal';
-import { holding, type Change, type Hold } from '../claims/holding.ts';
+import {
+  FINEST_MASK,
+  halvesOf,
+  join,
+  narrow,
+  parentOf,
+  positionOf,
+  replayOf,
+  rewind,
+} from '#sources/internal';
+import { withSegmentsHeld, type Change, type Hold } from '../claims/holding.ts';
 import { putSegment } from '../claims/segment-row.ts';
 import type { SegmentState, TokenStore } from '../claims/token-store.ts';
 import { DeadLetters, type DeadLetterParts } from '../dead-letters/dead-letters.ts';
@@ -192,7 +201,12 @@ export class ProcessorControl {
 
   #hold(ids: Hold['ids'], graceMs: number, change: Change): Promise<void> {
     const { database, tokens } = this.#parts;
-    return holding(database, tokens, { processor: this.#processor.name, ids, graceMs }, change);
+    return withSegmentsHeld(
+      database,
+      tokens,
+      { processor: this.#processor.name, ids, graceMs },
+      change,
+    );
   }
 
   // A rebuild follows the live segments one for one, so these must stay as they are meanwhile.

@@ -2,7 +2,7 @@ import { isStatementError, LOCK_TIMEOUT_MS, type Execute } from '#database/inter
 import { causeOf, hasCode, Loop, messageOf, pollUntil, refused } from '#messaging/internal';
 import { createShadow, haveSameRows, isStillAlike, quoted, swap } from '#read-models/internal';
 import { covers, positionOf, replayOf } from '#sources/internal';
-import { holding } from '../claims/holding.ts';
+import { withSegmentsHeld } from '../claims/holding.ts';
 import { putSegment } from '../claims/segment-row.ts';
 import type { SegmentState } from '../claims/token-store.ts';
 import { isCircumstantial } from '../failures.ts';
@@ -64,7 +64,7 @@ export class Rebuild {
   }
 
   /** Is told at each heartbeat that there is a rebuild, and that this node works on the live processor. */
-  tend(): void {
+  wake(): void {
     this.#loop.start().wake();
   }
 
@@ -121,7 +121,7 @@ export class Rebuild {
     this.#stuck.set(segment, { position, failures });
     if (failures < FAILURES_TO_GIVE_UP) return;
     this.#failure = `An event after position ${position} cannot be handled. ${causeOf(error)}`;
-    this.tend();
+    this.wake();
   }
 
   async #round(): Promise<number> {
@@ -151,7 +151,9 @@ export class Rebuild {
     }
     try {
       const hold = { processor: live, ids: 'all', graceMs: HANDOVER_MS } as const;
-      await holding(database, tokens, hold, (segments, execute) => this.#switch(segments, execute));
+      await withSegmentsHeld(database, tokens, hold, (segments, execute) =>
+        this.#switch(segments, execute),
+      );
       return CHECK_MS;
     } catch (error) {
       if (isLasting(error)) return this.#fail(messageOf(error));
@@ -248,7 +250,7 @@ export function discardRebuild(
   then?: (execute: Execute) => Promise<void>,
 ): Promise<void> {
   const hold = { processor: processor + NEXT, ids: 'all', graceMs: 0 } as const;
-  return holding(database, tokens, hold, async (segments, execute) => {
+  return withSegmentsHeld(database, tokens, hold, async (segments, execute) => {
     if (segments.length === 0) return;
     await deleteProcessor(execute, hold.processor);
     await then?.(execute);

@@ -2,7 +2,7 @@ import type { Database } from '#database';
 import { bounded, pollUntil } from '#messaging/internal';
 import type { Releases } from '#releases/internal';
 import { HANDOVER_MS, type StreamingProcessor } from '../streaming/streaming-processor.ts';
-import { isLastBeforeResequencing, mayEndUneven, type Situation } from './succession.ts';
+import { isLastBeforeResequencing, mayEndUneven, type ProcessorView } from './succession.ts';
 
 const CHECK_MS = 50;
 /** How long a node that stops waits to hear which other nodes there are. */
@@ -13,7 +13,7 @@ export interface Heartbeat {
   /** The processors that this node takes a share of. */
   readonly working: () => readonly string[];
   /** What the last beat found, by processor. */
-  readonly situations: Map<string, Situation>;
+  readonly views: Map<string, ProcessorView>;
   beatNow(): void;
 }
 
@@ -40,11 +40,11 @@ export async function levelForSuccessors(
     .beat(control.write, heartbeat.working())
     .then(() => releases.refresh(control.read))
     .catch(() => undefined);
-  heartbeat.situations.clear();
+  heartbeat.views.clear();
   const mustLevel = ({ name, claims }: StreamingProcessor) => {
     if (!isLastBeforeResequencing(releases.deployment, name, releases.node)) return false;
-    const situation = heartbeat.situations.get(name);
-    return claims.length > 0 || !situation || mayEndUneven(situation);
+    const view = heartbeat.views.get(name);
+    return claims.length > 0 || !view || mayEndUneven(view);
   };
   const isLevel = () => {
     if (!processors.some(mustLevel)) return true;

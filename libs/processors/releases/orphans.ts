@@ -142,7 +142,7 @@ export async function waitingProcessors(
 
 /** Which versions of these events are first in a processor's oldest parked sequences. */
 // The record is read as text, because Postgres's JSON operators refuse one that holds a \u0000.
-export async function firstLetters(
+async function firstLetters(
   execute: Execute,
   processor: string,
   types: readonly string[],

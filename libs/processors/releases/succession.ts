@@ -9,7 +9,7 @@ import { beginTerm } from './terms.ts';
 export const WAITS_FOR_RELEASE = 'Waits for another release.';
 
 /** What a node knows of one processor at a heartbeat. */
-export interface Situation {
+export interface ProcessorView {
   readonly processor: string;
   readonly deployment: Deployment;
   /** The fingerprint of the definition in charge, if there is one yet. */
@@ -31,7 +31,7 @@ export function positionsOf(segments: readonly SegmentState[]): number[] {
 }
 
 /** The other nodes that share a processor's segments with one that has this definition. */
-export function peersOf({ processor, deployment }: Situation, node: string): LiveNode[] {
+export function peersOf({ processor, deployment }: ProcessorView, node: string): LiveNode[] {
   const own = deployment.own('processor', processor)?.fingerprint ?? '';
   return deployment
     .runnersOf(processor)
@@ -57,7 +57,12 @@ export function isLastBeforeResequencing(
  * Whether segments that this node's definition is in charge of are not level, or may yet move. One that
  * has an owner may, even if that node is stopping: its last batch can still commit.
  */
-export function mayEndUneven({ processor, deployment, inCharge, segments }: Situation): boolean {
+export function mayEndUneven({
+  processor,
+  deployment,
+  inCharge,
+  segments,
+}: ProcessorView): boolean {
   if (inCharge !== deployment.own('processor', processor)?.fingerprint) return false;
   if (segments.some(({ owner }) => owner !== null)) return true;
   const isPaused = segments.every(({ withheld }) => withheld);
@@ -78,25 +83,24 @@ export class Succession {
   }
 
   /** Whether this node should hold segments now. It takes charge if that is its to do. */
-  async mayWork(situation: Situation): Promise<boolean> {
-    const { processor, deployment, inCharge, segments } = situation;
+  async mayWork(view: ProcessorView): Promise<boolean> {
+    const { processor, deployment, inCharge, segments } = view;
     const own = deployment.own('processor', processor);
     const preferred = deployment.preferred(processor);
     if (!own || !preferred || segments.length === 0) return false;
     const isPreferred = preferred.fingerprint === own.fingerprint;
     if (inCharge === own.fingerprint) return isPreferred || !canSucceed(own, preferred, segments);
     const outgoing = deployment.get(inCharge);
-    if (!isPreferred || (outgoing && !haveHandedOver(situation))) return false;
-    if (canSucceed(outgoing, own, segments)) return this.#takeCharge(situation, own);
+    if (!isPreferred || (outgoing && !haveHandedOver(view))) return false;
+    if (canSucceed(outgoing, own, segments)) return this.#takeCharge(view, own);
     const levelling = deployment.live('processor', processor, deployment.runnersOf(processor));
-    if (!levelling.some(({ fingerprint }) => fingerprint === inCharge))
-      await this.#report(situation);
+    if (!levelling.some(({ fingerprint }) => fingerprint === inCharge)) await this.#report(view);
     return false;
   }
 
   // On the connection that renews claims, so it gives up rather than wait for a row.
-  #takeCharge(situation: Situation, own: RecordedDefinition): Promise<boolean> {
-    const { processor, deployment, inCharge } = situation;
+  #takeCharge(view: ProcessorView, own: RecordedDefinition): Promise<boolean> {
+    const { processor, deployment, inCharge } = view;
     const outgoing = deployment.get(inCharge);
     return this.#database.control.transaction(async (execute) => {
       const { rows } = await execute<{ awaited: string[] | null }>(
@@ -113,7 +117,7 @@ export class Succession {
       // The first definition follows no other, so a segment that is in use is no obstacle.
       if (outgoing) {
         if (locked.rowCount !== segments.length) return false;
-        if (!haveHandedOver({ ...situation, segments })) return false;
+        if (!haveHandedOver({ ...view, segments })) return false;
         if (!canSucceed(outgoing, own, segments)) return false;
         // A frozen node's claim has lapsed, but its batch could still commit.
         await revokeClaims(execute, processor);
@@ -130,7 +134,7 @@ export class Succession {
     });
   }
 
-  async #report({ processor, segments }: Situation): Promise<void> {
+  async #report({ processor, segments }: ProcessorView): Promise<void> {
     const error = `${WAITS_FOR_RELEASE} The sequencing of ${processor} has changed while its segments stand at different positions, so events would be skipped or repeated. Start one node of the release before, and stop it in good order: it levels them.`;
     if (segments.every((segment) => segment.error === error)) return;
     await this.#database.control.write(
@@ -169,7 +173,7 @@ export function canSucceed(
 }
 
 // A node that records no definitions knows nothing of this, and is not waited for.
-function haveHandedOver({ deployment, segments }: Situation): boolean {
+function haveHandedOver({ deployment, segments }: ProcessorView): boolean {
   return !deployment.nodes.some(
     ({ id, definitions }) => definitions && segments.some(({ owner }) => owner === id),
   );

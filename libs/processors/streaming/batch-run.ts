@@ -1,4 +1,10 @@
-import { pace, type Batch, type Component, type Delivery, type ReplayStatusContext } from '#event-handlers/internal';
+import {
+  pace,
+  type Batch,
+  type Component,
+  type Delivery,
+  type ReplayStatusContext,
+} from '#event-handlers/internal';
 import { personalPartsOf, type EventRecord } from '#event-store/internal';
 import { needOf, type Stretch, type Token } from '#sources/internal';
 import { completePlans, isIncomplete, type Plan } from '../plan.ts';
@@ -36,7 +42,7 @@ export async function deliver(
   timeBoxed: boolean,
 ): Promise<number> {
   const { components } = planner;
-  const step = !batch.careful && components.every(({ batched }) => batched) ? records.length : 1;
+  const step = !batch.isolating && components.every(({ batched }) => batched) ? records.length : 1;
   const deadline = timeBoxed ? performance.now() + TIME_BOX_MS : Infinity;
   for (const record of records) {
     for (const { values } of personalPartsOf(record)) batch.unit.notePersonal(values);

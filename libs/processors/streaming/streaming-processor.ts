@@ -2,8 +2,23 @@ import type { Database, Execute } from '#database/internal';
 import type { EventStore, Units } from '#event-store';
 import { bounded, hasCode, type Batcher, type UnitOfWork } from '#messaging/internal';
 import type { Releases } from '#releases/internal';
-import { cutAt, evenSegments, LogSource, positionOf, type Source, type Stretch, type Token, type WindowReader } from '#sources/internal';
-import type { Bearings, Claim, Progress, SegmentState, TokenStore } from '../claims/token-store.ts';
+import {
+  cutAt,
+  evenSegments,
+  LogSource,
+  positionOf,
+  type Source,
+  type Stretch,
+  type Token,
+  type WindowReader,
+} from '#sources/internal';
+import type {
+  ProcessorFacts,
+  Claim,
+  Progress,
+  SegmentState,
+  TokenStore,
+} from '../claims/token-store.ts';
 import { beforeUnplaceable, limitForUnreadable } from '../dead-letters/unreadable.ts';
 import type { ProcessorDefinition } from '../definition.ts';
 import { noteEmptied } from '../erasures/progress.ts';
@@ -12,7 +27,7 @@ import { sharedPlan } from '../plan.ts';
 import { Processor } from '../processor.ts';
 import { ForeignEvents } from '../releases/foreign-events.ts';
 import { PROGRESS } from './progress.ts';
-import { SegmentWorker, type BatchReport, type Workshop } from './worker.ts';
+import { SegmentWorker, type BatchReport, type WorkerParts } from './worker.ts';
 
 /** The signal that segments have changed hands, or should. */
 export const CLAIMS = 'claims';
@@ -39,11 +54,11 @@ export interface StreamingParts extends InvokerParts {
 export class StreamingProcessor extends Processor {
   readonly source: Source;
   readonly #parts: StreamingParts;
-  readonly #shop: Workshop;
+  readonly #workerParts: WorkerParts;
   readonly #foreign: ForeignEvents;
   readonly #workers = new Set<SegmentWorker>();
   readonly #leaving = new Map<SegmentWorker, Promise<void>>();
-  #bearings: Bearings = { historyUntil: 0, awaited: [] };
+  #facts: ProcessorFacts = { historyUntil: 0, awaited: [] };
   /** A segment waits for another to move on. */
   #isHeldUp = false;
 
@@ -60,7 +75,7 @@ export class StreamingProcessor extends Processor {
     database.signals.on(PROGRESS, () => this.#isHeldUp && this.#wake());
     this.onChange(() => this.source.forget?.());
     this.#parts = parts;
-    this.#shop = {
+    this.#workerParts = {
       database,
       units,
       tokens,
@@ -69,7 +84,7 @@ export class StreamingProcessor extends Processor {
       batchSize,
       planner: () => ({
         components: this.components,
-        historyUntil: this.#bearings.historyUntil,
+        historyUntil: this.#facts.historyUntil,
         planOf: (component, record) => sharedPlan(component, record, this.source.decode),
       }),
       // New events come with a signal. If that is lost, the heartbeat finds them: see `wakeIfBehind`.
@@ -150,7 +165,7 @@ export class StreamingProcessor extends Processor {
     const stretch = await this.source.next(token, limit, unit);
     const isLog = !this.definition.source;
     const allowed = stretch && isLog ? await this.#allowedOf(stretch, token, unit) : stretch;
-    return allowed && beforeUnplaceable(this.#shop.planner(), allowed, token, isLog);
+    return allowed && beforeUnplaceable(this.#workerParts.planner(), allowed, token, isLog);
   }
 
   async #allowedOf(
@@ -164,8 +179,8 @@ export class StreamingProcessor extends Processor {
       (await tokens.segments([this.name], execute)).map((one) => one.token);
     const upTo = Math.min(
       await this.#limitOfRebuild(token, execute),
-      await this.#foreign.limitOf(stretch, token, this.#bearings.awaited, execute),
-      await limitForUnreadable(this.#shop.planner(), stretch, token, allTokens),
+      await this.#foreign.limitOf(stretch, token, this.#facts.awaited, execute),
+      await limitForUnreadable(this.#workerParts.planner(), stretch, token, allTokens),
     );
     const allowed = cutAt(stretch, token, upTo);
     this.#isHeldUp ||= !allowed;
@@ -191,11 +206,11 @@ export class StreamingProcessor extends Processor {
         'processor',
         this.definition.rebuilds ?? this.name,
       )?.fingerprint;
-      const { claim, ...bearings } = await tokens.claimAs(definition, this.name, segment);
-      this.#bearings = bearings;
+      const { claim, ...facts } = await tokens.claimAs(definition, this.name, segment);
+      this.#facts = facts;
       // The claim before may have ended because the log moved back.
       this.source.forget?.();
-      this.#workers.add(new SegmentWorker(claim, this.#shop));
+      this.#workers.add(new SegmentWorker(claim, this.#workerParts));
       return true;
     } catch (error) {
       if (hasCode(error, 'claim-lost') || hasCode(error, 'segment-changed')) return false;

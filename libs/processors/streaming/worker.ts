@@ -3,7 +3,7 @@ import { BatchTooLarge } from '#event-handlers/internal';
 import type { Units } from '#event-store';
 import {
   causeOf,
-  chore,
+  backgroundMessage,
   hasCode,
   Loop,
   messageOf,
@@ -13,7 +13,7 @@ import {
 import { needsAnotherRelease } from '#releases/internal';
 import { positionOf, replayOf, type Source, type Stretch, type Token } from '#sources/internal';
 import type { Claim, Progress, TokenStore } from '../claims/token-store.ts';
-import { NeedsCare } from '../failures.ts';
+import { NeedsIsolation } from '../failures.ts';
 import type { Invoker } from '../invoker.ts';
 import { WAITS_FOR_RELEASE } from '../releases/succession.ts';
 import { announce, announceIfLast, deliver, hasWork, type Planner } from './batch-run.ts';
@@ -33,7 +33,7 @@ export interface BatchReport {
 }
 
 /** What the workers of one processor share. */
-export interface Workshop {
+export interface WorkerParts {
   readonly database: Database;
   readonly units: Units;
   readonly tokens: TokenStore;
@@ -56,22 +56,22 @@ export class SegmentWorker {
   claim: Claim;
   /** It has stopped by itself or been aborted: its claim is of no more use. */
   gone = false;
-  readonly #shop: Workshop;
+  readonly #parts: WorkerParts;
   readonly #loop: Loop;
   readonly #abort = new AbortController();
-  /** Up to this position, batches have one event each, and are careful. */
-  #troubleUntil = -1;
+  /** Up to this position, batches have one event each, in a nested unit. */
+  #singlyUntil = -1;
   /** Up to this position, each delivery has a nested unit. */
-  #carefulUntil = -1;
+  #isolateUntil = -1;
   /** How many events a batch may have for its rows to fit in memory, going by the batches before. */
   #fitting = Infinity;
   #lastTaken = 0;
   #failed = false;
   #racesLost = 0;
 
-  constructor(claim: Claim, shop: Workshop) {
+  constructor(claim: Claim, parts: WorkerParts) {
     this.claim = claim;
-    this.#shop = shop;
+    this.#parts = parts;
     this.#loop = new Loop({
       round: () => this.#round(),
       onError: (error) => this.#report(error),
@@ -96,14 +96,14 @@ export class SegmentWorker {
   }
 
   async #round(): Promise<number> {
-    const { batchSize, tokens } = this.#shop;
+    const { batchSize, tokens } = this.#parts;
     const { token } = this.claim;
     let stretch: Stretch | undefined;
     try {
       // Handlers may call the outside world, so they run again only once the claim is confirmed.
       if (this.#failed) await tokens.extend(this.claim);
       const size = replayOf(token)?.batchSize ?? batchSize;
-      const limit = positionOf(token) < this.#troubleUntil ? 1 : size === 'all' ? batchSize : size;
+      const limit = positionOf(token) < this.#singlyUntil ? 1 : size === 'all' ? batchSize : size;
       stretch = await this.#next(token, limit);
       if (stretch) await this.#commit(stretch);
       if (stretch?.records.length === this.#fitting)
@@ -111,7 +111,7 @@ export class SegmentWorker {
       if (this.#failed && !stretch) await tokens.report(this.claim, null);
       this.#failed = false;
       this.#racesLost = 0;
-      return stretch ? 0 : this.#shop.idleMs();
+      return stretch ? 0 : this.#parts.idleMs();
     } catch (error) {
       await this.#recover(error, stretch);
       return 0;
@@ -119,20 +119,22 @@ export class SegmentWorker {
   }
 
   async #next(token: Token, limit: number, unit?: UnitOfWork): Promise<Stretch | undefined> {
-    const stretch = await this.#shop.next(token, Math.min(limit, this.#fitting), unit);
+    const stretch = await this.#parts.next(token, Math.min(limit, this.#fitting), unit);
     this.#lastTaken = stretch?.records.length ?? 0;
     return stretch;
   }
 
   async #commit(stretch: Stretch): Promise<void> {
-    const { units, pass } = this.#shop;
+    const { units, pass } = this.#parts;
     const { claim } = this;
-    const planner = this.#shop.planner();
+    const planner = this.#parts.planner();
     let token: Token;
     if (replayOf(claim.token) || hasWork(planner, stretch, claim.token)) {
       const work = (unit: UnitOfWork) => this.#handle(unit, planner, stretch);
       // A batch holds events of many traces, so it belongs to none.
-      token = await units.run(chore(claim.processor), work, { signal: this.#abort.signal });
+      token = await units.run(backgroundMessage(claim.processor), work, {
+        signal: this.#abort.signal,
+      });
     } else {
       token = stretch.tokenAfter(stretch.records.length);
       if (!(await pass({ claim, token, era: stretch.era }))) return this.#giveUp();
@@ -142,11 +144,11 @@ export class SegmentWorker {
   }
 
   async #handle(unit: UnitOfWork, planner: Planner, first: Stretch): Promise<Token> {
-    const { database, units, tokens, invoker, batchSize } = this.#shop;
+    const { database, units, tokens, invoker, batchSize } = this.#parts;
     const { claim } = this;
     const replay = replayOf(claim.token);
-    const careful = positionOf(claim.token) < Math.max(this.#carefulUntil, this.#troubleUntil);
-    const batch = invoker.batchIn(unit, claim.segment, careful);
+    const isolating = positionOf(claim.token) < Math.max(this.#isolateUntil, this.#singlyUntil);
+    const batch = invoker.batchIn(unit, claim.segment, isolating);
     if (this.#racesLost >= RACES_BEFORE_LOCKING) await units.excludeOthers(unit);
     if (replay && !replay.started) await announce(planner, 'started', batch);
     let { token } = claim;
@@ -174,13 +176,13 @@ export class SegmentWorker {
     const { token } = this.claim;
     const end = stretch ? positionOf(stretch.tokenAfter(stretch.records.length)) : 0;
     const until = Math.max(end, positionOf(token) + 1);
-    if (error instanceof NeedsCare) return void (this.#carefulUntil = until);
+    if (error instanceof NeedsIsolation) return void (this.#isolateUntil = until);
     // A segment that has waited in vain for its processor's share of the pool has no event to blame.
     const isStarved = error instanceof ShareUsedUp && error.holder === this.claim.processor;
     const isRemote = hasCode(error, 'unavailable') && error.details?.reason === 'remote';
     // One event at a time from here, so that those before the failing one are committed.
     if (!isOutage(error) && !isStarved && !isRemote)
-      this.#troubleUntil = Math.max(this.#troubleUntil, until);
+      this.#singlyUntil = Math.max(this.#singlyUntil, until);
     // Any other failure ends the row, or a handler that is too slow for the lock would take it for ever.
     this.#racesLost = hasCode(error, 'concurrency-conflict') ? this.#racesLost + 1 : 0;
     if (this.#racesLost > 0 && this.#racesLost <= RACES_BEFORE_LOCKING) return;
@@ -188,17 +190,17 @@ export class SegmentWorker {
     const cause = needsAnotherRelease(error)
       ? `${WAITS_FOR_RELEASE} ${messageOf(error)}`
       : causeOf(error);
-    await this.#shop.tokens.report(this.claim, cause).catch(() => undefined);
+    await this.#parts.tokens.report(this.claim, cause).catch(() => undefined);
     throw error;
   }
 
   #giveUp(): void {
     void this.abort();
-    this.#shop.lost();
+    this.#parts.lost();
   }
 
   #report(error?: unknown): void {
     const { processor, segment, token } = this.claim;
-    this.#shop.report({ processor, segment: segment.id, position: positionOf(token), error });
+    this.#parts.report({ processor, segment: segment.id, position: positionOf(token), error });
   }
 }

@@ -1,15 +1,15 @@
 import { decodeError, type Converter, type EncodedError } from '#conversion/internal';
 import type { Database } from '#database';
 import { isSealed, openText, type EventStore } from '#event-store/internal';
-import { Bulkhead, hasPersonalData, unavailable } from '#messaging/internal';
 import type { Query, QueryType, UnitOfWork, Unregister } from '#messaging';
+import { Bulkhead, hasPersonalData, unavailable } from '#messaging/internal';
 import type { Telemetry } from '#telemetry';
 import type { SubscribeOptions } from '../options.ts';
 import type { ReadModels } from '../runner.ts';
 import { BufferBudget } from './budget.ts';
 import { UpdateBuffer } from './buffer.ts';
 import { Mailbox } from './mailbox.ts';
-import { Post } from './post.ts';
+import { UpdateReceiver } from './receiver.ts';
 import { Subscription } from './subscription.ts';
 import { isErasure, lost, topicOf, type Envelope } from './topic.ts';
 import { pinSnapshot } from './visibility.ts';
@@ -29,7 +29,7 @@ export class Subscribers {
   readonly #max: number;
   readonly #places: Bulkhead;
   readonly #budget = new BufferBudget();
-  readonly #post: Post;
+  readonly #receiver: UpdateReceiver;
   #stopped: Error | undefined;
 
   constructor(parts: SubscriberParts, max = 10_000) {
@@ -37,7 +37,7 @@ export class Subscribers {
     this.#parts = parts;
     this.#max = max;
     this.#places = metrics.watch('subscribers', Bulkhead.giving(max));
-    this.#post = new Post(parts.database, log);
+    this.#receiver = new UpdateReceiver(parts.database, log);
     const open = metrics.gauge('myelin_subscribers', 'Subscriptions that are open on this node.');
     metrics.beforeScrape([], () => open.set(this.#places.size - this.#places.free));
   }
@@ -83,7 +83,7 @@ export class Subscribers {
   /** Ends every subscription, and refuses new ones. */
   stop(): Promise<void> {
     this.#stopped = unavailable('shutdown', 'The service is stopping.');
-    return this.#post.stop(this.#stopped);
+    return this.#receiver.stop(this.#stopped);
   }
 
   async #collect({ type, payload }: Query, options: SubscribeOptions): Promise<UpdateBuffer> {
@@ -113,7 +113,10 @@ export class Subscribers {
     try {
       const topic = topicOf(type, payload, this.#parts.readModels.scopeOf(type.name));
       const interest = { query: type.name, topic };
-      unfollow = await this.#post.follow(interest, { receive, end: (error) => buffer.end(error) });
+      unfollow = await this.#receiver.follow(interest, {
+        receive,
+        end: (error) => buffer.end(error),
+      });
     } catch (error) {
       buffer.end(error);
       throw error;

@@ -1,7 +1,6 @@
 import { allEvents, type EventStore } from '#event-store';
 import { FrameworkError, limits, Wakeup, type UnitOfWork } from '#messaging/internal';
-import type { Decode } from '#processors/internal';
-import type { Place, Source, Stretch } from '../source.ts';
+import type { Decode, Place, Source, Stretch } from '../source.ts';
 import { advance, positionOf, replayOf, tokenAt, type Token } from '../tokens/token.ts';
 import type { WindowReader } from './window-reader.ts';
 import { openWindow, type Consumer, type Window } from './window.ts';
@@ -10,7 +9,7 @@ const WINDOWS_KEPT = 4;
 /** How long the head is taken to be unchanged when no signal says otherwise. */
 const TRUST_HEAD_MS = 200;
 /** How long a read waits for a segment that still needs the window which it would push out. */
-const PATIENCE_MS = 100;
+const STRAGGLER_WAIT_MS = 100;
 
 /**
  * The one reader of the log for a processor's segments on this node. They take from a few shared
@@ -152,7 +151,7 @@ export class LogSource implements Source {
       oldest.after < after &&
       oldest.after >= after - WINDOWS_KEPT * this.#span &&
       [...this.#places.values()].some((place) => oldest.after <= place && place < oldest.upTo);
-    const deadline = performance.now() + PATIENCE_MS;
+    const deadline = performance.now() + STRAGGLER_WAIT_MS;
     while (isNeeded(this.#windows.at(-WINDOWS_KEPT)) && performance.now() < deadline) {
       await this.#moved.sleep(deadline - performance.now());
     }
@@ -160,9 +159,11 @@ export class LogSource implements Source {
 
   async #read(after: number, unit?: UnitOfWork): Promise<Window> {
     const consumers = this.#consumers();
-    const demand = { consumers, after, span: this.#span, recordBytes: this.#recordBytes };
+    const request = { consumers, after, span: this.#span, recordBytes: this.#recordBytes };
     const follows = !unit && after === this.#levelAt;
-    const window = await (follows ? this.#reader.follow(demand) : this.#reader.read(demand, unit));
+    const window = await (follows
+      ? this.#reader.follow(request)
+      : this.#reader.read(request, unit));
     if (window.bytes > 0) this.#recordBytes = window.bytes / window.records.length;
     await openWindow(this.#store, window, consumers, unit);
     return window;

@@ -4,19 +4,26 @@ import type { EventStore } from '#event-store';
 import { pause, type UnitOfWork } from '#messaging/internal';
 import type { Releases } from '#releases/internal';
 import { WindowBudget } from './window-budget.ts';
-import { partOf, readWindow, withImports, type Consumer, type Window, type WindowRange } from './window.ts';
+import {
+  partOf,
+  readWindow,
+  withImports,
+  type Consumer,
+  type Window,
+  type WindowRange,
+} from './window.ts';
 
 const GATHER_MS_PER_EVENT = 6;
 const LONGEST_GATHER_MS = 60;
 
 /** The window that one processor asks for. */
-export interface Demand extends Omit<WindowRange, 'mostBytes'> {
+export interface WindowRequest extends Omit<WindowRange, 'mostBytes'> {
   readonly consumers: readonly Consumer[];
 }
 
 /** A read that has not been sent, and can still be joined. */
-interface Gathering {
-  readonly demands: Demand[];
+interface PendingRead {
+  readonly requests: WindowRequest[];
   readonly window: Promise<Window>;
 }
 
@@ -27,7 +34,7 @@ export class WindowReader {
   readonly #store: EventStore;
   readonly #releases: Releases;
   /** By the position that each starts after. */
-  readonly #gatherings = new Map<number, Gathering>();
+  readonly #pendingReads = new Map<number, PendingRead>();
   #head = 0;
   #gatherUntil = 0;
 
@@ -37,8 +44,8 @@ export class WindowReader {
     this.#releases = releases;
   }
 
-  /** Reads at once, for this demand alone. */
-  read({ consumers, ...range }: Demand, unit?: UnitOfWork): Promise<Window> {
+  /** Reads at once, for this request alone. */
+  read({ consumers, ...range }: WindowRequest, unit?: UnitOfWork): Promise<Window> {
     return this.budget.grant(async (mostBytes) => {
       const window = await readWindow(this.#store, consumers, { ...range, mostBytes }, unit);
       if (window.upTo <= range.after) return window;
@@ -53,27 +60,27 @@ export class WindowReader {
   }
 
   /** Reads what is new for a processor that had reached the head, with all that ask for the same. */
-  async follow(demand: Demand): Promise<Window> {
-    const { after, consumers } = demand;
-    let gathering = this.#gatherings.get(after);
-    if (!gathering) {
-      const demands: Demand[] = [];
-      gathering = { demands, window: this.#readGathered(after, demands) };
-      this.#gatherings.set(after, gathering);
+  async follow(request: WindowRequest): Promise<Window> {
+    const { after, consumers } = request;
+    let pending = this.#pendingReads.get(after);
+    if (!pending) {
+      const requests: WindowRequest[] = [];
+      pending = { requests, window: this.#readGathered(after, requests) };
+      this.#pendingReads.set(after, pending);
     }
-    gathering.demands.push(demand);
-    return partOf(this.#store, await gathering.window, consumers);
+    pending.requests.push(request);
+    return partOf(this.#store, await pending.window, consumers);
   }
 
-  async #readGathered(after: number, demands: readonly Demand[]): Promise<Window> {
+  async #readGathered(after: number, requests: readonly WindowRequest[]): Promise<Window> {
     const gatherMs = this.#gatherUntil - performance.now();
     await (gatherMs >= 1 ? pause(gatherMs) : setImmediate());
-    this.#gatherings.delete(after);
+    this.#pendingReads.delete(after);
     const window = await this.read({
       after,
-      consumers: demands.flatMap(({ consumers }) => consumers),
-      span: Math.min(...demands.map(({ span }) => span)),
-      recordBytes: Math.max(...demands.map(({ recordBytes }) => recordBytes)),
+      consumers: requests.flatMap(({ consumers }) => consumers),
+      span: Math.min(...requests.map(({ span }) => span)),
+      recordBytes: Math.max(...requests.map(({ recordBytes }) => recordBytes)),
     });
     // Under load, fewer and larger batches cost the commands less. A lone event does not wait, and
     // nor do the others when a slow processor comes for events that they have had.

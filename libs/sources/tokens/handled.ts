@@ -15,7 +15,7 @@ export interface LookBackMark {
 }
 
 /** The set of records that have been handled: all up to a position, unless a mark says otherwise. */
-export interface Reach {
+export interface Handled {
   readonly position: number;
   /** What a source other than the log needs to remember besides a position. */
   readonly mark?: unknown;
@@ -92,13 +92,13 @@ const lookBack: Sets<LookBackMark> = {
   },
 };
 
-function setsOf({ mark }: Reach): Sets<unknown> | undefined {
+function setsOf({ mark }: Handled): Sets<unknown> | undefined {
   if (typeof mark !== 'object' || mark === null) return undefined;
   return 'gaps' in mark ? serial : 'seen' in mark ? lookBack : undefined;
 }
 
 /** The marks of two reaches, if they can be compared by more than their positions. */
-function marksOf(a: Reach, b: Reach): [Sets<unknown>, unknown, unknown] | undefined {
+function marksOf(a: Handled, b: Handled): [Sets<unknown>, unknown, unknown] | undefined {
   const sets = setsOf(a) ?? setsOf(b);
   if (!sets || [a, b].some((one) => one.mark !== undefined && setsOf(one) !== sets))
     return undefined;
@@ -106,28 +106,33 @@ function marksOf(a: Reach, b: Reach): [Sets<unknown>, unknown, unknown] | undefi
 }
 
 /** Whether a record has been handled. A source with marks of its own is trusted to bring none twice. */
-export function hasHandled(reach: Reach, record: Place): boolean {
-  if (reach.mark === undefined) return record.position <= reach.position;
-  return setsOf(reach)?.has(reach.mark, record) ?? false;
+export function hasHandled(handled: Handled, record: Place): boolean {
+  if (handled.mark === undefined) return record.position <= handled.position;
+  return setsOf(handled)?.has(handled.mark, record) ?? false;
 }
 
 /** Whether `a` has handled all that `b` has. */
-export function contains(a: Reach, b: Reach): boolean {
+export function contains(a: Handled, b: Handled): boolean {
   const [sets, x, y] = marksOf(a, b) ?? [];
   return sets ? sets.contains(x, y) : a.position >= b.position;
 }
 
 /** What both have handled. The rest of the result is that of the one with the lower position. */
-export function intersection<Some extends Reach>(a: Some, b: Some): Some {
+export function intersection<Some extends Handled>(a: Some, b: Some): Some {
   return combine('intersection', a, b, b.position < a.position ? b : a);
 }
 
 /** What either has handled. The rest of the result is that of the one with the higher position. */
-export function union<Some extends Reach>(a: Some, b: Some): Some {
+export function union<Some extends Handled>(a: Some, b: Some): Some {
   return combine('union', a, b, b.position > a.position ? b : a);
 }
 
-function combine<Some>(operation: 'intersection' | 'union', a: Reach, b: Reach, rest: Some): Some {
+function combine<Some>(
+  operation: 'intersection' | 'union',
+  a: Handled,
+  b: Handled,
+  rest: Some,
+): Some {
   const [sets, x, y] = marksOf(a, b) ?? [];
   if (!sets) return rest;
   const mark = sets[operation](x, y);

@@ -18,7 +18,7 @@ export interface TraceFilter {
 }
 
 /** Traces in the order in which they came, and their size. */
-class Shelf extends Map<string, KeptTrace> {
+class TraceQueue extends Map<string, KeptTrace> {
   bytes = 0;
 
   put(trace: KeptTrace): void {
@@ -40,10 +40,10 @@ export class RecentTraces implements tracing.SpanProcessor {
   /** Asked about each trace that is about to go. */
   readonly wants = new Registry<(traceId: string) => boolean>();
   readonly #mostBytes: number;
-  readonly #sound = new Shelf();
-  readonly #failed = new Shelf();
-  readonly #wanted = new Shelf();
-  readonly #shelves = [this.#wanted, this.#failed, this.#sound];
+  readonly #sound = new TraceQueue();
+  readonly #failed = new TraceQueue();
+  readonly #wanted = new TraceQueue();
+  readonly #queues = [this.#wanted, this.#failed, this.#sound];
   readonly #starts = new WeakMap<object, number>();
 
   constructor(mostBytes: number) {
@@ -85,8 +85,8 @@ export class RecentTraces implements tracing.SpanProcessor {
   /** The newest first. */
   list({ name, status, minMs = 0, chores = true, limit }: TraceFilter): TraceSummary[] {
     const text = name?.toLowerCase();
-    return this.#shelves
-      .flatMap((shelf) => [...shelf.values()])
+    return this.#queues
+      .flatMap((queue) => [...queue.values()])
       .flatMap((trace) => (!text || trace.mentions(text) ? (trace.summary ?? []) : []))
       .filter((one) => one.durationMs >= minMs && one.status === (status ?? one.status))
       .filter((one) => chores || one.status === 'error' || !isChore(one.name))
@@ -107,24 +107,24 @@ export class RecentTraces implements tracing.SpanProcessor {
   }
 
   #find(traceId: string): KeptTrace | undefined {
-    return this.#shelves.find((shelf) => shelf.has(traceId))?.get(traceId);
+    return this.#queues.find((queue) => queue.has(traceId))?.get(traceId);
   }
 
   #change(traceId: string, change: (trace: KeptTrace) => unknown): void {
-    const shelf = this.#shelves.find((one) => one.has(traceId)) ?? this.#sound;
-    const known = shelf.get(traceId);
+    const queue = this.#queues.find((one) => one.has(traceId)) ?? this.#sound;
+    const known = queue.get(traceId);
     const trace = known ?? new KeptTrace(traceId, Math.min(TRACE_BYTES, this.#mostBytes / 4));
-    shelf.bytes -= known?.bytes ?? 0;
+    queue.bytes -= known?.bytes ?? 0;
     change(trace);
-    shelf.put(trace);
-    if (trace.hasFailed && shelf === this.#sound) this.#failed.put(shelf.take(trace));
+    queue.put(trace);
+    if (trace.hasFailed && queue === this.#sound) this.#failed.put(queue.take(trace));
     while (this.bytes > this.#mostBytes) this.#dropOne();
   }
 
   #dropOne(): void {
-    const shelf = this.#shelves.find(({ bytes }) => bytes > this.#mostBytes / 4) ?? this.#sound;
-    const trace = shelf.take();
-    if (shelf !== this.#wanted && this.wants.items.some((wants) => wants(trace.id)))
+    const queue = this.#queues.find(({ bytes }) => bytes > this.#mostBytes / 4) ?? this.#sound;
+    const trace = queue.take();
+    if (queue !== this.#wanted && this.wants.items.some((wants) => wants(trace.id)))
       this.#wanted.put(trace);
   }
 }

@@ -30,7 +30,7 @@ export const plants: Readonly<Record<string, Plant>> = {
     description: 'a batch commits although its claim is gone',
     inBuild: (dist) =>
       editFile(
-        join(dist, 'libs/processors/tokens/token-store.js'),
+        join(dist, 'libs/processors/claims/token-store.js'),
         [' and s.epoch = c.epoch', ''],
         [' and s.token = c.was', ''],
         ['returning s.epoch', 'returning c.epoch'],

@@ -1,5 +1,5 @@
 import { allEvents, ConsistencyMarker, KeyTaken, matching } from '#event-store/internal';
-import { chore } from '#messaging/internal';
+import { backgroundMessage } from '#messaging/internal';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { proxyTo } from '../../support/tcp-proxy.ts';
 import { Transaction } from '../../../libs/database/transaction.ts';
@@ -109,7 +109,9 @@ describe('reads by units of work that arrive together', () => {
     const statements = vi.spyOn(Transaction.prototype, 'commitWith');
     onTestFinished(() => statements.mockRestore());
     const pages = await Promise.all(
-      upTo(20).map((key) => units.run(chore('Read'), (unit) => store.read(first(`${key}`), unit))),
+      upTo(20).map((key) =>
+        units.run(backgroundMessage('Read'), (unit) => store.read(first(`${key}`), unit)),
+      ),
     );
     expect(pages.flatMap(({ records }) => records.map(({ position }) => position))).toEqual(
       upTo(20),

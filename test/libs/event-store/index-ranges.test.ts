@@ -1,5 +1,5 @@
 import { allEvents, ConsistencyMarker, matching } from '#event-store';
-import { chore } from '#messaging/internal';
+import { backgroundMessage } from '#messaging/internal';
 import { expect, it } from 'vitest';
 import { Green, openStore, Red } from './fixtures/store.ts';
 
@@ -61,7 +61,7 @@ async function costlierThan(limit, { store, units, database }) {
   for (const [name, operation] of Object.entries(operations(store))) {
     for (const [kind, items] of Object.entries(criteria)) {
       const undo = new Error('Only measuring.');
-      const measuring = units.run(chore('Measure'), async (unit) => {
+      const measuring = units.run(backgroundMessage('Measure'), async (unit) => {
         const execute = database.executeIn(unit);
         const blocks = async () => (await execute(BLOCKS)).rows[0].n;
         const before = await blocks();

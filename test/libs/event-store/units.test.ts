@@ -1,5 +1,5 @@
 import { allEvents, matching } from '#event-store';
-import { chore } from '#messaging/internal';
+import { backgroundMessage } from '#messaging/internal';
 import { describe, expect, it } from 'vitest';
 import { failureOf, gate } from '../messaging/fixtures/gate.ts';
 import { Green, Red, upTo } from './fixtures/store.ts';
@@ -100,7 +100,7 @@ describe('a unit of work on Postgres', () => {
   it('wins on its last try when it persists', async () => {
     const { units, write, decide, store, expectStored } = await setUp();
     const rivals = [];
-    await units.persist(chore('Persist'), async (unit) => {
+    await units.persist(backgroundMessage('Persist'), async (unit) => {
       await decide(unit, allEvents);
       rivals.push(store.append([Green({})]));
       if (rivals.length < 4) await rivals.at(-1);

@@ -1,4 +1,4 @@
-import { chore, defineQuery } from '#messaging/internal';
+import { backgroundMessage, defineQuery } from '#messaging/internal';
 import { answer, answerPaged, paging } from '#queries';
 import { expect, it } from 'vitest';
 import { z } from 'zod';
@@ -19,7 +19,7 @@ async function withSubscribers() {
   const marker = await subscribe('marker');
   /** Resolves when so many updates of 1 MiB for each key have reached the buffers. */
   async function emit(counts) {
-    await units.run(chore('emit'), (unit) => {
+    await units.run(backgroundMessage('emit'), (unit) => {
       for (const [key, count] of Object.entries(counts)) {
         for (let n = 0; n < count; n++)
           updates.in(unit).emit(Watch, { key }, n + MEBIBYTE_IN_MEMORY);

@@ -1,4 +1,10 @@
-import { chore, defineEvent, defineResource, Outbox, UnitOfWork } from '#messaging/internal';
+import {
+  backgroundMessage,
+  defineEvent,
+  defineResource,
+  Outbox,
+  UnitOfWork,
+} from '#messaging/internal';
 import { describe, expect, it } from 'vitest';
 import { z } from 'zod';
 import { failureOf, gate } from './fixtures/gate.ts';
@@ -28,11 +34,11 @@ function setUp(commit = () => undefined) {
       unit.on(phase, (cause) => journal.push([name, phase, cause?.message].join(' ').trim()));
     }
   };
-  const run = (work, bounds?) => UnitOfWork.run(chore('Outer'), storage, work, bounds);
+  const run = (work, bounds?) => UnitOfWork.run(backgroundMessage('Outer'), storage, work, bounds);
   return { journal, listen, run };
 }
 
-const nest = (unit, work, bounds?) => unit.nest(chore('Inner'), work, bounds);
+const nest = (unit, work, bounds?) => unit.nest(backgroundMessage('Inner'), work, bounds);
 
 describe('a unit of work', () => {
   it('goes through its phases, and stores what is published before the commit', async () => {

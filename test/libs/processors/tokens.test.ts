@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
-import * as tokens from '../../../libs/processors/tokens/token.ts';
+import * as tokens from '../../../libs/sources/tokens/token.ts';
 import { evenSegments, halvesOf, hashOf, owns, parentOf } from '../../../libs/sources/tokens/segment.ts';
 
 const {

@@ -1,4 +1,4 @@
-import { chore, defineQuery, defineRejection } from '#messaging/internal';
+import { backgroundMessage, defineQuery, defineRejection } from '#messaging/internal';
 import { answer, answerAs, answerMany, answerPaged, paging } from '#queries';
 import { sql } from 'kysely';
 import { describe, expect, it } from 'vitest';
@@ -100,7 +100,7 @@ describe('a handler’s db', () => {
     const { queries, units, database } = await startTestService(
       counterService({ queries: [counting] }),
     );
-    const seen = await units.run(chore('write'), async (unit) => {
+    const seen = await units.run(backgroundMessage('write'), async (unit) => {
       await database.executeIn(unit)(`insert into counters (id) values ('a')`);
       return [await queries.query(Ask({}), { unit }), await queries.query(Ask({}))];
     });

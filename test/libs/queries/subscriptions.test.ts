@@ -1,5 +1,5 @@
 import { getEventListeners } from 'node:events';
-import { chore, defineQuery, defineRejection } from '#messaging/internal';
+import { backgroundMessage, defineQuery, defineRejection } from '#messaging/internal';
 import { answer } from '#queries';
 import { pino } from 'pino';
 import { describe, expect, it, vi } from 'vitest';
@@ -89,7 +89,7 @@ describe('a subscription', () => {
     await expect(undone).rejects.toThrow('Undone.');
     await emitting(service, async (it, unit) => {
       const nested = (inner) => (service.updates.in(inner).emit(GetRoom, room, 2), fail());
-      await unit.nest(chore('nested'), nested).catch(() => undefined);
+      await unit.nest(backgroundMessage('nested'), nested).catch(() => undefined);
       it.emit(GetRoom, room, 3);
     });
     await service.finishWith([]);

@@ -23,7 +23,7 @@ const keyOf = ({ association, origin }: Pick<Search, 'association' | 'origin'>) 
  * The sagas of one kind that a unit of work has locked. They change in memory, and are written
  * together, so a batch of steps takes no more statements than one.
  */
-export class HeldSagas {
+export class LockedSagas {
   readonly #table: SagaTable;
   readonly #codec: RowCodec;
   readonly #found = new Map<string, Associate[]>();

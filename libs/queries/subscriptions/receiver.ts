@@ -16,7 +16,7 @@ export interface Recipient {
 }
 
 /** Fetches this node's updates and hands them to its recipients. It has a mailbox only while needed. */
-export class Post {
+export class UpdateReceiver {
   readonly #database: Database;
   readonly #recipients = new Map<string, Set<Recipient>>();
   readonly #registered = new Set<string>();

@@ -7,7 +7,13 @@ import {
   type CommandPorts,
 } from '#commands/internal';
 import type { Model, Repository } from '#event-store/internal';
-import { caller, chore, correlate, FrameworkError, isRefusal } from '#messaging/internal';
+import {
+  caller,
+  backgroundMessage,
+  correlate,
+  FrameworkError,
+  isRefusal,
+} from '#messaging/internal';
 import { Rejection, undeclaredRejection } from '#messaging/internal';
 import type { Command, NewEvent, Principal, Query, UnitOfWork } from '#messaging';
 import { EraseSubject, SubjectErased } from '#personal-data';
@@ -32,7 +38,7 @@ export interface WhenOptions {
 const erasing = handle(EraseSubject, (erasure, { append }) => append(SubjectErased(erasure)));
 
 /** The events and schedule of one test, and the handlers that act on them. */
-export class World {
+export class FixtureRuntime {
   readonly events: NewEvent[] = [];
   readonly calendar: Calendar;
   readonly #environment: TestEnvironment;
@@ -46,11 +52,14 @@ export class World {
     this.#handlers = [...handlers, erasing];
   }
 
-  static async of(handlers: readonly CommandHandler[], options: FixtureOptions): Promise<World> {
+  static async of(
+    handlers: readonly CommandHandler[],
+    options: FixtureOptions,
+  ): Promise<FixtureRuntime> {
     const environment = new TestEnvironment(options);
     for (const provider of options.clients ?? [])
       await environment.surroundings.clients.open(provider);
-    return new World(handlers, environment);
+    return new FixtureRuntime(handlers, environment);
   }
 
   add(event: NewEvent): void {
@@ -59,7 +68,7 @@ export class World {
 
   load<Id, State>(model: Model<Id, State>, id: Id): Promise<State> {
     const load = (unit: UnitOfWork) => this.#repository.load(unit, model, id, 'read');
-    return this.#environment.inUnit(chore('Load'), load);
+    return this.#environment.inUnit(backgroundMessage('Load'), load);
   }
 
   run(command: Command, options: WhenOptions): Promise<unknown> {

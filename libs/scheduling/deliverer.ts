@@ -7,11 +7,11 @@ import { isFresh, logFor, type Telemetry } from '#telemetry/internal';
 import { SCHEDULER } from './definition.ts';
 import { lockEntityScope } from './ordering.ts';
 import { KEY_OWNER, removeMessages } from './removal.ts';
-import { Replies, type Alone, type ReplyParts } from './replies.ts';
+import { Replies, type RunAlone, type ReplyParts } from './replies.ts';
 import type { ScheduledMessage } from './scheduled-message.ts';
 
 /** What scheduled messages are delivered with. */
-export interface CourierParts extends ReplyParts {
+export interface DelivererParts extends ReplyParts {
   /** A function, as `sagas` is, because both are built on the scheduler's timetable. */
   readonly commands: () => CommandBus;
   readonly events: readonly EventType[];
@@ -22,17 +22,17 @@ export interface CourierParts extends ReplyParts {
 }
 
 /** Delivers one scheduled message so that it takes effect once, however often it is called. */
-export class Courier {
-  readonly #parts: CourierParts;
-  readonly #alone: Alone;
+export class Deliverer {
+  readonly #parts: DelivererParts;
+  readonly #runAlone: RunAlone;
   readonly #replies = new Map<string, Replies>();
 
   /** It runs no more than `connections` units of work at once, which no saga or name can all take. */
-  constructor(parts: CourierParts, connections: number) {
+  constructor(parts: DelivererParts, connections: number) {
     const { units, telemetry, timeoutMs } = parts;
     const places = telemetry.metrics.watch('scheduler', new Bulkhead(connections));
     this.#parts = parts;
-    this.#alone = (owner, message, work) => {
+    this.#runAlone = (owner, message, work) => {
       const asOwner = (unit: UnitOfWork) => {
         unit.set(holder, owner);
         return work(unit);
@@ -88,7 +88,7 @@ export class Courier {
         if (kind === 'saga-command') return this.#sendForSaga(scope, message);
         if (kind === 'deadline') return this.#remindSaga(scope, message);
       }
-      return this.#alone(message.name, message, (unit) => this.#handle(unit, row, message));
+      return this.#runAlone(message.name, message, (unit) => this.#handle(unit, row, message));
     });
   }
 
@@ -96,14 +96,14 @@ export class Courier {
   async #sendForSaga({ type, id: sagaId }: Scope, command: Command): Promise<void> {
     const key = { idempotencyKey: command.id, keptFor: KEY_OWNER };
     const reply = await this.#parts.commands().dispatch(command, key);
-    const replies = this.#replies.get(type) ?? new Replies(type, this.#parts, this.#alone);
+    const replies = this.#replies.get(type) ?? new Replies(type, this.#parts, this.#runAlone);
     this.#replies.set(type, replies);
     await replies.deliver({ sagaId, command, reply });
   }
 
   // The scope before the row, here and below: a cancellation takes the two locks in that order.
   #remindSaga({ type, id }: Scope, deadline: Command): Promise<unknown> {
-    return this.#alone(type, deadline, async (unit) => {
+    return this.#runAlone(type, deadline, async (unit) => {
       const saga = await this.#parts.sagas().open(unit, type, [id]);
       if (await this.#remove(unit, deadline)) await saga.receiveDeadline(id, deadline);
     });

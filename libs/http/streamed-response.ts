@@ -5,11 +5,11 @@ import type { FastifyReply } from 'fastify';
 
 /** A client that takes nothing for this long is dropped. */
 const STALL_MS = 15_000;
-const LAST_WORD_MS = 1000;
+const LAST_WRITE_MS = 1000;
 const CHUNK_LENGTH = 32 * 1024;
 
 /** A response that is written bit by bit, no faster than its client reads. */
-export class Outlet {
+export class StreamedResponse {
   readonly #response: ServerResponse;
   readonly #signal: AbortSignal;
   #pending = '';
@@ -32,7 +32,7 @@ export class Outlet {
   }
 
   /** Sends text that is only worth sending to a client that is up to date. */
-  nudge(text: string): void {
+  writeIfIdle(text: string): void {
     if (this.backedUp) return;
     this.#pending += text;
     this.#flush();
@@ -54,7 +54,7 @@ export class Outlet {
   /** Says a last word, and cuts the connection so that no client can take this for the end. */
   cut(text: string): void {
     if (this.backedUp) return this.#drop();
-    this.#response.setTimeout(LAST_WORD_MS);
+    this.#response.setTimeout(LAST_WRITE_MS);
     this.#response.write(this.#pending + text, () => this.#response.destroy());
     this.#pending = '';
   }
