@@ -2,6 +2,7 @@ import { mkdtemp, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { startEmbeddedPostgres } from '../../libs/database/embedded/index.ts';
+import { runSql } from './postgres.ts';
 
 /** Gives the run a Postgres of its own, unless TEST_DATABASE_URL names one. Returns the teardown. */
 export default async function setUp(): Promise<(() => Promise<void>) | undefined> {
@@ -13,6 +14,12 @@ export default async function setUp(): Promise<(() => Promise<void>) | undefined
     // starts a server of its own.
     settings: { max_connections: 400, fsync: false },
   });
+  // Tests open thousands of connections, and each would hash the password 4,096 times.
+  const { password } = new URL(postgres.url);
+  await runSql(
+    postgres.url,
+    `set scram_iterations = 1; alter role postgres password '${password}'`,
+  );
   process.env.TEST_DATABASE_URL = postgres.url;
   return async () => {
     delete process.env.TEST_DATABASE_URL;

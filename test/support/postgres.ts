@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import pg from 'pg';
 
-/** An empty database on the run's server. */
+/** A database on the run's server. */
 export interface TestDatabase {
   readonly url: string;
   readonly name: string;
@@ -9,12 +9,18 @@ export interface TestDatabase {
   drop(): Promise<void>;
 }
 
-/** Creates a database that no other test uses. */
-export async function createDatabase(): Promise<TestDatabase> {
+/** The URL of the run's server. */
+export function testServer(): string {
   const server = process.env.TEST_DATABASE_URL;
   if (!server) throw new Error('No test server: run this under Vitest, or set TEST_DATABASE_URL.');
+  return server;
+}
+
+/** Creates a database that no other test uses. It is empty, unless it is the copy of a template. */
+export async function createDatabase(template = 'template0'): Promise<TestDatabase> {
+  const server = testServer();
   const name = `test_${randomBytes(8).toString('hex')}`;
-  await runSql(server, `CREATE DATABASE ${name} TEMPLATE template0 ENCODING 'UTF8'`);
+  await runSql(server, `CREATE DATABASE ${name} TEMPLATE ${template} ENCODING 'UTF8'`);
   const url = new URL(server);
   url.pathname = name;
   return {

@@ -8,8 +8,9 @@ import {
 import type { ExtraSettings } from '#settings';
 import { onTestFinished } from 'vitest';
 import { clientOf, type Client } from './http.ts';
-import { createDatabase } from './postgres.ts';
+import { createDatabase, type TestDatabase } from './postgres.ts';
 import { ADMIN_TOKEN } from './process.ts';
+import { migratedTemplate } from './templates.ts';
 
 /** A service in this process, with a client for each port. */
 export interface TestService extends Service {
@@ -29,7 +30,7 @@ export async function startTestService<Extra extends ExtraSettings>(
 ): Promise<TestService> {
   const definition: ServiceDefinition<Extra> =
     'name' in given ? given : { name: 'test', features: [given] };
-  const databaseUrl = env.DATABASE_URL ?? (await freshDatabase());
+  const databaseUrl = env.DATABASE_URL ?? (await migratedDatabase(definition.name));
   const settings = { PORT: '0', ADMIN_PORT: '0', LOG_LEVEL: 'silent', ADMIN_TOKEN };
   const service = await startService(definition, {
     ...options,
@@ -42,7 +43,15 @@ export async function startTestService<Extra extends ExtraSettings>(
 
 /** The URL of an empty database, which is dropped when the test ends. */
 export async function freshDatabase(): Promise<string> {
-  const database = await createDatabase();
+  return untilTestEnds(await createDatabase());
+}
+
+/** Like `freshDatabase`, but with the core migrations of the service of this name applied. */
+export async function migratedDatabase(service = 'test'): Promise<string> {
+  return untilTestEnds(await createDatabase(await migratedTemplate(service.replaceAll('-', '_'))));
+}
+
+function untilTestEnds(database: TestDatabase): string {
   onTestFinished(() => database.drop());
   return database.url;
 }

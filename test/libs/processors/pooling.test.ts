@@ -1,7 +1,7 @@
 import { defineHandlers, streamingProcessor, withDeadLetters } from '#processors';
 import { describe, expect, it, onTestFinished } from 'vitest';
 import { hashOf } from '../../../libs/sources/tokens/segment.ts';
-import { freshDatabase } from '../../support/service.ts';
+import { migratedDatabase } from '../../support/service.ts';
 import { proxyTo } from '../../support/tcp-proxy.ts';
 import { until } from '../../support/until.ts';
 import { added, gate, keysOf, opened, range, startNode } from './fixtures/helpers.ts';
@@ -134,7 +134,7 @@ describe('a pooled processor', () => {
   });
 
   it('parks nothing in a database outage, and calls the outside again only once it is over', async () => {
-    const proxy = await proxyTo(await freshDatabase());
+    const proxy = await proxyTo(await migratedDatabase());
     onTestFinished(() => proxy.close());
     const posting = gate();
     const calls = defineHandlers('calls').on(Added, posting.pass);

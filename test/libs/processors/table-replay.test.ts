@@ -9,7 +9,7 @@ import { sql } from 'kysely';
 import { describe, expect, it } from 'vitest';
 import { z } from 'zod';
 import { runSql } from '../../support/postgres.ts';
-import { freshDatabase, startTestService } from '../../support/service.ts';
+import { migratedDatabase, startTestService } from '../../support/service.ts';
 import { until } from '../../support/until.ts';
 import { session } from '../service/fixtures/checks.ts';
 
@@ -31,7 +31,7 @@ const range = (from, to) => Array.from({ length: to - from + 1 }, (_, at) => fro
 const insert = (from, to) => `insert into outbox (n) select generate_series(${from}, ${to})`;
 
 async function start(kind, options = {}) {
-  const DATABASE_URL = await freshDatabase();
+  const DATABASE_URL = await migratedDatabase();
   await runSql(
     DATABASE_URL,
     `create table outbox (id serial, n integer, at timestamptz default now());

@@ -8,7 +8,7 @@ import pg from 'pg';
 import { describe, expect, it, onTestFinished } from 'vitest';
 import { afterSerial } from '../../../libs/sources/tables/serial-column.ts';
 import { runSql } from '../../support/postgres.ts';
-import { freshDatabase } from '../../support/service.ts';
+import { migratedDatabase } from '../../support/service.ts';
 import { until } from '../../support/until.ts';
 import { startNode } from './fixtures/helpers.ts';
 import { Added, journalOf } from './fixtures/ledger.ts';
@@ -31,7 +31,7 @@ const insert = (n, at = 'clock_timestamp()') =>
   `insert into public.outbox (n, created_at) values (${n}, ${at});`;
 
 async function start(source, { before = '', ...options } = {}) {
-  const url = await freshDatabase();
+  const url = await migratedDatabase();
   await runSql(
     url,
     `create table outbox (id serial, n integer, created_at timestamptz); ${before}`,

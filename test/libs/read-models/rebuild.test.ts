@@ -1,7 +1,7 @@
 import { defineHandlers, streamingProcessor } from '#processors';
 import { expect, it } from 'vitest';
 import { runSql } from '../../support/postgres.ts';
-import { freshDatabase } from '../../support/service.ts';
+import { migratedDatabase } from '../../support/service.ts';
 import { openEvents } from '../../support/streams.ts';
 import { until } from '../../support/until.ts';
 import { session } from '../service/fixtures/checks.ts';
@@ -12,7 +12,7 @@ const oidOf = async (node) =>
   (await node.sql(`select 'test.${(await node.status()).tables[0]}'::regclass::oid`))[0].oid;
 
 async function withOwnTable(feature, more = '') {
-  const databaseUrl = await freshDatabase();
+  const databaseUrl = await migratedDatabase();
   await runSql(databaseUrl, `${OWN_TABLE}; ${more}`);
   return startNode(feature, { databaseUrl });
 }

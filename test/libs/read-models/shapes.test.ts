@@ -1,7 +1,7 @@
 import { streamingProcessor } from '#processors';
 import { describe, expect, it } from 'vitest';
 import { runSql } from '../../support/postgres.ts';
-import { freshDatabase } from '../../support/service.ts';
+import { migratedDatabase } from '../../support/service.ts';
 import { openEvents } from '../../support/streams.ts';
 import { until } from '../../support/until.ts';
 import { keepBusy, OWN_TABLE, shelves, startNode } from './fixtures/shelves.ts';
@@ -148,7 +148,7 @@ describe('a new shape', () => {
 
 describe('a table of a migration', () => {
   async function released() {
-    const databaseUrl = await freshDatabase();
+    const databaseUrl = await migratedDatabase();
     await runSql(databaseUrl, OWN_TABLE);
     const node = await startNode(shelves({ table: 'shelves' }), { databaseUrl });
     await node.read('a', await node.stock('a', 5));
@@ -199,7 +199,7 @@ describe('a table of a migration', () => {
   });
 
   it('has no gap when its projection leaves a shared processor', async () => {
-    const databaseUrl = await freshDatabase();
+    const databaseUrl = await migratedDatabase();
     await runSql(databaseUrl, OWN_TABLE);
     const { processors, routes } = shelves({ table: 'shelves' });
     const old = await startNode(
