@@ -91,7 +91,8 @@ export async function createAdminApi(options: AdminApiOptions): Promise<FastifyI
     for (const add of GROUPS) add(api, options);
     const schema = { tags: ['node'], summary: 'Every component and its settings' };
     api.get('/describe', { schema }, () => options.describe());
-    // Its own, so that the token is asked for first.
+    // A not-found handler inside this scope, so that a caller without the token gets 401 and cannot
+    // probe for routes.
     api.setNotFoundHandler(({ method }) => {
       throw new FrameworkError('not-found', `The admin API has no such ${method} route.`);
     });
@@ -109,7 +110,8 @@ function guard(api: Api, signIn: SignIn, log: Logger): void {
     reply.header('cache-control', 'no-store');
     done();
   });
-  // Not on the response: a change counts even if its client has left.
+  // Logged before the response is sent, since a change must be on record even if its client has
+  // left.
   api.addHook('onSend', (request, reply, payload, done) => {
     if (changes(request)) {
       const { method, routeOptions, params, body, ip, exchange } = request;

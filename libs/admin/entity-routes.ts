@@ -77,7 +77,7 @@ export function entityRoutes(api: Api, parts: AdminParts): void {
           items.push({ ...step, deleted, ...changesOf(alive(before), alive(after)) });
           before = after;
         } catch (error) {
-          // No later state can be known.
+          // An event that cannot be folded ends the history, since every later state depends on it.
           return {
             items: [...items, { ...step, changes: [], error: messageOf(error) }],
             next: null,

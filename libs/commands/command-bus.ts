@@ -168,7 +168,8 @@ export class CommandBus implements CommandGateway {
     const span = this.#telemetry.spans.handler('CommandBus.handle', sent);
     const command = span.propagate(sent);
     const handle = (unit: UnitOfWork, handling: Handling) => this.#run(handler, unit, handling);
-    // A saga's command has nobody to tell. Its personal data is stored as erased.
+    // A saga's command is not refused for an erased subject, since no caller could act on that. Its
+    // personal data is stored as null.
     const refusesErased = !options.keptFor && hasPersonalData(sent.type.schema);
     const job = {
       refusesErased,

@@ -87,7 +87,8 @@ export class Database {
   /** One row, as `readIn` would find it, by a statement that other units may share. @internal */
   readByKey(unit: UnitOfWork, lookup: Lookup, key: string): Promise<KeyedRow | undefined> {
     const { metadata } = unit.message;
-    // An instrumentation finds a statement's parent span by who runs it.
+    // pg's instrumentation puts a statement in the trace of whoever runs it, so then none is
+    // shared.
     if (this.openedBy(unit) || isInstrumented())
       return lookUp(this.#traced(this.readIn(unit), metadata), lookup, [key]).then(([row]) => row);
     const read = () => this.transactionOf(unit).holdBack(this.#keyedReads.read(lookup, key));

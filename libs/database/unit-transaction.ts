@@ -86,7 +86,7 @@ export class UnitTransaction {
     send(`savepoint ${name}`);
     unit.set(savepoint, { release: () => send(`release ${name}`) });
     unit.on('rollback', async () => {
-      // Otherwise the unit around it, which has failed, undoes this one too.
+      // If the parent has failed too, its own rollback undoes this unit's writes.
       if (!parent.failed) await transaction.query(`rollback to ${name}; release ${name}`);
     });
   }

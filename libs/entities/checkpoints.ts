@@ -9,7 +9,8 @@ import { sizeOf } from './state-size.ts';
 /** What a load started from. */
 export type Source = 'cache' | 'snapshot' | 'events';
 
-// Such a unit already reads the subject's data as null, which is wrong for all others if it is undone.
+// A unit that erases a subject already reads that subject's data as null. It may yet roll back, so
+// what it loads is not cached.
 const isErasing = ({ events }: UnitOfWork) => events.some(SubjectErased.is);
 
 /** Finds state by the shortest way: the cache, else a snapshot, and then the events after it. */

@@ -108,7 +108,8 @@ export class PastStates {
     const revisions = [...others.filter(({ version }) => version !== added.version), added];
     revisions.sort((a, b) => a.version - b.version);
     if (revisions.length > MOST_MILESTONES) {
-      // The one that is least missed: that with the shortest way from the one before it to the next.
+      // Drop the revision whose neighbours are closest together, since a walk from the one before
+      // it is then the shortest.
       const spans = revisions.map((one, at) =>
         one === added
           ? Infinity

@@ -107,7 +107,8 @@ export class EntityRepository implements Repository {
     };
     const stored = this.#history.storedStateOf(instance, unit, purpose);
     const loading = stored instanceof Promise ? stored.then(adopt) : adopt(stored);
-    // A mere look is no ground for a later decision.
+    // A load that only reads adds no condition to the commit, so a later decision must not reuse
+    // it.
     if (purpose === 'decide') instances.set(key, loading);
     return loading;
   }

@@ -14,7 +14,7 @@ export function sizeOf(value: unknown, level = 0): number {
   if (level === 0) return sizeOfParts(value, level);
   let bytes = measured.get(value);
   if (bytes === undefined) {
-    // Meanwhile, a part that leads back to this one adds nothing.
+    // Counted as 0 while it is being measured, so that a cycle ends.
     measured.set(value, 0);
     measured.set(value, (bytes = sizeOfParts(value, level)));
   }

@@ -73,7 +73,8 @@ export class StoreHistory implements History {
     // The events of a pending state that the unit was given may be about this instance too.
     const storing = attempt?.awaitBasis();
     if (storing) return storing;
-    // Nobody waits in a mailbox while holding a connection.
+    // A unit that holds a connection never waits in a mailbox: the commands before it may need that
+    // connection.
     if (purpose !== 'decide' || this.#database.openedBy(unit)) return undefined;
     return attempt?.turn.waitFor(key);
   }
@@ -108,7 +109,8 @@ export class StoreHistory implements History {
     });
   }
 
-  // A command may take state on trust, because the store checks it before any answer.
+  // A command may use a cached or pending state unread, because the store checks that state before
+  // the command is answered.
   #unchecked(instance: Instance, unit: UnitOfWork): Basis | undefined {
     const attempt = Attempt.find(unit);
     const pending = attempt?.turn.isFor(instance.key)

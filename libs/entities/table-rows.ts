@@ -112,7 +112,7 @@ export class TableRows implements Rows {
     if (hasUnknownFields(stored, read)) {
       const deployment = await this.#releases.refresh(this.#database.executeIn(unit));
       const isOfLater = deployment.later('entity', model.name).length > 0;
-      // They may be personal, and this release would keep them in plain text.
+      // Unknown fields may be personal data, which this release would write back in plain text.
       if (isOfLater && wasSealed)
         throw new NeedsAnotherRelease(
           `${model.name} ${id} has fields that only a later release can store.`,

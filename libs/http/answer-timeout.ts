@@ -18,7 +18,8 @@ export function limitTimeToAnswer(app: FastifyInstance, timeoutMs: number): void
     reply.raw.once('close', () => clearTimeout(timer));
     done();
   });
-  // From its handler on, a message is bounded by its bus, which knows whether it has taken effect.
+  // Once a command or query is dispatched, its bus times it out instead, since only the bus knows
+  // whether it has taken effect.
   app.addHook('onRoute', (route) => {
     if (!route.config?.detailsOf) return;
     route.preHandler = [route.preHandler ?? []].flat().concat((request, _, done) => {

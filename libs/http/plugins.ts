@@ -77,7 +77,7 @@ export async function addPlugins(app: FastifyInstance, parts: PluginParts): Prom
   // Not as each is added, since a plugin's own hook may yet change it.
   app.addHook('onReady', (done) => done(plain.map(slipIn).find(Boolean)));
   app.addHook('onRoute', (route) => {
-    // A message's route brings its own.
+    // The route of a command or a query has its own guard already.
     if (route.config?.detailsOf) return;
     plain.push(route);
     route.config = { ...route.config, detailsOf };

@@ -37,7 +37,8 @@ export async function sendEvents(
     }
     output?.end(eventOf('complete', 'null'));
   } catch (error) {
-    // An EventSource gives up for good on any status but 200, and reconnects after a stream.
+    // An EventSource gives up for good on any status but 200, and reconnects when a stream ends. So
+    // an error that will pass is sent as a stream.
     if (!output && !passes(error)) throw error;
     output ??= start(AbortSignal.abort());
     output.end(eventOf('problem', textOf(explain(error))), { force: true });

@@ -85,7 +85,8 @@ export class Erasures {
     const { units, vault } = this.#parts;
     const tags = [erasureTag(subject), subjectTag(subject)] as const;
     const { records, marker } = await this.#find(subject, unit);
-    // An event that came while the keys were still there, as by an import, has made nobody clean up.
+    // If the erasure's event was stored while the keys still existed, as by an import, processors
+    // passed it with the data still readable. So it is stored again.
     const isDone = records.length > 0 && (await this.#hasNoKeys(subject, unit));
     if (!isDone && !unit.events.some((event) => event.tags.includes(tags[0]))) {
       append(SubjectErased({ subject }));

@@ -61,7 +61,7 @@ function isSequencedByPersonalData(component: Component, type: EventType): boole
         return true;
       }
     } catch {
-      // It needs a real payload.
+      // The function threw on the made-up payload, so it cannot be checked.
       return false;
     }
   });

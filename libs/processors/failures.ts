@@ -11,7 +11,8 @@ export function isCircumstantial(
   error: unknown,
   deliveries: readonly { readonly unreadable?: Error }[] = [],
 ): boolean {
-  // A segment stops before an event that another release can read, so none can read this one.
+  // An unreadable event is to blame itself: a segment would have stopped before it if another
+  // release could read it.
   if (deliveries.some(({ unreadable }) => unreadable === error)) return false;
   if (
     error instanceof BatchTooLarge ||

@@ -166,7 +166,8 @@ export class QueryBus implements QueryGateway {
       before,
       consume,
     } = run;
-    // Spelt out, since Node 20 is slow to add a field to a spread, and then to read any.
+    // The fields are listed one by one: in Node 20, an object made by a spread with further fields
+    // is slow to make and to read.
     const bounded = { timeoutMs, minPosition, principal, signal, unit, before, consume };
     return this.#runner.run(handler, query, bounded);
   }

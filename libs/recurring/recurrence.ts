@@ -55,7 +55,7 @@ export class Recurrence {
     const help = 'Tries to schedule a recurring command that have failed.';
     const failures = metrics.counter('myelin_recurring_failures', help, ['recurring']);
     const recurring = definition.name;
-    // From zero, or a rate would miss the first.
+    // The counter starts at zero, or Prometheus's rate() would miss its first increase.
     failures.inc({ recurring }, 0);
     this.#loop = new Loop({
       round: async () => this.#restAfter(await this.scheduleNext()),

@@ -60,7 +60,7 @@ export function shapeOf(schema: z.ZodType): z.core.JSONSchema.BaseSchema {
     unrepresentable: 'any',
     override: ({ zodSchema, jsonSchema }) => {
       for (const note of ['default', 'description', 'title', 'examples']) delete jsonSchema[note];
-      // What JSON Schema has no words for.
+      // Differences between schemas that their JSON Schema would not show.
       const { type, checks = [] } = zodSchema._zod.def;
       const opaque = checks.filter(({ _zod }) => /^(custom|overwrite)$/.test(_zod.def.check));
       const refinements = opaque.length + Number(type === 'pipe' || type === 'custom');

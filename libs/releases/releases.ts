@@ -5,7 +5,8 @@ import { FrameworkError, sharedRead } from '#messaging/internal';
 import { fingerprintOf, type Definition, type RecordedDefinition } from './definition.ts';
 import { Deployment, releaseOf, type Duties, type LiveNode } from './deployment.ts';
 
-// Each change to the table takes the next revision. The fingerprint with it tells a restore too.
+// Each change to `myelin_definitions` takes the next revision. The fingerprint is compared too,
+// since a restore can bring a revision's number back with other content.
 const LIVE_NODES = `
   select (select revision || fingerprint from myelin_definitions order by revision desc limit 1) as revision,
          (select coalesce(json_agg(n order by id), '[]') from (
@@ -191,7 +192,8 @@ export class Releases {
     const { revision = null, nodes = [] } = rows[0] ?? {};
     const known = this.#recorded;
     const all = revision === known.revision ? known.all : await readDefinitions(execute);
-    // Answers come in any order. One to a later question is recent enough for this caller too.
+    // Reads can end out of order. An older one must not replace the result of a newer, which serves
+    // its caller just as well.
     if (turn > this.#reads.applied) {
       this.#reads.applied = turn;
       this.#recorded = { revision, all };

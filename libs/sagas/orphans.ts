@@ -43,7 +43,7 @@ export async function orphanedSagas(
   const parts: OrphanPart[] = [];
   for (const group of await groupsIn<SagaGroup>(execute, 'sagas', GROUP_INDEX)) {
     const { type, version } = group;
-    // What such a node has is not known.
+    // A node of format version 1 records no definitions, so it may well be able to run these sagas.
     if (deployment.runnersOf(type).some(({ definitions }) => !definitions)) continue;
     const live = deployment.live('processor', type);
     const isLacking = (work: string) => !live.some(({ takes }) => takes.includes(work));

@@ -91,7 +91,7 @@ export class SagaTable {
     orParked: boolean,
     starts: readonly string[],
   ): Promise<{ byAssociation: Map<string, string[]>; parked: string[]; unstarted: string[] }> {
-    // An association has a colon or a #, so none can be taken for one of the two words.
+    // Every association has a colon or a #, so none can be mistaken for 'parked' or 'unstarted'.
     const { rows } = await this.#execute<{ association: string; sequences: string[] | null }>(
       `select a.association, array_agg(s.origin) as sequences from ${ASSOCIATED} group by 1
        union all

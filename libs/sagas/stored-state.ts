@@ -74,7 +74,7 @@ export class StoredState {
       if (later.length > 0) {
         const stored: unknown = JSON.parse(before.state);
         const read = this.#jsonOf(this.read(before));
-        // They may be personal, and this release would keep them in plain text.
+        // Unknown fields may be personal data, which this release would write back in plain text.
         if (before.wasSealed && hasUnknownFields(stored, read))
           throw new NeedsAnotherRelease(
             `A ${this.#saga.name} has fields that only a later release can store.`,

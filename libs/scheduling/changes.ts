@@ -24,7 +24,7 @@ type Cancellation = Sweep | { readonly id: string };
 export type Change =
   { readonly insert: Insert; readonly schema: z.ZodType } | { readonly cancel: Cancellation };
 
-// A saga's command may be taking effect at this moment, so there is no calling it back.
+// A saga's command cannot be cancelled, since some node may be sending it at this moment.
 const CANCELLABLE = `m.kind <> 'saga-command'`;
 
 /** Makes the changes as if in order, with a few statements however many there are. */

@@ -101,7 +101,8 @@ export class Deliverer {
     await replies.deliver({ sagaId, command, reply });
   }
 
-  // The scope before the row, here and below: a cancellation takes the two locks in that order.
+  // The saga or entity is locked before the message's row, here and in `#handle`. A cancellation
+  // takes the two locks in that order, so they cannot deadlock.
   #remindSaga({ type, id }: Scope, deadline: Command): Promise<unknown> {
     return this.#runAlone(type, deadline, async (unit) => {
       const saga = await this.#parts.sagas().open(unit, type, [id]);
@@ -121,13 +122,15 @@ export class Deliverer {
     log.warn({ code: refusal.code }, 'A scheduled command was refused, with nobody to tell.');
   }
 
-  // The row goes in the transaction that handles it. If it has gone already, so has the need.
+  // The message's row is deleted in the transaction that handles it. If it is gone already, it has
+  // been handled or cancelled.
   async #remove(unit: UnitOfWork, { id }: Command | NewEvent): Promise<boolean> {
     const { database, store } = this.#parts;
     return (await removeMessages(database.executeIn(unit), store, [id])).has(id);
   }
 
-  // Reading gives the same result at every try, so only another release can do better.
+  // A message that cannot be read now cannot be read at a later try either, so it is left to
+  // another release.
   async #readWhole(row: ScheduledMessage): Promise<Command | NewEvent> {
     const { store, releases } = this.#parts;
     let message: Command | NewEvent;

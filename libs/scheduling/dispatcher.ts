@@ -121,7 +121,8 @@ export class Dispatcher {
     this.#loop.wake();
   }
 
-  // Its time moves out of reach, so that this release's claims never have to step over it.
+  // Leaves a message to another release. Its `claimable_at` moves to the far future, so that this
+  // release's claims never have to step over it.
   async #leave({ id, name, metadata }: ScheduledMessage, err: unknown): Promise<void> {
     const { rows } = await this.#database.pool.write(
       `update scheduled_messages set claimable_at = '9999-12-31', left_by = $2, error = $3,

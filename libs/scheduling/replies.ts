@@ -51,7 +51,8 @@ export class Replies {
     await this.#runAlone(this.#saga, answer.command, (unit) => this.#give(unit, [answer]));
   }
 
-  // It explains no failure: the reply that is to blame will fail again by itself.
+  // A failure here is not reported. Each reply is then delivered by itself, and the one that is to
+  // blame fails again.
   async #tryTogether(answers: readonly Answer[]): Promise<boolean[]> {
     const { units, database, sagas } = this.#parts;
     const work = async (unit: UnitOfWork) => {
@@ -66,7 +67,8 @@ export class Replies {
     return answers.map((answer) => given.includes(answer));
   }
 
-  // A row goes in the transaction that handles it. If it has gone already, so has the need.
+  // A command's row is deleted in the transaction that handles its reply. If it is gone already,
+  // another node has done that.
   async #give(unit: UnitOfWork, answers: readonly Answer[]): Promise<Answer[]> {
     const { database, store, sagas } = this.#parts;
     const sagaIds = answers.map(({ sagaId }) => sagaId);

@@ -27,7 +27,7 @@ export function housekeeping(runtime: Runtime): Loop {
   };
   return new Loop({
     async round() {
-      // Starting is busy enough.
+      // The first round waits, so that it adds nothing to the work of starting.
       if (!first) await telemetry.spans.root('Housekeeping.sweep').around(sweep);
       first = false;
       return purged === ROWS_AT_ONCE ? 0 : INTERVAL_MS;

@@ -81,7 +81,8 @@ function definedIn(catalogue: Catalogue): ServiceMap {
     try {
       map.connect(id, `command ${command(next(new Date()) ?? new Date()).name}`);
     } catch {
-      // It is drawn alone. The failure is reported when that occurrence is due.
+      // If its command cannot be made now, the map shows it with no arrow. The failure is reported
+      // when that occurrence is due.
     }
   }
   const readers = new Map<string, string[]>();

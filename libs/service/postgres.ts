@@ -52,12 +52,13 @@ export async function connectPostgres(
     connectTimeoutMs: settings.CONNECT_TIMEOUT_MS,
     poolTimeoutMs: settings.POOL_TIMEOUT_MS,
     statementTimeoutMs: settings.STATEMENT_TIMEOUT_MS,
-    // No longer than a claim lasts, or a frozen node's locks would stand in its successor's way.
+    // A silent transaction ends no later than a claim lapses, or a frozen node's locks would block
+    // the node that takes its segments.
     silenceTimeoutMs: Math.max(2000, Math.min(4000, settings.CLAIM_TIMEOUT_MS)),
   };
   const database = new Database(options, telemetry);
   const close = async () => {
-    // A server that says nothing never confirms the goodbye.
+    // Closing waits for the server's answer, which a silent server never gives.
     await bounded(() => database.close(), 'Disconnecting', { timeoutMs: CLOSE_TIMEOUT_MS }).catch(
       (err: unknown) =>
         telemetry.log.warn({ err }, 'Connections were left to close by themselves.'),

@@ -119,7 +119,8 @@ export async function startService<Extra extends ExtraSettings>(
     // The admin port is the last to close, so that probes see the node stopping.
     stops.push(() => admin.close());
     const adminUrl = await listen(admin, settings.ADMIN_HOST, settings.ADMIN_PORT, 'ADMIN_');
-    // Last before any work, so that no node makes way for one that could not start.
+    // Definitions are recorded last, just before work starts, so that other nodes never hand their
+    // segments to a release that could not start.
     await runtime.releases.record((execute) => runtime.store.index.head(execute));
     stops.push(startBackground(runtime, settings));
     await runtime.processors.start();

@@ -32,7 +32,8 @@ export function timelineOf(
     return { busyWith: behind?.name ?? due ?? undefined, head, nextMs };
   }
 
-  // One part can give another more to do between two of the reads, so it takes two looks that agree.
+  // Processors and the scheduler can give each other more to do between two of the reads, so the
+  // node is idle only when two looks in a row agree.
   async function settle(): Promise<Date | undefined> {
     let last = await look();
     for (const until = performance.now() + TIMEOUT_MS; performance.now() < until;) {

@@ -61,7 +61,7 @@ export class Metrics {
 
   /** Adds Node's own metrics: memory, CPU, garbage collection and the event loop. */
   includeProcess(): void {
-    // Its own sampling of the event loop cannot be turned off, only made rare.
+    // prom-client's sampling of the event loop cannot be turned off, only made rare.
     collectDefaultMetrics({ register: this.registry, eventLoopMonitoringPrecision: 3_600_000 });
     const delays = DELAY_STATISTICS.map((statistic) => {
       const name = `nodejs_eventloop_lag_${statistic}_seconds`;
@@ -127,7 +127,7 @@ export class Metrics {
     await this.#refresh();
     const text = new Registry();
     for (const metric of await this.registry.getMetricsAsJSON()) {
-      // There, `_total` is part of a counter's name.
+      // In Prometheus's text format, `_total` is part of a counter's name.
       const isCounter = String(metric.type) === 'counter';
       const name = isCounter ? metric.name.replace(/(_total)?$/, '_total') : metric.name;
       text.registerMetric({ name, get: () => ({ ...metric, name }) } as unknown as Metric);

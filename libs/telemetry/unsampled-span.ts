@@ -21,7 +21,7 @@ export class UnsampledSpan implements Span {
   }
 
   setAttributes(): void {
-    // They would go nowhere.
+    // An unsampled span is never exported, so its attributes are not kept.
   }
 
   propagate<M extends Message>(message: M): M {
@@ -37,7 +37,7 @@ export class UnsampledSpan implements Span {
   }
 
   end(): void {
-    // Nothing has been recorded.
+    // No span was started in the SDK, so there is none to end.
   }
 
   get #context(): Context {

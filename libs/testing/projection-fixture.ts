@@ -43,7 +43,7 @@ export function projectionFixture<Row, Given>(
         const id = folding.keyOf(route.sequence);
         const row = folding.after(rows.get(id) ?? null, route);
         if (row) checkFields(projection.component.name, row, Object.keys(schema.shape));
-        // There and back, as the database would take it.
+        // The row is encoded and decoded, as it would be on its way through its table.
         if (row) rows.set(id, deepFreeze(schema.parse(schema.encode(row))) as Fields);
         else rows.delete(id);
       }

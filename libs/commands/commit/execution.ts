@@ -106,7 +106,8 @@ async function run(parts: ExecutionParts, job: Job, turn: Turn, tries: number): 
     return result;
   }
 
-  // An error is an answer too, and no append has checked the state that it was based on.
+  // A refusal or an error reveals state as a result does, and no append has checked the state that
+  // it was based on. This has the store check it.
   async function confirm(refusal?: Reply['refusal']): Promise<void> {
     const record = refusal && (await idempotency?.recorder({ refusal }, own));
     attempt.outcome = refusal && record && (() => record(refused(refusal)));

@@ -87,7 +87,8 @@ async function prepareIndexBuild(execute: Execute, statement: string): Promise<s
     [table, index],
   );
   const [found] = rows;
-  // An index of this name that no earlier run began is another one. Postgres will say so.
+  // An index of this name that no earlier run of this migration began is somebody else's. It is
+  // kept, and Postgres refuses to make a second.
   if (found?.valid) return (await isIndexBegun(execute, index)) ? undefined : statement;
   await noteIndexBegun(execute, index);
   if (found) await execute(`drop index concurrently ${found.name}`);

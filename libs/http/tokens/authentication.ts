@@ -33,7 +33,8 @@ export function jwtAuthentication(options: JwtOptions): Authenticate {
   const { audience, scopeClaims, service } = options;
   const verify = verifierFor(issuerAt(options.issuer, options.jwksUrl));
   const audiences = audience ? [audience, ...audience.split(/\s*,\s*/).filter(Boolean)] : [];
-  // With keys given by hand, nothing says that the issuer is one whose habits are known.
+  // With JWT_JWKS_URL set, the issuer is not recognised by its address, so its own conventions for
+  // scopes are not applied.
   const isStrict = options.jwksUrl !== undefined && !scopeClaims;
   const owners = isStrict ? [] : [service, ...audiences];
 

@@ -65,7 +65,8 @@ export class Contract {
     const { deployment } = this.#releases;
     const { kind, name, takes, code } = this.definition;
     const live = deployment.live(kind, name);
-    // Not only the later ones: a contract that returns after a rollback keeps its old rank.
+    // Earlier definitions count as well as later ones: a contract that returns after a rollback
+    // keeps its old rank.
     const lacking = live.flatMap((one) => one.takes).find((work) => !takes.includes(work));
     if (lacking) throw new NeedsAnotherRelease(`Only another release publishes ${lacking}.`);
     const later = deployment.later(kind, name).filter((one) => live.includes(one));

@@ -50,7 +50,7 @@ export function recordOf(received: Received, position: number): EventRecord {
     correlationId: id && source ? identityOf(source, id) : hash('sha256', text, 'base64url'),
     traceparent: [received.traceparent, fields.traceparent].find(isTraceparent),
     source,
-    // What is no event at all has no place in a subject's order, and so must not hold it up.
+    // A message that is no CloudEvent is given no subject, so that parking it holds up none.
     subject: id && source && type && subject,
     partition: partition?.toString(),
     offset: offset?.toString(),

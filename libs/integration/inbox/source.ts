@@ -85,7 +85,8 @@ export class InboxSource implements Source {
     return Promise.reject(new FrameworkError('operation-refused', message));
   }
 
-  // The count goes on, because dead letters are in the order of their positions.
+  // Positions go on rising after a reset, because dead letters are kept in the order of their
+  // positions.
   rewind(token: Token): Token {
     return tokenAt(positionOf(token));
   }

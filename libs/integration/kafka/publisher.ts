@@ -33,7 +33,7 @@ export class Publisher {
     this.#contract = contract;
     this.#topic = topic;
     this.#client = new LazyClient(options, ({ Producer, compatibilityPartitioner }, base) => {
-      // The one that Java's client has, so that another producer puts a key where this one does.
+      // The partitioner of Java's client, so that other producers put a key in the same partition.
       return new Producer({
         ...base,
         partitioner: compatibilityPartitioner,
@@ -43,7 +43,7 @@ export class Publisher {
     const component: Component = {
       name: NAME,
       interest: contract.interest,
-      // Imported events too, which the feed also serves.
+      // Imported events are published too, since the feed also serves them.
       replay: 'handle',
       wantsReplay: (context) => (context as { republish?: unknown } | null)?.republish === true,
       batched: true,

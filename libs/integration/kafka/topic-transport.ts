@@ -46,7 +46,8 @@ export class TopicTransport implements Transport {
 
   open(start: Cursor): Reader {
     const task = `give the events of ${this.destination}`;
-    // Two, because a broker answers nothing else on a connection while a fetch waits there.
+    // Fetches have a client of their own, because a broker answers nothing else on a connection
+    // while a fetch waits there.
     const [forLayout, forFetches] = [this.#newClient(), this.#newClient()];
     const cursor = { ...start };
     // A fetch for each broker, so that one with nothing to send does not hold up the others.

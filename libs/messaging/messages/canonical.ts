@@ -9,7 +9,7 @@ export function canonical(value: unknown): string {
   const entries = Object.entries(value)
     .filter(([, item]) => item !== undefined)
     .map(([key, item]) => `${JSON.stringify(key)}:${canonical(item)}`);
-  // Such as a decimal whose fields are private.
+  // An object with `toJSON`, such as a decimal, may keep its value in private fields.
   const { toJSON, toString } = value as Partial<Record<'toJSON' | 'toString', () => unknown>>;
   const write = toJSON ?? (toString === Object.prototype.toString ? undefined : toString);
   if (write && (entries.length === 0 || /#\w/.test(String(value.constructor))))

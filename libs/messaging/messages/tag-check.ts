@@ -29,7 +29,7 @@ function estimateOf({ tagging, schema, version }: EventType): Estimate {
   try {
     keys = samplesOf(schema).flatMap((sample) => Object.keys(tagging(sample as never)));
   } catch {
-    // It needs a real payload.
+    // The tag function threw on the made-up payload, so its keys cannot be found this way.
   }
   return {
     keys: keys ?? [],

@@ -46,7 +46,7 @@ export function conceal(error: unknown, values: readonly unknown[]): void {
     for (const key of Object.getOwnPropertyNames(holder)) {
       const value: unknown = Reflect.get(holder, key);
       if (typeof value !== 'string') clean(value, depth + 1);
-      // A code is what programs go by.
+      // An error's code is left as it is, since programs branch on it.
       else if (key !== 'code' && key !== 'reason') Reflect.set(holder, key, cleaned(value));
     }
   };

@@ -35,7 +35,8 @@ export function personal<Inner extends z.ZodType>(
       'A personal field needs a `subject`: the name of the field that says whose it is.';
     throw new FrameworkError('invalid-definition', message);
   }
-  // In the definition, which every copy of a schema keeps.
+  // The mark is kept in the schema's definition, which Zod carries over to every copy of the
+  // schema.
   return changed(schema.nullable(), { personalOf: subject }) as z.ZodNullable<Inner>;
 }
 

@@ -34,7 +34,8 @@ export class Keyrings {
     keyring.set(subject, 'erased');
     unit.on('rollback', () => (before ? keyring.set(subject, before) : keyring.delete(subject)));
     unit.on('commit', async () => {
-      // One that this unit has made would be stored after the others are destroyed.
+      // A key that this unit has just made is dropped too, or it would be stored after the others
+      // were destroyed.
       const made = Decision.of(root).keys;
       const at = made.findIndex((key) => key.subject === subject);
       if (at >= 0) made.splice(at, 1);

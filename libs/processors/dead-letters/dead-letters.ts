@@ -70,7 +70,8 @@ interface Retry {
   letter?: DeadLetter;
 }
 
-// It would otherwise stay the first that is due, and end every round before the others had a turn.
+// A letter that could not be tried is postponed. It would otherwise stay the first that is due, and
+// end every round of automatic retries before the others had a turn.
 async function putOff(queue: LetterQueue, retry: Retry, outcome: Outcome): Promise<Outcome> {
   if (retry.due) await queue.postpone(retry.parked.id, LOOK_AGAIN_MS);
   return outcome;
@@ -229,7 +230,8 @@ export class DeadLetters {
   ): Promise<boolean> {
     const { record, sequence, diagnostics } = letter;
     if (!guessesSequences(component)) return false;
-    // A letter that is in this sequence only in case it concerns it has no order to keep there.
+    // A letter that was parked here only in case it concerns this sequence has no order to keep in
+    // it.
     const { routes } = planFor(component, record, this.#processor.source.decode);
     if (!diagnostics.waitsFor && !routes.some((route) => route.sequence === sequence)) return false;
     const unreadable = await queue.unreadableWith(component.name, record.tags);

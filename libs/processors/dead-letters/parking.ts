@@ -64,8 +64,8 @@ export async function parkBehind(
   return true;
 }
 
-// A retry may hold the lock for longer than a statement may take. To fail the batch for that would
-// repeat the calls to the outside that it has made.
+// A retry of the sequence may hold its lock for longer than a statement may take, so this tries
+// again. Failing the batch instead would repeat its calls to the outside.
 async function lockWithRetries(component: string, sequence: string, batch: Batch): Promise<number> {
   const { database, unit, processor } = batch;
   for (;;) {

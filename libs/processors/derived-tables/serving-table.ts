@@ -129,7 +129,8 @@ export class ServingTable {
     });
   }
 
-  // Every read asks this, so it goes by the last heartbeat.
+  // Every read of the projection calls this, so it uses what the last heartbeat found, and runs no
+  // query.
   #mayHaveRival(): boolean {
     const { deployment } = this.#parts.releases;
     if (deployment !== this.#known?.deployment) {

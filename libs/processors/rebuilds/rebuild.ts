@@ -132,7 +132,8 @@ export class Rebuild {
     if (!theirs) return this.#forget();
     if (this.#failure) return this.#fail(this.#failure);
     if (!own) return IDLE_MS;
-    // Rows of two definitions' folds would be what a rebuild is there to get rid of.
+    // Another definition has taken charge since the rebuild began. The second table would mix the
+    // rows of two, which is what a rebuild is meant to end.
     if (theirs !== this.#fingerprint) return this.#startAgain();
     if (!this.next.claims.some(({ segment }) => segment.id === 0)) return IDLE_MS;
     const letter = await newDeadLetter(read, next, [live]);
@@ -171,7 +172,8 @@ export class Rebuild {
     return { own: of(this.#live) === this.#fingerprint, theirs: of(this.next) };
   }
 
-  // It returns without a change if anything is not as it was. The next round finds out what.
+  // This returns without switching if anything has changed since the round's checks. The next round
+  // finds out what, and acts on it.
   async #switch(held: readonly SegmentState[], execute: Execute): Promise<void> {
     const { tokens, ports, telemetry } = this.#parts;
     const [live, next] = [this.#live.name, this.next.name];

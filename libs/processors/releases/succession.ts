@@ -172,7 +172,7 @@ export function canSucceed(
   return areLevel(segments.flatMap(({ token }) => sharesOf(token)));
 }
 
-// A node that records no definitions knows nothing of this, and is not waited for.
+// A node of format version 1 records no definitions and never hands over, so it is not waited for.
 function haveHandedOver({ deployment, segments }: ProcessorView): boolean {
   return !deployment.nodes.some(
     ({ id, definitions }) => definitions && segments.some(({ owner }) => owner === id),

@@ -243,8 +243,8 @@ export class StreamingProcessor extends Processor {
   }
 }
 
-// Within an epoch, only a restore or a failover does that. A worker would not find out by itself,
-// because it has nothing to store until the log has grown past its old position.
+// Within an epoch, only a restore or a failover moves a stored token back. A worker would not find
+// out by itself, because it has nothing to store until the log has grown past its old position.
 function hasMovedBack({ epoch, token }: SegmentState, before: readonly Claim[]): boolean {
   return before.some(
     (claim) => claim.epoch === epoch && positionOf(claim.token) > positionOf(token),

@@ -183,7 +183,8 @@ export class SegmentWorker {
     // One event at a time from here, so that those before the failing one are committed.
     if (!isOutage(error) && !isStarved && !isRemote)
       this.#singlyUntil = Math.max(this.#singlyUntil, until);
-    // Any other failure ends the row, or a handler that is too slow for the lock would take it for ever.
+    // Any other failure resets the count of lost races. Otherwise a handler that always times out
+    // under the append lock would take that lock again for ever.
     this.#racesLost = hasCode(error, 'concurrency-conflict') ? this.#racesLost + 1 : 0;
     if (this.#racesLost > 0 && this.#racesLost <= RACES_BEFORE_LOCKING) return;
     this.#failed = true;

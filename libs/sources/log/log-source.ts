@@ -107,7 +107,8 @@ export class LogSource implements Source {
       const window = this.#windowAt(after);
       if (window) {
         const more = window.more && !this.#windowAt(window.upTo);
-        // Whoever needs the next window meets a failure of this read ahead by itself.
+        // A failure of this read-ahead is dropped: whoever needs that window reads it again, and
+        // gets the error then.
         if (more) this.#fetch(window.upTo).catch(() => undefined);
         return window;
       }
@@ -138,7 +139,8 @@ export class LogSource implements Source {
     if (windows !== this.#windows) return;
     if (window.upTo > after && windows.push(window) > WINDOWS_KEPT) windows.shift();
     if (window.more) return;
-    // News during the read has replaced the head, and then this one is not to be trusted.
+    // If new events were announced during the read, `#head` is another object by now, and this
+    // update is rightly lost.
     head.position = window.upTo;
     head.trustedUntil = performance.now() + TRUST_HEAD_MS;
     this.#levelAt = window.upTo;
