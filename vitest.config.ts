@@ -8,33 +8,39 @@ export const common = {
   test: { testTimeout: 60_000, hookTimeout: 60_000, unstubEnvs: true },
 } satisfies ViteUserConfig;
 
-// These set up global tracing, or have fixtures that add hooks as they are imported.
-const NEED_OWN_PROCESS = [
-  'test/libs/{database,event-store,telemetry}/**/*.test.ts',
-  'test/libs/admin/traces.test.ts',
+// These start OpenTelemetry, which is global to a process.
+const NEED_OWN_PROCESS = ['test/libs/telemetry/*.test.ts', 'test/libs/admin/traces.test.ts'];
+
+// `npm run test:quick` leaves these out. They start processes, fill large tables, run the compiler
+// or wait for claims to lapse.
+const SLOW = [
+  'test/{bank,tooling}/**',
+  'test/api/public-api.test.ts',
+  'test/libs/{growth,personal-data,releases,service,telemetry}/**',
+  'test/libs/**/{embedded*,*processes,long-history,index-ranges,types,misuse}.test.ts',
+  'test/libs/**/{inbox,linearizability,rebuild,shapes}.test.ts',
 ];
 
-const project = (test: ViteUserConfig['test']) => ({
-  ...common,
-  test: { ...common.test, ...test },
-});
-
-export default defineConfig({
-  ssr: common.ssr,
-  test: {
-    globalSetup: ['test/support/global-setup.ts'],
-    // Tests wait much of the time, for Postgres or for processes. More would run out of connections.
-    maxWorkers: Math.min(6, availableParallelism() + 2),
-    teardownTimeout: 60_000,
-    projects: [
-      // Loading the libs takes a second, so files share a process, one after another.
-      project({
-        name: 'shared',
-        isolate: false,
-        include: ['test/**/*.test.ts', 'apps/**/*.test.ts'],
-        exclude: ['**/node_modules/**', 'test/stack/**', 'test/bench/**', ...NEED_OWN_PROCESS],
-      }),
-      project({ name: 'alone', include: NEED_OWN_PROCESS }),
-    ],
-  },
+export default defineConfig(({ mode }) => {
+  const project = (test: ViteUserConfig['test'], exclude: string[]) => ({
+    ...common,
+    test: { ...common.test, ...test, exclude: [...exclude, ...(mode === 'quick' ? SLOW : [])] },
+  });
+  return {
+    ssr: common.ssr,
+    test: {
+      globalSetup: ['test/support/global-setup.ts'],
+      // Tests mostly wait, for Postgres or for processes. More than this would run out of connections.
+      maxWorkers: Math.min(6, Math.max(2, availableParallelism() - 1)),
+      teardownTimeout: 60_000,
+      projects: [
+        // Loading the libs takes a second, so files share a process, one after another.
+        project(
+          { name: 'shared', isolate: false, include: ['test/**/*.test.ts', 'apps/**/*.test.ts'] },
+          ['**/node_modules/**', 'test/stack/**', 'test/bench/**', ...NEED_OWN_PROCESS],
+        ),
+        project({ name: 'alone', include: NEED_OWN_PROCESS }, []),
+      ],
+    },
+  };
 });

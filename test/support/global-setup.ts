@@ -1,12 +1,26 @@
+import { randomBytes } from 'node:crypto';
 import { mkdtemp, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { startEmbeddedPostgres } from '../../libs/database/embedded/index.ts';
-import { runSql } from './postgres.ts';
+import { nameInRun, runSql } from './postgres.ts';
 
-/** Gives the run a Postgres of its own, unless TEST_DATABASE_URL names one. Returns the teardown. */
-export default async function setUp(): Promise<(() => Promise<void>) | undefined> {
-  if (process.env.TEST_DATABASE_URL) return undefined;
+type Teardown = () => Promise<void>;
+
+/** Gives the run a Postgres of its own, unless TEST_DATABASE_URL names one. */
+export default async function setUp(): Promise<Teardown> {
+  process.env.TEST_RUN = randomBytes(3).toString('hex');
+  const server = process.env.TEST_DATABASE_URL;
+  return server ? () => dropDatabasesOfRun(server) : startServer();
+}
+
+async function dropDatabasesOfRun(server: string): Promise<void> {
+  const left = 'select datname from pg_database where starts_with(datname, $1)';
+  for (const { datname } of await runSql(server, left, [nameInRun('')]))
+    await runSql(server, `drop database ${datname} with (force)`);
+}
+
+async function startServer(): Promise<Teardown> {
   const dataDir = await mkdtemp(join(tmpdir(), 'myelin-test-postgres-'));
   const postgres = await startEmbeddedPostgres({
     dataDir,

@@ -16,10 +16,15 @@ export function testServer(): string {
   return server;
 }
 
+/** A name for a database, by which the end of the run finds it and drops it. */
+export function nameInRun(name: string): string {
+  return `test_${process.env.TEST_RUN ?? 'alone'}_${name}`;
+}
+
 /** Creates a database that no other test uses. It is empty, unless it is the copy of a template. */
 export async function createDatabase(template = 'template0'): Promise<TestDatabase> {
   const server = testServer();
-  const name = `test_${randomBytes(8).toString('hex')}`;
+  const name = nameInRun(randomBytes(8).toString('hex'));
   await runSql(server, `CREATE DATABASE ${name} TEMPLATE ${template} ENCODING 'UTF8'`);
   const url = new URL(server);
   url.pathname = name;

@@ -48,7 +48,8 @@ export async function freshDatabase(): Promise<string> {
 
 /** Like `freshDatabase`, but with the core migrations of the service of this name applied. */
 export async function migratedDatabase(service = 'test'): Promise<string> {
-  return untilTestEnds(await createDatabase(await migratedTemplate(service.replaceAll('-', '_'))));
+  const schema = service.toLowerCase().replace(/\W/g, '_');
+  return untilTestEnds(await createDatabase(await migratedTemplate(schema)));
 }
 
 function untilTestEnds(database: TestDatabase): string {

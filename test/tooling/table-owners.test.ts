@@ -5,7 +5,14 @@ import { expect, it } from 'vitest';
 const OWNERS = {
   'event-store': ['events', 'event_tags', 'command_outcomes', 'myelin_imports'],
   entities: ['snapshots', 'entity_states'],
-  processors: ['processors', 'segments', 'token_storage', 'dead_sequences', 'dead_letters', 'myelin_processor_terms'],
+  processors: [
+    'processors',
+    'segments',
+    'token_storage',
+    'dead_sequences',
+    'dead_letters',
+    'myelin_processor_terms',
+  ],
   queries: ['query_mailboxes', 'query_interests', 'query_updates'],
   releases: ['nodes', 'myelin_definitions'],
   sagas: ['sagas', 'saga_associations'],
@@ -40,8 +47,13 @@ it('gives every table of the core migrations an owner', () => {
   expect(created.sort()).toEqual(Object.values(OWNERS).flat().sort());
 });
 
-it.each(readdirSync('libs'))('finds in %s SQL on all of its own tables, and on no other lib’s', (lib) => {
-  const used = new Set(sourcesIn(`libs/${lib}`).flatMap(tablesIn));
-  const tables = Object.values(OWNERS).flat().filter((table) => used.has(table));
-  expect(tables).toEqual(OWNERS[lib] ?? []);
-});
+it.each(readdirSync('libs'))(
+  'finds in %s SQL on all of its own tables, and on no other lib’s',
+  (lib) => {
+    const used = new Set(sourcesIn(`libs/${lib}`).flatMap(tablesIn));
+    const tables = Object.values(OWNERS)
+      .flat()
+      .filter((table) => used.has(table));
+    expect(tables).toEqual(OWNERS[lib] ?? []);
+  },
+);

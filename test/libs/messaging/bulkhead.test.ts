@@ -56,3 +56,17 @@ it('forgets work that has stopped waiting, and holders that have nothing', async
   leave();
   expect([bulkhead.free, bulkhead.shares]).toEqual([1, []]);
 });
+
+it('admits higher priorities first, whichever holder has them, and equal ones by age', async () => {
+  const bulkhead = new Bulkhead(1);
+  const leave = bulkhead.tryEnter('a');
+  const admitted = [];
+  const waiting = ['a0 first', 'b0', 'a0 second', 'b2', 'a1'].map(async (name) => {
+    const leaveAgain = await bulkhead.enter(name[0], undefined, Number(name[1]));
+    admitted.push(name);
+    leaveAgain();
+  });
+  leave();
+  await Promise.all(waiting);
+  expect(admitted).toEqual(['b2', 'a1', 'b0', 'a0 first', 'a0 second']);
+});

@@ -2,13 +2,14 @@ import { describe, expect, it } from 'vitest';
 import { TokenStore } from '../../../libs/processors/claims/token-store.ts';
 import { evenSegments } from '../../../libs/sources/tokens/segment.ts';
 import { advance, tokenAt } from '../../../libs/sources/tokens/token.ts';
+import { freshDatabase } from '../../support/service.ts';
 import { startNode } from './fixtures/helpers.ts';
 
 const [even, odd] = evenSegments(2);
 const failsWith = (code, promise) => expect(promise).rejects.toMatchObject({ code });
 
-async function start() {
-  const node = await startNode([]);
+async function start(env) {
+  const node = await startNode([], env);
   const [mine, theirs] = ['me', 'them'].map((name) => new TokenStore(node.database, name, 60_000));
   await mine.initialise('p', [even, odd], tokenAt(5));
   const store = (tokens, claim, position) =>
@@ -81,7 +82,7 @@ describe('the token store', () => {
   });
 
   it('has one identifier for each store', async () => {
-    const [{ mine, theirs }, other] = [await start(), await start()];
+    const [{ mine, theirs }, other] = [await start(), await start({ DATABASE_URL: await freshDatabase() })];
     expect(await mine.storageId()).toBe(await theirs.storageId());
     expect(await mine.storageId()).not.toBe(await other.mine.storageId());
   });

@@ -5,7 +5,7 @@ import { afterEach, describe, expect, it, vi } from 'vitest';
 import { z } from 'zod';
 import { verifyService } from '../../../libs/service/verify.ts';
 import { runSql } from '../../support/postgres.ts';
-import { migratedDatabase, startTestService } from '../../support/service.ts';
+import { freshDatabase, startTestService } from '../../support/service.ts';
 
 const Touched = defineEvent('Touched', {
   schema: z.object({ id: z.string() }),
@@ -18,7 +18,7 @@ const things = (row, options = {}) =>
 /** Stores these rows, folds each three more times in batches of their own, and gives what the folds saw. */
 async function roundTrip(row, rows, { table, zone }) {
   vi.stubEnv('TZ', zone);
-  const DATABASE_URL = await migratedDatabase();
+  const DATABASE_URL = await freshDatabase();
   const name = new URL(DATABASE_URL).pathname.slice(1);
   await runSql(
     DATABASE_URL,
@@ -206,7 +206,7 @@ describe('a table of a migration', () => {
     ['create table things (id text primary key, opened_at text)', id, 'no column position'],
     ['', id, 'There is no such table.'],
   ])('is refused at start, by name (%#)', async (table, openedAt, message) => {
-    const DATABASE_URL = await migratedDatabase();
+    const DATABASE_URL = await freshDatabase();
     await runSql(DATABASE_URL, table);
     const answers = defineQuery('GetThing', { schema: z.object({ id }), result: z.unknown() });
     const processors = [things(z.object({ id, openedAt }), { table: 'things', answers })];

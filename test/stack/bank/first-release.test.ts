@@ -120,6 +120,6 @@ it('compiles the first release’s bank and generated service, and passes their 
   expect(existsSync(join(cwd, 'apps/bank/events.lock.json'))).toBe(false);
   await succeed('npx tsc', { cwd });
   const output = await succeed('npm test -- --reporter=verbose apps/bank apps/parcels', { cwd });
-  expect(output).toMatch(/✓ apps\/parcels\/vans\/routes\.test\.ts/);
-  expect(output).toMatch(/✓ apps\/bank\/transfers\/saga\.test\.ts/);
+  expect(output).toMatch(/✓ .*apps\/parcels\/vans\/routes\.test\.ts/);
+  expect(output).toMatch(/✓ .*apps\/bank\/transfers\/saga\.test\.ts/);
 });

@@ -1,6 +1,6 @@
 import { allEvents, matching } from '#event-store';
 import { expect, it } from 'vitest';
-import { openStore, Red } from '../event-store/fixtures/store.ts';
+import { openStore, Red } from './fixtures/store.ts';
 
 const upTo = (count) => Array.from({ length: count }, (_, at) => at + 1);
 
