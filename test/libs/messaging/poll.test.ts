@@ -16,7 +16,8 @@ describe('a shared poll', () => {
       for (const { resolve } of reads) resolve(0);
       return poll.stop();
     });
-    const atLeast = (least, bounds = {}) => poll.until((value) => value >= least, 'Waiting', bounds);
+    const atLeast = (least, bounds = {}) =>
+      poll.until((value) => value >= least, 'Waiting', bounds);
     return { poll, atLeast, readNumber: (at) => until(() => reads[at] ?? null) };
   }
 
@@ -72,5 +73,7 @@ it('polls until a check holds, the time is up or the signal aborts', async () =>
   expect(await pollUntil(() => ++checks === 3, { everyMs: 1, timeoutMs: 60_000 })).toBe(true);
   expect(await pollUntil(() => false, { everyMs: 1, timeoutMs: 0 })).toBe(false);
   const signal = AbortSignal.abort(new Error('Left.'));
-  await expect(pollUntil(() => false, { everyMs: 1, timeoutMs: 60_000, signal })).rejects.toThrow('Left.');
+  await expect(pollUntil(() => false, { everyMs: 1, timeoutMs: 60_000, signal })).rejects.toThrow(
+    'Left.',
+  );
 });

@@ -82,7 +82,10 @@ describe('the token store', () => {
   });
 
   it('has one identifier for each store', async () => {
-    const [{ mine, theirs }, other] = [await start(), await start({ DATABASE_URL: await freshDatabase() })];
+    const [{ mine, theirs }, other] = [
+      await start(),
+      await start({ DATABASE_URL: await freshDatabase() }),
+    ];
     expect(await mine.storageId()).toBe(await theirs.storageId());
     expect(await mine.storageId()).not.toBe(await other.mine.storageId());
   });
