@@ -46,7 +46,12 @@ async function made({ history = true, bank = false } = {}) {
 async function release(template, number) {
   template.write(`apps/bank/new-${number}.ts`, '');
   template.write(`libs/messaging/new-${number}.ts`, '');
-  for (const path of ['apps/bank/values.ts', 'docs/chaos.md', 'docs/dashboards.md', 'README.md']) {
+  for (const path of [
+    'apps/bank/values.ts',
+    'docs/chaos.md',
+    'docs/operations/monitoring.md',
+    'README.md',
+  ]) {
     template.write(path, `${number}\n${template.read(path)}`);
   }
   template.replace('libs/messaging/limits.ts', /pageSize: \d+/, `pageSize: ${number}`);
@@ -77,7 +82,7 @@ it.each([true, false])(
     ).toBe('');
     const { scripts } = JSON.parse(project.read('package.json'));
     expect([scripts.ours, scripts['theirs-2'], scripts.chaos]).toEqual(['true', 'true', undefined]);
-    expect(project.read('docs/dashboards.md')).toMatch(/^2\n1\n(?![^]*npm run demo)/);
+    expect(project.read('docs/operations/monitoring.md')).toMatch(/^2\n1\n(?![^]*npm run demo)/);
     expect(project.read('README.md')).toBe('# Orders\n');
     expect((await project.update(template)).output).toContain('has that template already');
   },

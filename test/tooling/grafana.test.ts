@@ -36,7 +36,7 @@ describe('the dashboards', () => {
 
 describe('dashboards and alerts', () => {
   it('take the max of each gauge that every node reports for the cluster', () => {
-    const page = read('docs/metrics.md');
+    const page = read('docs/reference/metrics.md');
     const section = page.slice(page.indexOf('## Of the cluster')).split('\n## ')[0];
     const names = [...section.matchAll(/^\| `(\w+)`/gm)].map(([, name]) => name);
     expect(names).toContain('myelin_dead_letters');

@@ -36,5 +36,5 @@ export function helpOf(name: string): string {
   -v, --version              Show the version
 
 Settings come from the environment, then from .env. With no DATABASE_URL, an embedded
-Postgres keeps its data in DATA_DIR (.data). docs/settings.md lists them all.`;
+Postgres keeps its data in DATA_DIR (.data). docs/reference/settings.md lists them all.`;
 }

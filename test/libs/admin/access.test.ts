@@ -35,7 +35,7 @@ describe('the admin port', () => {
   });
 
   it('has every route in its page of the docs', async () => {
-    const page = readFileSync('docs/admin-api.md', 'utf8');
+    const page = readFileSync('docs/reference/admin-api.md', 'utf8');
     const routes = (await routesOf(await startNode([]))).map(
       ([method, path]) =>
         `${method.toUpperCase()} ${path.replace('/admin', '').replace(/\{(\w+)\}/g, ':$1')}`,

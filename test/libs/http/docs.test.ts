@@ -19,9 +19,9 @@ function tableOf(page) {
   return rows.filter((cells) => cells.length === 4).slice(2);
 }
 
-it('has every error code in docs/errors.md, with its category and status', () => {
+it('has every error code in docs/reference/errors.md, with its category and status', () => {
   expect(
-    tableOf('docs/errors.md')
+    tableOf('docs/reference/errors.md')
       .map((cells) => cells.slice(0, 3))
       .sort(),
   ).toEqual(
@@ -31,12 +31,12 @@ it('has every error code in docs/errors.md, with its category and status', () =>
   );
 });
 
-it('has every limit in docs/limits.md, with its value', async () => {
+it('has every limit in docs/reference/limits.md, with its value', async () => {
   const { commands, queries } = await startTestService({});
   const settings = parseSettings({});
   const named = (prefix, values) =>
     Object.entries(values).map(([name, value]) => [`${prefix}.${name}`, value]);
-  const documented = tableOf('docs/limits.md').map(([, value, name]) => [
+  const documented = tableOf('docs/reference/limits.md').map(([, value, name]) => [
     name,
     value === 'none' ? undefined : Number(value.replaceAll(',', '')),
   ]);

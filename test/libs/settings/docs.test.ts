@@ -10,8 +10,8 @@ const read = (path: string): string =>
 const defaults: Record<string, unknown> = parseSettings({});
 const defaultOf = (name: string): string => String(defaults[name] ?? '');
 
-describe('docs/settings.md', () => {
-  const page = read('docs/settings.md');
+describe('docs/reference/settings.md', () => {
+  const page = read('docs/reference/settings.md');
 
   it('has every setting, with the default and the description of the code', () => {
     const rows = [...page.matchAll(/^\| `(\w+)` +\| (?:`(.*?)`)? *\| (.*?) +\|$/gm)];
@@ -35,8 +35,8 @@ describe('docs/settings.md', () => {
   });
 });
 
-it('docs/kafka.md has each of its settings, with the description of the code', () => {
-  const rows = [...read('docs/kafka.md').matchAll(/^\| `(\w+)` +\| (.*?) +\|$/gm)];
+it('docs/operations/kafka.md has each of its settings, with the description of the code', () => {
+  const rows = [...read('docs/operations/kafka.md').matchAll(/^\| `(\w+)` +\| (.*?) +\|$/gm)];
   expect(rows.map(([, name, meaning]) => [name, meaning])).toEqual(
     Object.entries(kafkaSettings).map(([name, { description }]) => [name, description]),
   );

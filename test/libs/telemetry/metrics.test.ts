@@ -159,14 +159,14 @@ it('writes OpenMetrics in which every sample belongs to its family, and comes on
   );
 });
 
-it('has the metrics that docs/metrics.md lists, with their types and labels', async () => {
+it('has the metrics that docs/reference/metrics.md lists, with their types and labels', async () => {
   const { registry } = (await startTraced()).telemetry.metrics;
   const actual = registry
     .getMetricsAsArray()
     .map(({ name, type, labelNames }) =>
       [name + (type === 'counter' ? '_total' : ''), type, ...labelNames].join(' '),
     );
-  const page = readFileSync(`${ROOT}/docs/metrics.md`, 'utf8');
+  const page = readFileSync(`${ROOT}/docs/reference/metrics.md`, 'utf8');
   const listed = [...page.matchAll(/^\| `(myelin_\w+)` *\| (\w+) *\|([^|]*)\|/gm)].map(
     ([, name, type, labels]) => [name, type, ...(labels.match(/\w+/g) ?? [])].join(' '),
   );

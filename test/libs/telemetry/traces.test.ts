@@ -106,7 +106,7 @@ it('takes a snapshot in a trace of its own that links to the command', async () 
   expect([pathOf(snapshot), linksOf(snapshot)]).toEqual([['Snapshots.take Jar'], [ids[2]]]);
 });
 
-it('makes and ends the spans that docs/tracing.md lists, with no id in a name', async () => {
+it('makes and ends the spans that docs/reference/tracing.md lists, with no id in a name', async () => {
   // Housekeeping waits a minute for its first sweep.
   const realTimeout = globalThis.setTimeout;
   const timers = vi
@@ -135,7 +135,7 @@ it('makes and ends the spans that docs/tracing.md lists, with no id in a name', 
 
   const rowOf = ({ name, kind }) =>
     `${name.replace(/^[A-Z]+ \/|^GET$/, '<method> ').split(' ')[0]} ${SpanKind[kind].toLowerCase()}`;
-  const page = readFileSync(`${ROOT}/docs/tracing.md`, 'utf8');
+  const page = readFileSync(`${ROOT}/docs/reference/tracing.md`, 'utf8');
   const rows = page.matchAll(/^\| `([^ `]+)[^|]*\| (server|client|producer|consumer|internal) /gm);
   const listed = [...rows].map(([, name, kind]) => `${name} ${kind}`);
   expect([...new Set(ended.map(rowOf))].sort()).toEqual(listed.sort());
