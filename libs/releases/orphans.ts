@@ -7,7 +7,7 @@ import type { Releases } from './releases.ts';
 /** The signal that an operator has moved or retired an orphan. */
 export const ORPHAN_SETTLED = 'orphan-settled';
 
-/** The kinds of stored work that can lose their definition. docs/operations/changing-a-service.md lists them. */
+/** Stored work that can lose its definition. docs/operations/changing-a-service.md lists the kinds. */
 export const orphanKinds = [
   'processor',
   'component',

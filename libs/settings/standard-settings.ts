@@ -14,7 +14,7 @@ import {
   wholeNumber,
 } from './values.ts';
 
-/** The settings of every service. A test holds docs/reference/settings.md and .env.example to this list. */
+/** Every service's settings. A test holds docs/reference/settings.md and .env.example to this list. */
 export const standardSettings = {
   NODE_ENV: z
     .string()
