@@ -1,22 +1,11 @@
 import { isDeepStrictEqual } from 'node:util';
+import { EVENT_OF, groupBy, LogIndex, SIGN } from './checks/log-index.ts';
+import type { Post } from './cluster/webhook.ts';
 import type { Evidence, LogEntry } from './evidence.ts';
-import type { Exchange } from './traffic.ts';
-import type { Post } from './webhook.ts';
+import type { Exchange } from './history.ts';
 
 /** For each claim, what speaks against it. A round passes if every list is empty. */
 export type Findings = Record<string, readonly string[]>;
-
-const SIGN: Record<string, number> = {
-  ...{ MoneyDeposited: 1, MoneyReceived: 1, HeldMoneyRefunded: 1 },
-  ...{ MoneyWithdrawn: -1, MoneyHeld: -1 },
-};
-
-const EVENT_OF = {
-  deposit: 'MoneyDeposited',
-  withdrawal: 'MoneyWithdrawn',
-  transfer: 'TransferRequested',
-  acceptance: 'TransferAccepted',
-};
 
 /** The events of a transfer after its request, for each way to end. Acceptance may overtake a hold. */
 const COURSES = [
@@ -31,12 +20,8 @@ const COURSES = [
 export function audit(evidence: Evidence, exchanges: readonly Exchange[]): Findings {
   const { log } = evidence;
   const { balanceAt, accounts, lines } = fold(log);
-  const stored = groupBy(
-    log,
-    ({ type, payload }) => `${type} ${payload.note ?? payload.transferId}`,
-  );
-  const positionsOf = ({ kind, id }: Exchange) =>
-    (stored.get(`${EVENT_OF[kind]} ${id}`) ?? []).map(({ position }) => position);
+  const index = new LogIndex(log);
+  const positionsOf = (one: Exchange) => index.positionsOf(one);
   const told = (one: Exchange) =>
     `${one.kind} ${one.id} was answered ${one.status} at ${one.position}, and is stored at [${positionsOf(one).join()}]`;
   const acknowledged = exchanges.filter(({ status }) => status < 300);
@@ -140,16 +125,4 @@ function isCash({ type }: LogEntry): boolean {
 
 function sum(numbers: readonly number[]): number {
   return numbers.reduce((total, one) => total + one, 0);
-}
-
-/** Items without a key are left out. */
-function groupBy<Item>(items: readonly Item[], keyOf: (item: Item) => string | undefined) {
-  const groups = new Map<string, Item[]>();
-  for (const item of items) {
-    const key = keyOf(item);
-    if (key === undefined) continue;
-    if (!groups.has(key)) groups.set(key, []);
-    groups.get(key)?.push(item);
-  }
-  return groups;
 }

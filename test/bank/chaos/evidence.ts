@@ -27,10 +27,19 @@ export interface Evidence {
   readonly unfinished: readonly string[];
 }
 
+/** What the rewards service holds. */
+export interface RewardsEvidence {
+  readonly deposits: readonly { accountId: string; amount: number }[];
+  readonly points: readonly { accountId: string; points: number }[];
+}
+
+// The table of a shape that has been rolled back stays behind, since no node fills it.
 const UNFINISHED = `
   select format('segment %s of %s is at %s (%s)', id, processor, position, coalesce(error, 'no error'))
     as what
-  from bank.segments where replaying or position < (select max(position) from bank.events)
+  from bank.segments
+  where (replaying or position < (select max(position) from bank.events))
+    and (processor not like '%@%' or processor like '%@next')
   union all select format('a saga is running: %s', state) from bank.sagas
   union all select format('%s is scheduled (%s)', name, coalesce(error, 'no error'))
     from bank.scheduled_messages
@@ -55,4 +64,32 @@ export async function gatherEvidence(url: string, timeoutMs: number): Promise<Ev
     ),
     transfers: await runSql(url, 'select transfer_id as id, status from bank.transfer_summaries'),
   };
+}
+
+// By the last deposit rather than by their number, so that a lost one does not prolong the wait.
+// An inbox keeps an event's source and id, with a space between them, as its correlation id.
+const REWARDS_DONE = `
+  select where (select min(position) from rewards.segments where processor = 'points')
+      = (select max(position) from rewards.events)
+    and (select id::text from bank.events where type = 'MoneyDeposited' order by position desc limit 1)
+      in (select split_part(correlation_id, ' ', 2) from rewards.events)`;
+
+/** Waits for rewards to catch up with the bank, for so long at most, and reads what it has stored. */
+export async function gatherRewards(url: string, timeoutMs: number): Promise<RewardsEvidence> {
+  const isDone = async () => (await runSql(url, REWARDS_DONE)).length > 0;
+  await until(isDone, { timeoutMs }).catch(() => undefined);
+  return {
+    deposits: await runSql(
+      url,
+      `select payload ->> 'accountId' as "accountId", (payload ->> 'amount')::int as amount
+       from rewards.events order by position`,
+    ),
+    points: await runSql(url, 'select account_id as "accountId", points::int from rewards.points'),
+  };
+}
+
+/** The subjects whose personal data can still be decrypted. */
+export async function subjectsWithKeys(url: string): Promise<string[]> {
+  const query = 'select subject from bank.myelin_subject_keys where wrapped is not null';
+  return (await runSql<{ subject: string }>(url, query)).map(({ subject }) => subject);
 }

@@ -4,7 +4,7 @@ import { startProcess, type ServiceProcess } from '../../support/process.ts';
 
 const STARTS = 20;
 
-/** One process of the bank, which keeps its ports when it is killed and started again. */
+/** One process of the bank or of rewards, which keeps its ports when it is killed and started again. */
 export class BankNode {
   readonly url: string;
   readonly adminUrl: string;
@@ -45,12 +45,17 @@ export class BankNode {
     }
   }
 
-  /** Stops it in good order, and starts another build in its place. */
-  async replaceWith(entry: string): Promise<void> {
+  /** Stops it in good order. */
+  async stop(): Promise<void> {
     const process = this.#process;
     this.#process = undefined;
     const exit = await process?.stop();
     if (process && exit?.code !== 0) this.crashes.push(process.output.slice(-2000));
+  }
+
+  /** Stops it in good order, and starts another build in its place. */
+  async replaceWith(entry: string): Promise<void> {
+    await this.stop();
     this.#entry = entry;
     await this.start();
   }

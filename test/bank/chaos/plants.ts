@@ -1,15 +1,15 @@
-import { readFile, writeFile } from 'node:fs/promises';
-import { join } from 'node:path';
 import { runSql } from '../../support/postgres.ts';
+import { editBuiltFile, editFunction, type Edit } from './cluster/patch.ts';
 
 /** A fault that is put into a round's own copy of the product, to show that the audit can fail. */
 export interface Plant {
   readonly description: string;
-  readonly inBuild?: (dist: string) => Promise<void>;
+  /** Gets the folder of the built libs. */
+  readonly inBuild?: (libs: string) => Promise<void>;
   readonly inDatabase?: (url: string) => Promise<unknown>;
 }
 
-type Edit = readonly [from: string, to: string];
+const RUN_QUERY = 'const result = await this.interceptors.run(query, context, handle);';
 
 export const plants: Readonly<Record<string, Plant>> = {
   'no-append-lock': {
@@ -26,34 +26,49 @@ export const plants: Readonly<Record<string, Plant>> = {
     inDatabase: (url) =>
       editFunction(url, 'append_events', ['if _outcomes is not null', 'if false']),
   },
-  'no-epoch-fence': {
-    description: 'a batch commits although its claim is gone',
-    inBuild: (dist) =>
-      editFile(
-        join(dist, 'libs/processors/claims/token-store.js'),
-        [' and s.epoch = c.epoch', ''],
-        [' and s.token = c.was', ''],
-        ['returning s.epoch', 'returning c.epoch'],
-      ),
-  },
+  'no-epoch-fence': patched(
+    'a batch commits although its claim is gone',
+    [' and s.epoch = c.epoch', ''],
+    [' and s.token = c.was', ''],
+    ['returning s.epoch', 'returning c.epoch'],
+  ),
+  'unchecked-refusal': patched('a refusal is answered from cached state without checking it', [
+    'if (exclusive) {',
+    'if (exclusive || refusal) {',
+  ]),
+  'repeated-commit': patched('a node runs a command again when its outcome is unknown', [
+    'if (error instanceof Restart) {',
+    `if (hasCode(error, 'outcome-unknown')) await run(parts, job, turn, 2).catch(() => {});
+     if (error instanceof Restart) {`,
+  ]),
+  'no-read-wait': patched('a query does not wait for its Min-Event-Position', [
+    'reached.position >= position',
+    'true',
+  ]),
+  'cached-reads': patched('a node answers a query from a cache of its own for up to a second', [
+    RUN_QUERY,
+    `const key = JSON.stringify([query.name, query.payload, Math.floor(performance.now() / 1000)]);
+     const cache = run.minPosition || run.before ? {} : (this.cache ??= {});
+     const result = (cache[key] ??= await this.interceptors.run(query, context, handle));`,
+  ]),
+  'dropped-updates': patched('one update in fifty is not sent to its subscribers', [
+    'join query_interests i using (topic)',
+    'join query_interests i using (topic) where random() > 0.02',
+  ]),
+  'no-claim-timeout': patched('the claims of a dead node are never taken over', [
+    "s.renewed_at < now() - ${ms} * interval '1 millisecond'",
+    "s.renewed_at < now() - ${ms} * interval '1 hour'",
+  ]),
+  'skipped-feed-event': patched('an inbox passes over the first event of a page of several', [
+    'items.slice(taken)',
+    'items.slice(items.length > 1 ? taken + 1 : taken)',
+  ]),
+  'kept-key': patched('an erasure leaves the key in place', [
+    'delete from myelin_subject_keys where subject = $1 and wrapped is not null',
+    'select',
+  ]),
 };
 
-async function editFile(path: string, ...edits: readonly Edit[]): Promise<void> {
-  await writeFile(path, edited(path, await readFile(path, 'utf8'), edits));
-}
-
-async function editFunction(url: string, name: string, ...edits: readonly Edit[]): Promise<void> {
-  const [found] = await runSql<{ text: string }>(
-    url,
-    'select pg_get_functiondef($1::regproc) as text',
-    [`bank.${name}`],
-  );
-  await runSql(url, edited(name, found!.text, edits));
-}
-
-function edited(name: string, text: string, edits: readonly Edit[]): string {
-  return edits.reduce((before, [from, to]) => {
-    if (!before.includes(from)) throw new Error(`Cannot plant the fault: no "${from}" in ${name}.`);
-    return before.replaceAll(from, to);
-  }, text);
+function patched(description: string, ...edits: readonly Edit[]): Plant {
+  return { description, inBuild: (libs) => editBuiltFile(libs, ...edits) };
 }

@@ -1,32 +1,27 @@
 import { setTimeout as pause } from 'node:timers/promises';
+import { send, type Request } from './clients/send.ts';
+import type { Answer, Command, Exchange, UnknownOutcome } from './history.ts';
 import { randomFor, type Random } from './random.ts';
 
-const ANSWER_TIMEOUT_MS = 3000;
-const GIVE_UP_MS = 120_000;
-
-/** A definite answer. */
-export interface Answer {
-  readonly status: number;
-  readonly position: number;
-  readonly body: { readonly code?: string; readonly balance?: number };
+/** How a client goes about a command: with which nodes, with a key or not, and for how many tries. */
+interface Manner extends Pick<Request, 'tries' | 'pickUrl'> {
+  readonly hasKey: boolean;
+  /** Whether it sends the command once more after a definite answer. */
+  readonly repeats: boolean;
 }
 
-/** A command, and what its client was told. The log tells it from all others by `kind` and `id`. */
-export interface Exchange extends Answer {
-  readonly kind: 'deposit' | 'withdrawal' | 'transfer' | 'acceptance';
-  readonly id: string;
-  /** The answer to sending it once more, with the same key. */
-  readonly repeated?: Answer;
-}
-
-/** Clients of the bank, who repeat each request with its idempotency key until they are answered. */
+/** Clients who send the bank commands, and the record of what they were told. */
 export class Traffic {
   readonly accounts: readonly string[];
   readonly exchanges: Exchange[] = [];
+  readonly unknown: UnknownOutcome[] = [];
   /** Answers that no fault excuses, such as a 500. */
   readonly surprises: string[] = [];
   retries = 0;
+  /** While this is set, clients request no transfer, so that the running sagas come to an end. */
+  transfersPaused = false;
   readonly #urls: readonly string[];
+  #probes = 0;
 
   constructor(urls: readonly string[], accounts: number) {
     this.#urls = urls;
@@ -36,12 +31,15 @@ export class Traffic {
   /** Opens the accounts, and pays something into each. */
   async open(balance: number): Promise<void> {
     const random = randomFor(0, 'opening');
+    const manner = persistent(() => random.pick(this.#urls));
     for (const accountId of this.accounts) {
       const customerId = `owner-of-${accountId}`;
       const customer = { customerId, username: customerId };
-      await this.#send(random, customerId, '/customers', customer);
-      await this.#send(random, accountId, '/accounts', { accountId, customerId, kind: 'checking' });
-      await this.cash(random, 'deposit', `first-${accountId}`, accountId, balance);
+      const account = { accountId, customerId, kind: 'checking' };
+      await send({ ...manner, key: customerId, path: '/customers', body: customer }, this);
+      await send({ ...manner, key: accountId, path: '/accounts', body: account }, this);
+      const id = `first-${accountId}`;
+      await this.#cash(manner, { kind: 'deposit', id, accountId, amount: balance });
     }
   }
 
@@ -52,64 +50,66 @@ export class Traffic {
       const random = randomFor(seed, id);
       const kind = random.pick(['deposit', 'withdrawal', 'withdrawal', 'transfer'] as const);
       await pause(random.between(0, 100));
-      if (kind === 'transfer') await this.transfer(random, id);
-      else await this.cash(random, kind, id, random.pick(this.accounts), random.between(1, 500));
+      if (kind !== 'transfer') {
+        const [accountId, amount] = [random.pick(this.accounts), random.between(1, 500)];
+        await this.#cash(this.#manner(random), { kind, id, accountId, amount });
+      } else if (!this.transfersPaused) await this.#transfer(random, id);
     }
   }
 
-  async cash(
-    random: Random,
-    kind: 'deposit' | 'withdrawal',
-    id: string,
-    accountId: string,
-    amount: number,
-  ): Promise<void> {
-    await this.#exchange(random, kind, id, `/accounts/${accountId}/${kind}s`, { amount, note: id });
+  /** Deposits a cent at one node, and resolves when that node has acknowledged it. */
+  async probe(url: string): Promise<void> {
+    const accountId = this.accounts[++this.#probes % this.accounts.length];
+    const command = { kind: 'deposit', id: `probe-${this.#probes}`, accountId, amount: 1 } as const;
+    const manner = persistent(() => url);
+    await this.#cash(manner, command);
+  }
+
+  #manner(random: Random): Manner {
+    const manner = persistent(() => random.pick(this.#urls));
+    const draw = random.between(1, 20);
+    if (draw <= 3) return { ...manner, hasKey: false, tries: 1 };
+    if (draw <= 5) return { ...manner, tries: 2 };
+    return { ...manner, repeats: draw === 6 };
+  }
+
+  #cash(manner: Manner, command: Command): Promise<unknown> {
+    const { kind, id, accountId, amount } = command;
+    return this.#exchange(manner, command, `/accounts/${accountId}/${kind}s`, { amount, note: id });
   }
 
   /** Requests a transfer, and mostly accepts it, about when it expires. */
-  async transfer(random: Random, id: string): Promise<void> {
+  async #transfer(random: Random, id: string): Promise<void> {
     const [from, to] = random.shuffled(this.accounts);
     const [amount, acceptWithinMs] = [random.between(1, 500), random.between(1, 300)];
     const acceptAfterMs = random.chance(0.75) ? random.between(0, 300) : undefined;
+    const [requesting, accepting] = [this.#manner(random), this.#manner(random)];
     const request = { transferId: id, from, to, amount, acceptWithinMs };
-    await this.#exchange(random, 'transfer', id, '/transfers', request);
-    if (acceptAfterMs === undefined) return;
+    const told = await this.#exchange(requesting, { kind: 'transfer', id }, '/transfers', request);
+    if (acceptAfterMs === undefined || !told || told.status >= 300) return;
     await pause(acceptAfterMs);
-    await this.#exchange(random, 'acceptance', id, `/transfers/${id}/acceptance`, {});
+    await this.#exchange(accepting, { kind: 'acceptance', id }, `/transfers/${id}/acceptance`, {});
   }
 
-  async #exchange(random: Random, kind: Exchange['kind'], id: string, path: string, body: object) {
-    const send = () => this.#send(random, `${kind}-${id}`, path, body);
-    const repeats = random.chance(0.05);
-    const answer = await send();
-    this.exchanges.push({ kind, id, ...answer, repeated: repeats ? await send() : undefined });
-  }
-
-  async #send(random: Random, key: string, path: string, body: object): Promise<Answer> {
-    for (const start = Date.now(); Date.now() - start < GIVE_UP_MS; this.retries++) {
-      const answer = await post(random.pick(this.#urls) + path, key, body).catch(() => undefined);
-      if (answer && answer.status !== 503 && answer.body.code !== 'concurrency-conflict') {
-        if (answer.status < 300 || BUSINESS.includes(answer.body.code)) return answer;
-        this.surprises.push(`${key} was answered ${answer.status} ${answer.body.code}`);
-        if (answer.status < 500) return answer;
-      }
-      await pause(50);
-    }
-    throw new Error(`${key} had no definite answer in ${GIVE_UP_MS} ms.`);
+  async #exchange(
+    manner: Manner,
+    command: Command,
+    path: string,
+    body: object,
+  ): Promise<Answer | undefined> {
+    const { hasKey, repeats } = manner;
+    const key = hasKey ? `${command.kind}-${command.id}` : undefined;
+    const request = { ...manner, key, path, body };
+    const start = performance.now();
+    const answer = await send(request, this);
+    const sent = { ...command, start, end: performance.now() };
+    const repeated = repeats ? await send(request, this) : undefined;
+    if (answer) this.exchanges.push({ ...sent, ...answer, repeated });
+    else this.unknown.push({ ...sent, hasKey });
+    return answer;
   }
 }
 
-const BUSINESS: unknown[] = ['insufficient-funds', 'transfer-closed'];
-
-async function post(url: string, key: string, body: object): Promise<Answer> {
-  const response = await fetch(url, {
-    method: 'POST',
-    headers: { 'content-type': 'application/json', 'idempotency-key': key },
-    body: JSON.stringify(body),
-    signal: AbortSignal.timeout(ANSWER_TIMEOUT_MS),
-  });
-  const { code, balance } = (await response.json()) as Answer['body'];
-  const position = Number(response.headers.get('event-position'));
-  return { status: response.status, position, body: { code, balance } };
+function persistent(pickUrl: () => string): Manner {
+  return { pickUrl, hasKey: true, tries: Infinity, repeats: false };
 }

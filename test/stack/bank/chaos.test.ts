@@ -1,4 +1,6 @@
-import { expect, onTestFinished, test } from 'vitest';
+import { beforeAll, expect, onTestFinished, test } from 'vitest';
+import { KIND_NAMES } from '../../bank/chaos/faults/kinds.ts';
+import { cachedFirstRelease } from '../../bank/chaos/cluster/builds.ts';
 import { spawnNode } from '../../support/child.ts';
 
 async function chaos(...args: string[]) {
@@ -8,16 +10,27 @@ async function chaos(...args: string[]) {
   return { code, output: round.output };
 }
 
-test('a short round, with each kind of fault twice, passes the audit', async () => {
-  const { code, output } = await chaos('--seed', '1', '--faults', '18');
-  expect(code, output).toBe(0);
-  expect(/^Faults: .*/m.exec(output)?.[0].match(/\b2 /g)).toHaveLength(9);
-  expect(output).toMatch(/^Transfers: [1-9]\d* completed/m);
-});
+// Here, since a child does not inherit the settings with which npm reaches its registry.
+beforeAll(() => cachedFirstRelease(() => undefined).then(() => undefined));
 
-test('the audit fails when the outcomes of commands are not kept', async () => {
-  const { code, output } = await chaos('--seed', '1', '--faults', '4', '--plant', 'no-idempotency');
-  expect(output).toContain('FAILED  each acknowledged command is stored once');
+test('a short round, with each kind of fault once, passes the audit', async () => {
+  const { code, output } = await chaos('--seed', '1', '--faults', String(KIND_NAMES.length));
+  expect(code, output).toBe(0);
+  expect(output).toContain(`\nFaults: ${KIND_NAMES.map((kind) => `1 ${kind}`).join(', ')}\n`);
+  expect(output).toMatch(/^ok {6}linearizable$/m);
+  expect(output).toMatch(/^Commands: \d+, with [1-9]\d* refusals/m);
+  expect(output).toMatch(/^Reads: \d+, [1-9]\d* with Min-Event-Position/m);
+  expect(output).toMatch(/^Subscriptions: \d+, with [1-9]\d* updates/m);
+  expect(output).toMatch(/^Transfers: [1-9]\d* completed/m);
+  expect(output).toMatch(/^Recovery after each fault .* median \d+ ms, worst \d+ ms$/m);
+}, 600_000);
+
+test.each([
+  ['unchecked-refusal', 'linearizable'],
+  ['no-idempotency', 'each acknowledged command is stored once'],
+])('with the plant %s, the audit fails at "%s"', async (plant, check) => {
+  const { code, output } = await chaos('--seed', '1', '--faults', '1', '--plant', plant);
+  expect(output).toContain(`FAILED  ${check}`);
   expect(code).toBe(1);
 });
 
