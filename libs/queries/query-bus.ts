@@ -98,7 +98,8 @@ export class QueryBus implements QueryGateway {
         };
         const handler = this.#handlers.pick(sent, 'many');
         const stepTimeoutMs = options.timeoutMs ?? this.#options.timeoutMs;
-        return this.#runner.run(handler, sent, { ...options, signal, stepTimeoutMs, consume });
+        const run = { ...options, signal, stepTimeoutMs, consume, streams: true };
+        return this.#runner.run(handler, sent, run);
       }),
     );
   }

@@ -7,6 +7,7 @@ import {
   caller,
   Interceptors,
   isCancellation,
+  isRefusal,
   Registry,
   unavailable,
   type Leave,
@@ -22,8 +23,11 @@ import { stepTimeout } from './paging.ts';
 
 /** What queries need to know of the processors that feed them. The processors lib provides it. */
 export interface ReadModels {
-  /** Resolves once they have all passed the position. Throws `read-model-behind`. */
-  waitFor(names: readonly string[], position: number, signal?: AbortSignal): Promise<void>;
+  /**
+   * Resolves once they have all passed the position, with a number that every reset of one of them
+   * raises, as does a change of a segment's owner. Throws `read-model-behind`.
+   */
+  waitFor(names: readonly string[], position: number, signal?: AbortSignal): Promise<number>;
   isReplaying(names: readonly string[], unit: UnitOfWork): Promise<boolean>;
   /** Gives a promise if their tables may be behind those that another release has answered from. */
   whenCurrent(names: readonly string[], signal?: AbortSignal): Promise<unknown> | undefined;
@@ -54,6 +58,8 @@ export interface Run<Result, Outcome> extends QueryOptions {
   readonly admitted?: boolean;
   /** Where the whole has no timeout: for the handler to return, and for each stretch of a long list. */
   readonly stepTimeoutMs?: number;
+  /** Its results are handed on as they come, so the handler cannot run a second time. */
+  readonly streams?: boolean;
   readonly before?: (unit: UnitOfWork) => Promise<void>;
   /**
    * Consumes the results, inside the handler's unit. `leave` lets another query run meanwhile.
@@ -70,6 +76,23 @@ export interface Run<Result, Outcome> extends QueryOptions {
 interface Held {
   leave?: () => void;
   results?: MessageStream<unknown>;
+}
+
+/** A reset between the wait and the read would empty the tables, so then both are done again. */
+async function askUnlessReset<Outcome>(
+  wait: () => Promise<number>,
+  ask: () => Promise<Outcome>,
+): Promise<Outcome> {
+  for (let before = await wait(); ;) {
+    const outcome = ask();
+    await outcome.catch((error: unknown) => {
+      // A refusal such as `not-found` is an answer from the tables too.
+      if (!isRefusal(error)) throw error;
+    });
+    const after = await wait();
+    if (after === before) return outcome;
+    before = after;
+  }
 }
 
 /** Runs one handler of a query: the part that every kind of query shares. */
@@ -97,12 +120,15 @@ export class QueryRunner {
     const traced = span.propagate(query);
     const held: Held = {};
     const work = (unit: UnitOfWork) => this.#work(handler, traced, run, unit, held);
+    const ask = () => (run.unit ? run.unit.nest(traced, work, run) : units.run(traced, work, run));
     try {
       return await span.around(async () => {
         const catchingUp = readModels.whenCurrent(handler.reads, run.signal);
         if (catchingUp) await catchingUp;
-        if (run.minPosition) await readModels.waitFor(handler.reads, run.minPosition, run.signal);
-        return run.unit ? run.unit.nest(traced, work, run) : units.run(traced, work, run);
+        const { minPosition, signal, streams } = run;
+        if (!minPosition) return ask();
+        const wait = () => readModels.waitFor(handler.reads, minPosition, signal);
+        return streams ? wait().then(ask) : askUnlessReset(wait, ask);
       });
     } catch (error) {
       if (!isCancellation(error)) this.#report(error, query);

@@ -20,7 +20,7 @@ export interface RecurrenceParts {
   readonly scheduler: Scheduler;
   readonly telemetry: Telemetry;
   /** Resolves when these read models have all that the log has now. It throws if that takes long. */
-  readonly caughtUp: (reads: readonly string[]) => Promise<void>;
+  readonly caughtUp: (reads: readonly string[]) => Promise<unknown>;
 }
 
 interface Row {

@@ -64,7 +64,7 @@ export class ReadModelTables implements ReadModels {
     throw new FrameworkError('read-model-behind', message);
   }
 
-  waitFor(names: readonly string[], position: number, signal?: AbortSignal): Promise<void> {
+  waitFor(names: readonly string[], position: number, signal?: AbortSignal): Promise<number> {
     return this.#progress.waitFor(names, position, signal);
   }
 

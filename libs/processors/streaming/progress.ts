@@ -16,6 +16,8 @@ interface Reached {
   readonly processor: string;
   readonly position: number;
   readonly replaying: boolean;
+  /** The highest of its segments. */
+  readonly epoch: number;
 }
 
 /** Lets callers wait for processors, on whichever nodes they run. One query serves all who wait. */
@@ -31,10 +33,12 @@ export class ProgressWatch {
     database.signals.on(PROGRESS, () => this.#poll.wake());
   }
 
-  async waitFor(names: readonly string[], position: number, signal?: AbortSignal): Promise<void> {
+  /** Resolves once they have all passed the position, with the sum of their epochs at that time. */
+  async waitFor(names: readonly string[], position: number, signal?: AbortSignal): Promise<number> {
     try {
       const isDone = (reached: Reached) => reached.position >= position;
-      await this.#wait(this.#resolve(names), isDone, { timeoutMs: WAIT_MS, signal });
+      const all = await this.#wait(this.#resolve(names), isDone, { timeoutMs: WAIT_MS, signal });
+      return all.reduce((sum, { epoch }) => sum + epoch, 0);
     } catch (error) {
       if (!hasCode(error, 'unavailable') || error.details?.reason !== 'timeout') throw error;
       const message = `${names.join(' and ')} did not reach position ${position} in ${WAIT_MS} ms.`;
@@ -43,8 +47,8 @@ export class ProgressWatch {
   }
 
   /** Resolves when no segment of the processor with this stored name is replaying. */
-  waitForReplay(name: string, bounds: Bounds = {}): Promise<void> {
-    return this.#wait([name], ({ replaying }) => !replaying, bounds);
+  async waitForReplay(name: string, bounds: Bounds = {}): Promise<void> {
+    await this.#wait([name], ({ replaying }) => !replaying, bounds);
   }
 
   async isReplaying(names: readonly string[], unit: UnitOfWork): Promise<boolean> {
@@ -65,17 +69,21 @@ export class ProgressWatch {
     processors: readonly string[],
     isDone: (reached: Reached) => boolean,
     bounds: Bounds,
-  ): Promise<void> {
-    if (processors.length === 0) return;
-    const areDone = (all: Reached[]) =>
-      processors.every((name) => all.some((one) => one.processor === name && isDone(one)));
-    await this.#poll.until(areDone, 'Waiting for a processor', bounds);
+  ): Promise<Reached[]> {
+    let found: Reached[] = [];
+    const areDone = (all: Reached[]) => {
+      found = all.filter((one) => processors.includes(one.processor) && isDone(one));
+      return processors.every((name) => found.some((one) => one.processor === name));
+    };
+    if (processors.length > 0) await this.#poll.until(areDone, 'Waiting for a processor', bounds);
+    return found;
   }
 
   // Never remembered: a position that was reached may have been reset since.
   async #positions(): Promise<Reached[]> {
     const { rows } = await this.#database.pool.read<Reached>(
-      `select processor, min(position) as position, bool_or(replaying) as replaying
+      `select processor, min(position) as position, bool_or(replaying) as replaying,
+         max(epoch) as epoch
        from segments group by processor`,
     );
     return rows;
