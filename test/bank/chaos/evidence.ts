@@ -67,12 +67,12 @@ export async function gatherEvidence(url: string, timeoutMs: number): Promise<Ev
 }
 
 // By the last deposit rather than by their number, so that a lost one does not prolong the wait.
-// An inbox keeps an event's source and id, with a space between them, as its correlation id.
+// The correlation id of a received event ends with the id that the event has in the bank.
 const REWARDS_DONE = `
   select where (select min(position) from rewards.segments where processor = 'points')
       = (select max(position) from rewards.events)
     and (select id::text from bank.events where type = 'MoneyDeposited' order by position desc limit 1)
-      in (select split_part(correlation_id, ' ', 2) from rewards.events)`;
+      in (select right(correlation_id, 36) from rewards.events)`;
 
 /** Waits for rewards to catch up with the bank, for so long at most, and reads what it has stored. */
 export async function gatherRewards(url: string, timeoutMs: number): Promise<RewardsEvidence> {

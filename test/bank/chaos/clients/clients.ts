@@ -4,7 +4,7 @@ import type { Traffic } from '../traffic.ts';
 import { runReader } from './reader.ts';
 import { runSubscriber } from './subscriber.ts';
 
-const [SENDERS, READERS, SUBSCRIBERS] = [16, 4, 6];
+const [SENDERS, READERS, SUBSCRIBERS] = [16, 6, 6];
 
 /** All the clients of a round, at work. */
 export interface Clients {
