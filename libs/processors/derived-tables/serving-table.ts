@@ -9,6 +9,8 @@ import { pointView, SAME_PROJECTION } from './derived-table.ts';
 
 const WAIT_MS = 5000;
 const LOOK_AGAIN_MS = 10;
+/** A table that trails the others by less than this has caught up. Its reads wait out the rest. */
+const MAX_LAG_MS = 2000;
 
 /** A stored processor that fills a table of this projection. */
 interface TableProgress {
@@ -40,8 +42,7 @@ export class ServingTable {
   #state: 'behind' | 'shared' | 'alone' = 'behind';
   #isAwaited = false;
   #known: { deployment: Deployment; hasRival: boolean } | undefined;
-  /** Where the rivals stood at the last check. Under load they are always a little further by now. */
-  #target: readonly TableProgress[] | undefined;
+  #target: { rivals: readonly TableProgress[]; expiresAt: number } | undefined;
 
   constructor(derived: Derived, storedName: string, parts: Parts) {
     this.derived = derived;
@@ -71,9 +72,8 @@ export class ServingTable {
     const { deployment } = this.#parts.releases;
     const { own, rivals } = await this.#readTables();
     const live = rivals.filter(({ name }) => this.#isLive(name));
-    const target = (live.length > 0 && this.#target) || rivals;
-    this.#target = rivals;
     if (this.#state === 'behind') {
+      const target = live.length > 0 ? this.#recentTarget(rivals) : rivals;
       this.#isAwaited = !deployment.isOnEveryNode(this.storedName);
       if (!own || !hasReached(own, target) || !(own.serves || (await this.#admit(own, rivals))))
         return;
@@ -88,6 +88,16 @@ export class ServingTable {
       await this.#takeView();
       this.#state = 'alone';
     }
+  }
+
+  // Under steady writes a table may never be level with its rivals. So it must only reach where
+  // they stood a moment ago.
+  #recentTarget(rivals: readonly TableProgress[]): readonly TableProgress[] {
+    const now = performance.now();
+    const earlier = this.#target;
+    if (!earlier || now >= earlier.expiresAt)
+      this.#target = { rivals, expiresAt: now + MAX_LAG_MS };
+    return earlier?.rivals ?? rivals;
   }
 
   /** Lets a new table serve, if it holds the log's history and has parked nothing that the others have handled. */

@@ -72,6 +72,29 @@ describe('a new shape', () => {
     expect(await idle.status()).toMatchObject({ rebuilding: false });
   }, 60_000);
 
+  it('becomes ready under steady writes, though its table is always a little behind', async () => {
+    const old = await startNode(shelves());
+    await old.read('a', await old.stock('a'));
+    const [table] = await old.tables();
+    const node = await startNode(shelves({ counts: true }), old);
+    await until(() => isReady(node));
+    await old.stop();
+    await node.sql(`
+      create function test.slow() returns trigger language plpgsql
+        as 'begin perform pg_sleep(0.5); return null; end';
+      create trigger slow after insert on test.${table} execute function test.slow()`);
+    let writes = true;
+    await node.stock('a');
+    const writers = ['a', 'b', 'c', 'd'].map(async (shelf) => {
+      while (writes) await node.stock(shelf);
+    });
+    const rolledBack = await startNode(shelves(), node);
+    await until(() => isReady(rolledBack)).finally(() => (writes = false));
+    await Promise.all(writers);
+    const { total } = (await node.read('a', await node.stock('a'))).body;
+    await until(async () => expect((await rolledBack.read('a')).body.total).toBe(total));
+  });
+
   it('does not take over while it parks an event that the old shape has handled', async () => {
     const old = await startNode(shelves());
     await old.read('a', await old.stock('a', 7));
