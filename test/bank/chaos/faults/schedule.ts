@@ -1,13 +1,15 @@
 import { setTimeout as pause } from 'node:timers/promises';
+import { until } from '../../../support/until.ts';
 import { checkRecoveries, type Recovery } from '../checks/recovery.ts';
 import { NODES } from '../cluster/cluster.ts';
 import type { Random } from '../random.ts';
 import { measureRecovery } from '../recovery.ts';
-import { nodeTarget, type Round } from './fault.ts';
+import { nodeTarget, PATIENCE, type Round } from './fault.ts';
 import type { PlannedFault } from './kinds.ts';
 import { PROCESSORS } from './processors.ts';
 
-const FAULTS_PER_BURST = 20;
+const FAULTS_PER_BURST = 25;
+const COMMANDS_BETWEEN_FAULTS = 10;
 /** How far down the plan the round looks for a fault whose targets are free. */
 const LOOK_AHEAD = 100;
 
@@ -67,9 +69,19 @@ export async function inflictFaults(
     if (number % FAULTS_PER_BURST === 0 || waiting.length === 0) {
       const measure = () => measureRecovery(round, `the burst up to ${name}`, 'every');
       afterBursts.push(await targets.hold(DISRUPTIVE, measure));
-    } else await pause(random.between(200, 900));
+    } else await untilNextFault(round, random);
   }
   await Promise.all(running);
   if (errors.length > 0) throw errors[0];
   return inflicted;
+}
+
+// A fault proves little if it meets a bank that is down already, so most wait for it to be at work.
+async function untilNextFault({ traffic: { exchanges } }: Round, random: Random): Promise<void> {
+  await pause(random.between(100, 400));
+  if (random.chance(0.25)) return;
+  const before = exchanges.length;
+  const stored = () => exchanges.slice(before).filter(({ status }) => status < 300).length;
+  // A bank that stays down is a finding of the recovery check, rather than an error here.
+  await until(() => stored() >= COMMANDS_BETWEEN_FAULTS, PATIENCE).catch(() => false);
 }
