@@ -5,9 +5,9 @@ import {
   bounded,
   Bulkhead,
   caller,
+  FrameworkError,
   Interceptors,
   isCancellation,
-  isRefusal,
   Registry,
   unavailable,
   type Leave,
@@ -86,8 +86,8 @@ async function askUnlessReset<Outcome>(
   for (let before = await wait(); ;) {
     const outcome = ask();
     await outcome.catch((error: unknown) => {
-      // A refusal such as `not-found` is an answer from the tables too.
-      if (!isRefusal(error)) throw error;
+      // Empty tables may also cause a refusal such as `not-found`, or fail a handler that expects a row.
+      if (error instanceof FrameworkError && error.category === 'transient') throw error;
     });
     const after = await wait();
     if (after === before) return outcome;

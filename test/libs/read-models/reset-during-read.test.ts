@@ -12,6 +12,7 @@ const GetTotal = defineQuery('GetTotal', { schema: z.object({}), result: z.int()
 it.each([
   ['a result', () => 0],
   ['a refusal', () => Promise.reject(new FrameworkError('not-found', 'There is no shelf.'))],
+  ['a failure', () => Promise.reject(new Error('The row that must be there is not.'))],
 ])('keeps to Min-Event-Position when a reset after the wait leaves %s', async (_, ifEmpty) => {
   const feature = shelves();
   const operate = (action) => node.admin.post(`/admin/processors/shelves/${action}`);
