@@ -82,8 +82,12 @@ interface Held {
 async function askUnlessReset<Outcome>(
   wait: () => Promise<number>,
   ask: () => Promise<Outcome>,
+  name: string,
+  timeoutMs = Infinity,
 ): Promise<Outcome> {
-  for (let before = await wait(); ;) {
+  let before = await wait();
+  const deadline = performance.now() + timeoutMs;
+  for (;;) {
     const outcome = ask();
     await outcome.catch((error: unknown) => {
       // Empty tables may also cause a refusal such as `not-found`, or fail a handler that expects a row.
@@ -91,6 +95,10 @@ async function askUnlessReset<Outcome>(
     });
     const after = await wait();
     if (after === before) return outcome;
+    if (performance.now() >= deadline) {
+      const message = `${name} took more than ${timeoutMs} ms, because its read models were reset or changed hands while it ran.`;
+      throw unavailable('timeout', message);
+    }
     before = after;
   }
 }
@@ -128,7 +136,7 @@ export class QueryRunner {
         const { minPosition, signal, streams } = run;
         if (!minPosition) return ask();
         const wait = () => readModels.waitFor(handler.reads, minPosition, signal);
-        return streams ? wait().then(ask) : askUnlessReset(wait, ask);
+        return streams ? wait().then(ask) : askUnlessReset(wait, ask, query.name, run.timeoutMs);
       });
     } catch (error) {
       if (!isCancellation(error)) this.#report(error, query);

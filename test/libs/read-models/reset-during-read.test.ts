@@ -42,3 +42,26 @@ it.each([
     body: 7,
   });
 });
+
+it('stops running a query again once its timeout has passed', async () => {
+  const feature = shelves();
+  const timeoutMs = 1000;
+  let churnsUntil = Infinity;
+  const getTotal = answer(
+    GetTotal,
+    async () => {
+      if (performance.now() < churnsUntil) await node.processors.control('shelves').release(0);
+      return 7;
+    },
+    { reads: feature.processors },
+  );
+  const node = await startNode({ ...feature, queries: [getTotal] });
+  const minPosition = await node.stock('s', 7);
+  await node.reaches({ lag: 0 });
+
+  churnsUntil = performance.now() + 10 * timeoutMs;
+  await expect(node.queries.query(GetTotal({}), { minPosition, timeoutMs })).rejects.toMatchObject({
+    code: 'unavailable',
+    details: { reason: 'timeout' },
+  });
+});
