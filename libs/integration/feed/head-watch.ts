@@ -1,3 +1,4 @@
+import { sqlStateOf } from '#database/internal';
 import type { ConsistencyMarker, Criteria, EventStore, Page } from '#event-store';
 import { hasCode, SharedPoll } from '#messaging/internal';
 
@@ -24,8 +25,10 @@ export class HeadWatch {
       return true;
     } catch (error) {
       const reason = hasCode(error, 'unavailable') && error.details?.reason;
+      // A statement that takes too long has the reason `timeout` too.
+      const isTimeUp = reason === 'timeout' && sqlStateOf(error) === undefined;
       // After a failed read the request reads for itself, and answers with the failure if that lasts.
-      return !signal.aborted && reason !== 'timeout' && reason !== 'shutdown';
+      return !signal.aborted && !isTimeUp && reason !== 'shutdown';
     }
   }
 

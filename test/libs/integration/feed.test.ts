@@ -6,6 +6,7 @@ import { describe, expect, it, vi } from 'vitest';
 import { z } from 'zod';
 import { runSql } from '../../support/postgres.ts';
 import { until } from '../../support/until.ts';
+import { session } from '../service/fixtures/checks.ts';
 import { order, OrderPlaced, PublicOrder, startShop, StockCounted } from './fixtures/shop.ts';
 
 const totals = ({ body }) => body.map(({ data }) => data.total);
@@ -259,5 +260,16 @@ describe('a long poll', () => {
     await untilWaiting(read, 1);
     await stop();
     expect(await waiting).toMatchObject({ status: 200, body: [] });
+  });
+
+  it('does not take a statement’s timeout for the end of its own time', async () => {
+    const { api, store, databaseUrl } = await startShop({ env: { STATEMENT_TIMEOUT_MS: '1500' } });
+    const read = vi.spyOn(store, 'read');
+    const waiting = api.get('/feed?waitMs=30000');
+    await untilWaiting(read, 1);
+    const maintenance = await session(databaseUrl, 'begin; lock table shop.events');
+    const answer = await waiting;
+    await maintenance.query('commit');
+    expect(answer).toMatchObject({ status: 503, body: { code: 'unavailable' } });
   });
 });
