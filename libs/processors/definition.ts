@@ -1,4 +1,9 @@
-import { componentOf, type Component, type ComponentLike, type Handlers } from '#event-handlers/internal';
+import {
+  componentOf,
+  type Component,
+  type ComponentLike,
+  type Handlers,
+} from '#event-handlers/internal';
 import { checkName, checkOptions, checkWhole, FrameworkError } from '#messaging/internal';
 import type { Derived } from '#read-models/internal';
 import { FINEST_MASK, type Place, type SourceFactory } from '#sources/internal';

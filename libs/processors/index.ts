@@ -1,4 +1,10 @@
-export type { Component, ComponentLike, ReplayContext, ReplayStatusContext, ResetContext } from '#event-handlers/internal';
+export type {
+  Component,
+  ComponentLike,
+  ReplayContext,
+  ReplayStatusContext,
+  ResetContext,
+} from '#event-handlers/internal';
 export type { EventContext } from '#event-handlers/internal';
 export { defineHandlers, type Handlers, type HandlersOptions } from '#event-handlers/internal';
 export { sequencing, type SequencingPolicy } from '#event-handlers/internal';
@@ -13,13 +19,24 @@ export {
   type ProcessorLike,
   type ProcessorOptions,
 } from './definition.ts';
-export { defineList, type AnyList, type ListOptions, type ListPayload, type Order } from '#read-models/internal';
+export {
+  defineList,
+  type AnyList,
+  type ListOptions,
+  type ListPayload,
+  type Order,
+} from '#read-models/internal';
 export type { ProcessorControl } from './operations/processor-control.ts';
 export type { Reset } from './operations/reset.ts';
 export type { ProcessorStatus, SegmentStatus } from './operations/status.ts';
 export type { Processor } from './processor.ts';
 export type { Processors } from './processors.ts';
-export { defineProjection, type FoldTarget, type Projection, type ProjectionOptions } from '#event-handlers/internal';
+export {
+  defineProjection,
+  type FoldTarget,
+  type Projection,
+  type ProjectionOptions,
+} from '#event-handlers/internal';
 export { followSerialColumn } from '#sources/internal';
 export type { Place } from '#sources/internal';
 export { followTimeColumn } from '#sources/internal';

@@ -1,6 +1,12 @@
 // For the other libs only. What users need of this lib, they import from `#processors`.
 export { answerList } from './lists/list-handler.ts';
-export { defineList, type AnyList, type ListOptions, type ListPayload, type Order } from './lists/list.ts';
+export {
+  defineList,
+  type AnyList,
+  type ListOptions,
+  type ListPayload,
+  type Order,
+} from './lists/list.ts';
 export { columnsOf, grantsOf, indexesOf, isOwned, kindOf, quoted } from './tables/catalog.ts';
 export { EXACT } from './tables/layout.ts';
 export { checkOwnTable } from './tables/own-table.ts';

@@ -9,7 +9,13 @@ import {
   SubjectErased,
 } from '#messaging/internal';
 import { answer, erased, type QueryHandler, type Reading, type Updates } from '#queries/internal';
-import { answerList, type AnyList, type Positioned, type ProjectionTable, type Storage } from '#read-models/internal';
+import {
+  answerList,
+  type AnyList,
+  type Positioned,
+  type ProjectionTable,
+  type Storage,
+} from '#read-models/internal';
 import { fingerprintOf, sourceOf } from '#releases/internal';
 import { BatchTooLarge } from '../batch-too-large.ts';
 import type { Batch, Component, Delivery, ResetContext } from '../component.ts';

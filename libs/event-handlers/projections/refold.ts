@@ -25,10 +25,7 @@ export async function refold(
   for (let at = 0; at < criteria.length; at += ROWS_PER_READ) {
     const some = criteria.slice(at, at + ROWS_PER_READ);
     const own = new Set(folding.isKeyed ? sequences : sequences.slice(at, at + ROWS_PER_READ));
-    for await (const { records } of store.pages(
-      { criteria: some, after, upTo },
-      unit,
-    )) {
+    for await (const { records } of store.pages({ criteria: some, after, upTo }, unit)) {
       for (const record of records) {
         for (const route of folding.route(record, store.decoder.decode(record, folding.rules))) {
           if (!own.has(route.sequence)) continue;

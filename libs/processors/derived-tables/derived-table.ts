@@ -1,5 +1,15 @@
 import { changeSchema, isStatementError, type Database, type Execute } from '#database/internal';
-import { columnsOf, EXACT, grantsOf, indexesOf, isOwned, kindOf, quoted, type Column, type Derived } from '#read-models/internal';
+import {
+  columnsOf,
+  EXACT,
+  grantsOf,
+  indexesOf,
+  isOwned,
+  kindOf,
+  quoted,
+  type Column,
+  type Derived,
+} from '#read-models/internal';
 import { fingerprintOf } from '#releases/internal';
 import pg from 'pg';
 

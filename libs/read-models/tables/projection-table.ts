@@ -65,7 +65,10 @@ export class ProjectionTable {
   }
 
   /** Like `read`, but it brings not much more than `READ_BYTES`. `found` counts the rest too. */
-  readBatch(db: Db, keys: readonly string[]): Promise<{ rows: Map<string, Positioned>; found: number }> {
+  readBatch(
+    db: Db,
+    keys: readonly string[],
+  ): Promise<{ rows: Map<string, Positioned>; found: number }> {
     return this.readSome(db, sql`${this.#table} where ${this.#key} = any (${keys})`);
   }
 

@@ -1,4 +1,12 @@
-import { allEvents, isSealed, matches, type Criteria, type EventRecord, type EventStore, type Interest } from '#event-store/internal';
+import {
+  allEvents,
+  isSealed,
+  matches,
+  type Criteria,
+  type EventRecord,
+  type EventStore,
+  type Interest,
+} from '#event-store/internal';
 import { limits, type UnitOfWork } from '#messaging';
 
 /** Whom the log is read for: a processor's component. */
@@ -97,11 +105,7 @@ export async function withImports(
 }
 
 /** What some consumers want of a window that was read for others too. */
-export function partOf(
-  store: EventStore,
-  window: Window,
-  consumers: readonly Consumer[],
-): Window {
+export function partOf(store: EventStore, window: Window, consumers: readonly Consumer[]): Window {
   const criteria = store.asStored(criteriaFor(consumers));
   const records = window.records
     .filter((record) => matches(criteria, record))

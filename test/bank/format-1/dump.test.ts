@@ -3,7 +3,7 @@ import { bank } from '../../../apps/bank/service.ts';
 import { runSql } from '../../support/postgres.ts';
 import { startTestService } from '../../support/service.ts';
 import { until } from '../../support/until.ts';
-import { startWebhook } from '../chaos/webhook.ts';
+import { startWebhook } from '../chaos/cluster/webhook.ts';
 import { after, verdict } from '../fixtures/accounts.ts';
 import { restoredDump } from './dump.ts';
 

@@ -1,7 +1,12 @@
 import { covers, lowerBound, upperBound } from '#processors';
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
-import { alsoHandled, handledByAll, replayEnded, rewoundTo } from '../../../libs/sources/tokens/marked-token.ts';
+import {
+  alsoHandled,
+  handledByAll,
+  replayEnded,
+  rewoundTo,
+} from '../../../libs/sources/tokens/marked-token.ts';
 import { halvesOf, wholeSegment } from '../../../libs/sources/tokens/segment.ts';
 import { join, narrow, needOf, tokenAt } from '../../../libs/sources/tokens/token.ts';
 

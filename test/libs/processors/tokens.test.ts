@@ -1,7 +1,13 @@
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
 import * as tokens from '../../../libs/sources/tokens/token.ts';
-import { evenSegments, halvesOf, hashOf, owns, parentOf } from '../../../libs/sources/tokens/segment.ts';
+import {
+  evenSegments,
+  halvesOf,
+  hashOf,
+  owns,
+  parentOf,
+} from '../../../libs/sources/tokens/segment.ts';
 
 const {
   advance,
