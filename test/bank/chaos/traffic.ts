@@ -53,8 +53,25 @@ export class Traffic {
       if (kind !== 'transfer') {
         const [accountId, amount] = [random.pick(this.accounts), random.between(1, 500)];
         await this.#cash(this.#manner(random), { kind, id, accountId, amount });
-      } else if (!this.transfersPaused) await this.#transfer(random, id);
+      } else if (!this.transfersPaused) await this.transfer(random, id, () => this.#manner(random));
     }
+  }
+
+  /** Requests a transfer, and mostly accepts it, about when it expires. By default it tries until answered. */
+  async transfer(
+    random: Random,
+    id: string,
+    manner = (): Manner => persistent(() => random.pick(this.#urls)),
+  ): Promise<void> {
+    const [from, to] = random.shuffled(this.accounts);
+    const [amount, acceptWithinMs] = [random.between(1, 500), random.between(1, 300)];
+    const acceptAfterMs = random.chance(0.75) ? random.between(0, 300) : undefined;
+    const [requesting, accepting] = [manner(), manner()];
+    const request = { transferId: id, from, to, amount, acceptWithinMs };
+    const told = await this.#exchange(requesting, { kind: 'transfer', id }, '/transfers', request);
+    if (acceptAfterMs === undefined || !told || told.status >= 300) return;
+    await pause(acceptAfterMs);
+    await this.#exchange(accepting, { kind: 'acceptance', id }, `/transfers/${id}/acceptance`, {});
   }
 
   /** Deposits a cent at one node, and resolves when that node has acknowledged it. */
@@ -76,19 +93,6 @@ export class Traffic {
   #cash(manner: Manner, command: Command): Promise<unknown> {
     const { kind, id, accountId, amount } = command;
     return this.#exchange(manner, command, `/accounts/${accountId}/${kind}s`, { amount, note: id });
-  }
-
-  /** Requests a transfer, and mostly accepts it, about when it expires. */
-  async #transfer(random: Random, id: string): Promise<void> {
-    const [from, to] = random.shuffled(this.accounts);
-    const [amount, acceptWithinMs] = [random.between(1, 500), random.between(1, 300)];
-    const acceptAfterMs = random.chance(0.75) ? random.between(0, 300) : undefined;
-    const [requesting, accepting] = [this.#manner(random), this.#manner(random)];
-    const request = { transferId: id, from, to, amount, acceptWithinMs };
-    const told = await this.#exchange(requesting, { kind: 'transfer', id }, '/transfers', request);
-    if (acceptAfterMs === undefined || !told || told.status >= 300) return;
-    await pause(acceptAfterMs);
-    await this.#exchange(accepting, { kind: 'acceptance', id }, `/transfers/${id}/acceptance`, {});
   }
 
   async #exchange(
