@@ -5,7 +5,7 @@ import { defineConfig, type ViteUserConfig } from 'vitest/config';
 export const common = {
   // Makes `#lib` imports resolve to the TypeScript source rather than the build.
   ssr: { resolve: { conditions: ['from-source', 'node'] } },
-  test: { testTimeout: 60_000, hookTimeout: 60_000, unstubEnvs: true },
+  test: { testTimeout: 120_000, hookTimeout: 120_000, unstubEnvs: true },
 } satisfies ViteUserConfig;
 
 // These start OpenTelemetry, which is global to a process.

@@ -1,12 +1,15 @@
-import { mkdtemp, rm } from 'node:fs/promises';
+import { mkdir, mkdtemp, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { spawnNode, type Child, type ChildOptions } from './child.ts';
+import { compile } from './compiled.ts';
 import { freePort } from './ports.ts';
 import { until } from './until.ts';
 
 /** The admin token of every service that a test starts, unless its `env` says otherwise. */
 export const ADMIN_TOKEN = 'admin-token-for-tests-0123456789';
+
+const NEEDS_LIBS = /^(apps|test)\/.*\.ts$/;
 
 /** A service running in a process of its own. */
 export interface ServiceProcess extends Child {
@@ -33,11 +36,14 @@ export async function startProcess(
     ADMIN_TOKEN,
     ...options.env,
   };
-  const cwd = options.cwd ?? (await mkdtemp(join(tmpdir(), 'myelin-process-')));
-  const child = spawnNode(entry, { ...options, env, cwd });
-  const exited = child.exited.finally(async () => {
-    if (!options.cwd) await rm(cwd, { recursive: true, force: true, maxRetries: 10 });
-  });
+  const folder = await mkdtemp(join(tmpdir(), 'myelin-process-'));
+  const cwd = options.cwd ?? join(folder, 'cwd');
+  await mkdir(cwd, { recursive: true });
+  const program = NEEDS_LIBS.test(entry) ? await compile(entry, join(folder, 'build')) : entry;
+  const child = spawnNode(program, { ...options, env, cwd });
+  const exited = child.exited.finally(() =>
+    rm(folder, { recursive: true, force: true, maxRetries: 10 }),
+  );
   const stop = child.stop.bind(child);
   const service = Object.assign(child, {
     url: `http://127.0.0.1:${env.PORT}`,

@@ -1,6 +1,5 @@
 import { hashed } from '#personal-data';
 import { expect, it, onTestFinished } from 'vitest';
-import { spawnNode } from '../../support/child.ts';
 import { clientOf } from '../../support/http.ts';
 import { startOtlpReceiver } from '../../support/otlp-receiver.ts';
 import { runSql } from '../../support/postgres.ts';
@@ -141,7 +140,11 @@ async function eraseAnn(own = {}) {
   }
   await untilCaughtUp(first);
   Object.assign(left, await dump(url));
-  const exporting = spawnNode(ENTRY, { args: ['export', '-'], env });
+  const exporting = await startProcess(ENTRY, {
+    args: ['export', '-'],
+    env,
+    waitUntilReady: false,
+  });
   expect((await exporting.exited).code).toBe(0);
   for (const node of nodes) await node.stop();
   const records = {

@@ -1,7 +1,6 @@
 import { writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { expect, it, onTestFinished } from 'vitest';
-import { spawnNode } from '../../support/child.ts';
 import { temporaryFolder } from '../../support/folders.ts';
 import { clientOf } from '../../support/http.ts';
 import { runSql } from '../../support/postgres.ts';
@@ -14,7 +13,11 @@ const ENTRY = 'test/libs/personal-data/fixtures/club-main.ts';
 const joining = (memberId) => Join({ memberId, email: `zz${memberId}zz@example.com` });
 
 async function run(DATABASE_URL, ...args) {
-  const child = spawnNode(ENTRY, { args, env: { DATABASE_URL, MYELIN_MASTER_KEYS: KEY_A } });
+  const child = await startProcess(ENTRY, {
+    args,
+    env: { DATABASE_URL, MYELIN_MASTER_KEYS: KEY_A },
+    waitUntilReady: false,
+  });
   return { code: (await child.exited).code, output: child.output };
 }
 
