@@ -5,6 +5,11 @@ import { clientOf } from '../../support/http.ts';
 import { startProcess } from '../../support/process.ts';
 import { scratchCopy, shell, succeed } from '../../support/scratch.ts';
 
+const AFFECTED_TESTS = [
+  ...['apps/', 'test/api', 'test/docs', 'test/recipes', 'test/tooling'],
+  ...['docs.test', 'telemetry/metrics', 'telemetry/traces'],
+];
+
 it('becomes a team’s own service, with no bank left', { timeout: 1_200_000 }, async () => {
   const cwd = await scratchCopy();
   await succeed('npm run remove-bank && npm run build', { cwd });
@@ -19,10 +24,10 @@ it('becomes a team’s own service, with no bank left', { timeout: 1_200_000 }, 
   for (const check of ['lint', 'typecheck', 'format:check', 'layers', 'build']) {
     await succeed(`npm run ${check}`, { cwd });
   }
-  // The slow tests have run in this checkout already, so here they must only load.
+  // Most tests of the libs read nothing that has changed, and have run already. They must only load.
   await succeed('npx vitest list', { cwd });
-  const quick = 'npm run test:quick -- --reporter=verbose';
-  expect(await succeed(quick, { cwd, env: { CI: 'true' } })).toMatch(
+  const tests = `npm test -- --reporter=verbose ${AFFECTED_TESTS.join(' ')}`;
+  expect(await succeed(tests, { cwd, env: { CI: 'true' } })).toMatch(
     /✓ .*apps\/orders\/customer-delivery-addresses\/routes\.test\.ts/,
   );
   const messages = join(cwd, 'apps/orders/orders/messages.ts');
