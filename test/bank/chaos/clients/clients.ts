@@ -29,7 +29,9 @@ export function startClients(urls: readonly string[], traffic: Traffic, seed: nu
   };
   const requesters = [
     ...start(SENDERS, (index) => traffic.client(seed, `client${index}`, requests.signal)),
-    ...start(READERS, (index) => runReader(watching(`reader${index}`, requests), reads)),
+    ...start(READERS, (index) =>
+      runReader(watching(`reader${index}`, requests), reads, index % 3 !== 0),
+    ),
   ];
   const subscribers = start(SUBSCRIBERS, (index) =>
     runSubscriber(watching(`subscriber${index}`, streams), subscriptions, index % 3 === 0),

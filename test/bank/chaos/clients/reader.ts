@@ -20,13 +20,13 @@ export function latestWrite({ exchanges }: Traffic): { accountId: string; positi
   return { accountId: accountId!, position };
 }
 
-/** Reads summaries from random nodes, mostly with `Min-Event-Position`, until `signal` aborts. */
-export async function runReader(watching: Watching, reads: Read[]): Promise<void> {
+/** Reads summaries from random nodes, with `Min-Event-Position` if it `waits`, until `signal` aborts. */
+export async function runReader(watching: Watching, reads: Read[], waits: boolean): Promise<void> {
   const { urls, traffic, random, signal } = watching;
   while (!signal.aborted) {
     await pause(random.between(0, 100));
     const { accountId, position } = latestWrite(traffic);
-    const minPosition = random.chance(0.6) ? position : undefined;
+    const minPosition = waits ? position : undefined;
     const start = performance.now();
     const answer = await get(`${random.pick(urls)}/accounts/${accountId}`, minPosition).catch(
       () => undefined,

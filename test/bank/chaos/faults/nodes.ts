@@ -31,9 +31,15 @@ export function cutConnections(random: Random): Fault {
 
 /** The commit arrives and its answer does not, so the node cannot know the outcome. */
 export function cutCommits(random: Random): Fault {
-  return lasting(random, 1000, async ({ proxies }, index, ms) => {
-    proxies[index]!.cutAfter = (sent) => sent.includes('commit\0');
-    await pause(ms);
+  const wanted = random.between(3, 10);
+  return onNode(random, async ({ proxies }, index) => {
+    let appends = 0;
+    proxies[index]!.cutAfter = (sent) => {
+      if (sent.includes('append_events')) appends++;
+      return sent.includes('commit\0');
+    };
+    // Another fault may keep the node from appending at all.
+    await until(() => appends > wanted, { timeoutMs: 3000 }).catch(() => false);
     proxies[index]!.cutAfter = undefined;
   });
 }
