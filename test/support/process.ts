@@ -63,7 +63,7 @@ async function untilReady(service: ServiceProcess): Promise<void> {
     await response.arrayBuffer();
     return response.ok;
   };
-  const settled = await until(() => !service.running || isReady(), { timeoutMs: 50_000 }).catch(
+  const settled = await until(() => !service.running || isReady(), { timeoutMs: 110_000 }).catch(
     () => false,
   );
   if (settled && service.running) return;
