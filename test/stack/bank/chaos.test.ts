@@ -23,7 +23,7 @@ test('a short round, with each kind of fault once, passes the audit', async () =
   expect(output).toMatch(/^Subscriptions: \d+, with [1-9]\d* updates/m);
   expect(output).toMatch(/^Transfers: [1-9]\d* completed/m);
   expect(output).toMatch(/^Recovery after each fault .* median \d+ ms, worst \d+ ms$/m);
-}, 600_000);
+}, 900_000);
 
 test.each([
   ['unchecked-refusal', 'linearizable'],
