@@ -1,16 +1,43 @@
-export type {
-  Component,
-  ComponentLike,
-  ReplayContext,
-  ReplayStatusContext,
-  ResetContext,
+export {
+  defineHandlers,
+  defineProjection,
+  sequencing,
+  type Component,
+  type ComponentLike,
+  type DeadLetter,
+  type DeadLetterOptions,
+  type DeadSequence,
+  type EnqueueAction,
+  type EnqueuePolicy,
+  type EventContext,
+  type FoldTarget,
+  type Handlers,
+  type HandlersOptions,
+  type Projection,
+  type ProjectionOptions,
+  type ReplayContext,
+  type ReplayStatusContext,
+  type ResetContext,
+  type SequencingPolicy,
 } from '#event-handlers/internal';
-export type { EventContext } from '#event-handlers/internal';
-export { defineHandlers, type Handlers, type HandlersOptions } from '#event-handlers/internal';
-export { sequencing, type SequencingPolicy } from '#event-handlers/internal';
+export {
+  defineList,
+  type AnyList,
+  type ListOptions,
+  type ListPayload,
+  type Order,
+} from '#read-models/internal';
+export {
+  covers,
+  followSerialColumn,
+  followTimeColumn,
+  lowerBound,
+  upperBound,
+  type Place,
+  type Segment,
+  type Token,
+} from '#sources/internal';
 export type { DeadLetters, RetryChoice, RetryReport } from './dead-letters/dead-letters.ts';
-export type { DeadLetter, DeadSequence } from '#event-handlers/internal';
-export type { DeadLetterOptions, EnqueueAction, EnqueuePolicy } from '#event-handlers/internal';
 export { withDeadLetters } from './dead-letters/wrapper.ts';
 export {
   streamingProcessor,
@@ -19,28 +46,10 @@ export {
   type ProcessorLike,
   type ProcessorOptions,
 } from './definition.ts';
-export {
-  defineList,
-  type AnyList,
-  type ListOptions,
-  type ListPayload,
-  type Order,
-} from '#read-models/internal';
 export type { ProcessorControl } from './operations/processor-control.ts';
 export type { Reset } from './operations/reset.ts';
 export type { ProcessorStatus, SegmentStatus } from './operations/status.ts';
 export type { Processor } from './processor.ts';
 export type { Processors } from './processors.ts';
-export {
-  defineProjection,
-  type FoldTarget,
-  type Projection,
-  type ProjectionOptions,
-} from '#event-handlers/internal';
-export { followSerialColumn } from '#sources/internal';
-export type { Place } from '#sources/internal';
-export { followTimeColumn } from '#sources/internal';
 export type { BatchReport } from './streaming/worker.ts';
-export type { Segment } from '#sources/internal';
-export { covers, lowerBound, upperBound, type Token } from '#sources/internal';
 export type { Claim, SegmentState, TokenStore } from './claims/token-store.ts';
