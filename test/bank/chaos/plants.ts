@@ -36,18 +36,20 @@ export const plants: Readonly<Record<string, Plant>> = {
     'if (exclusive) {',
     'if (exclusive || refusal) {',
   ]),
-  'repeated-commit': patched('a node runs a command again when its outcome is unknown', [
-    'if (error instanceof Restart) {',
-    `if (hasCode(error, 'outcome-unknown')) await run(parts, job, turn, 2).catch(() => {});
-     if (error instanceof Restart) {`,
+  'repeated-commit': patched('a node runs one command in five twice, and then fails', [
+    'return await run(parts, job, turn, tries);',
+    `const outcome = await run(parts, job, turn, tries);
+     if (Math.random() > 0.2) return outcome;
+     await run(parts, job, turn, tries).catch(() => {});
+     throw new Error('Planted.');`,
   ]),
   'no-read-wait': patched('a query does not wait for its Min-Event-Position', [
     'reached.position >= position',
     'true',
   ]),
-  'cached-reads': patched('a node answers a query from a cache of its own for up to a second', [
+  'cached-reads': patched('a node answers a query from a cache of its own for up to 5 s', [
     RUN_QUERY,
-    `const key = JSON.stringify([query.name, query.payload, Math.floor(performance.now() / 1000)]);
+    `const key = JSON.stringify([query.name, query.payload, Math.floor(performance.now() / 5000)]);
      const cache = run.minPosition || run.before ? {} : (this.cache ??= {});
      const result = (cache[key] ??= await this.interceptors.run(query, context, handle));`,
   ]),
