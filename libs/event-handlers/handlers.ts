@@ -26,6 +26,8 @@ export interface HandlersOptions {
   readonly sequencing?: SequencingPolicy;
   /** `skip` opts out of replayed events; `refuse` forbids resets. `handle`, unless given. */
   readonly replay?: Component['replay'];
+  /** Its `onBatch` handlers only run SQL, so that segments can share a transaction. */
+  readonly sqlOnly?: boolean;
 }
 
 /** What a single handler is declared with. */
@@ -128,7 +130,7 @@ export class Handlers {
 
 /** Declares a set of event handlers. Follow it with `on` for each event. */
 export function defineHandlers(name: string, options: HandlersOptions = {}): Handlers {
-  checkOptions(name, options, ['sequencing', 'replay']);
+  checkOptions(name, options, ['sequencing', 'replay', 'sqlOnly']);
   checkChoice(name, 'replay', options.replay, ['handle', 'skip', 'refuse']);
   const parts: Parts = {
     each: new EventTable(),
@@ -155,6 +157,7 @@ function componentFrom(name: string, options: HandlersOptions, parts: Parts): Co
     hasLiveOnlyHandlers: entries.some((entry) => entry.replay === 'skip'),
     interest: { types, hasCatchAll: each.hasCatchAll },
     batched: each.types.size === 0 && !each.hasCatchAll,
+    sqlOnly: options.sqlOnly === true,
     sequencesByPayload: readsPayload(policy),
     outline: { sequencingOf: () => labelOf(policy) },
     checkTags() {

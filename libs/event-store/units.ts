@@ -89,6 +89,11 @@ export class Units implements Storage {
     await transaction.query('select lock_events()');
   }
 
+  /** Whether ending the unit now would store nothing, check nothing and run no listener. @internal */
+  hasNothingToCommit(unit: UnitOfWork): boolean {
+    return !unit.hasPendingWork && !this.#database.openedBy(unit) && !Decision.find(unit);
+  }
+
   /** @internal */
   prepare(unit: UnitOfWork): Promise<void> | undefined {
     const { items } = this.subscribers;

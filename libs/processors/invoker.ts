@@ -45,14 +45,15 @@ export class Invoker {
     );
   }
 
-  batchIn(unit: UnitOfWork, segment: Segment, isolating = false): Batch {
+  batchIn(unit: UnitOfWork, segments: readonly Segment[], isolating = false): Batch {
     const { ports, converter, store, telemetry } = this.#parts;
     const { name, storedName = name, rebuilds } = this.#definition;
     // The listeners that write what a batch has gathered may wait for a statement's whole time.
     unit.root.listenerTimeoutMs ??= this.#timeoutMs + ports.database.options.statementTimeoutMs;
     return {
       unit,
-      segment,
+      segments,
+      segment: segments[0] as Segment,
       isolating,
       processor: storedName,
       rebuilding: rebuilds !== undefined,
@@ -70,7 +71,7 @@ export class Invoker {
         return span.around(() => work(ports.database.dbIn(unit, trace)));
       },
       startBefore: (erasure) => startBefore(ports.database.readIn(unit), storedName, erasure),
-      within: (nested) => this.batchIn(nested, segment),
+      within: (nested) => this.batchIn(nested, segments),
     };
   }
 

@@ -1,12 +1,12 @@
 import type { EventContext, EventPorts } from '#event-handlers/internal';
 import type { EventStore, StoredEvent, Units } from '#event-store';
 import type { EventType } from '#messaging';
-import { Batcher, FrameworkError, Interceptors, Loop, Registry } from '#messaging/internal';
+import { FrameworkError, Interceptors, Loop, Registry } from '#messaging/internal';
 import type { Definition, OrphanFinder, Releases, Verifier } from '#releases/internal';
 import { WindowReader } from '#sources/internal';
 import type { Telemetry } from '#telemetry';
 import { Coordinator } from './claims/coordinator.ts';
-import { TokenStore, type Progress } from './claims/token-store.ts';
+import { TokenStore } from './claims/token-store.ts';
 import type { ProcessorDefinition } from './definition.ts';
 import { ReadModelTables } from './derived-tables/read-model-tables.ts';
 import { reportStatuses } from './operations/gauges.ts';
@@ -71,9 +71,6 @@ export class Processors {
     const shared = {
       ...{ ...parts, database, tokens, converter: store.converter },
       interceptors: this.handlerInterceptors,
-      passes: new Batcher<Progress, boolean>({
-        serve: (all) => tokens.storeAll(database.pool.write, all),
-      }),
       windows: new WindowReader(database, store, parts.releases),
       rebuilds: this.#rebuilds,
       report: batchReporter(database, telemetry, this.monitors),

@@ -7,7 +7,7 @@ import type { Processor } from './processor.ts';
 /** Feeds a processor the events of each unit of work, in that unit, before they are stored. */
 export function subscriberFor(processor: Processor): EventSubscriber {
   return async (published, unit) => {
-    const batch = processor.invoker.batchIn(unit, wholeSegment);
+    const batch = processor.invoker.batchIn(unit, [wholeSegment]);
     unit.notePersonal(published.flatMap(personalValuesOf));
     for (const component of processor.components) {
       const { types, hasCatchAll } = component.interest;

@@ -18,7 +18,7 @@ export const GetStatement = defineQuery('GetStatement', {
   }),
 });
 
-export const statements = defineHandlers('statements')
+export const statements = defineHandlers('statements', { sqlOnly: true })
   .onBatch([...MoneyIn, ...MoneyOut], async (events, { db }) => {
     const lines = events.map(({ position, name, payload, time }) => ({
       account_id: payload.accountId,

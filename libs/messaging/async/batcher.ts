@@ -1,5 +1,8 @@
 import { AsyncResource } from 'node:async_hooks';
 
+/** So many requests leave without waiting for the rest of the event loop's turn. */
+const ENOUGH = 32;
+
 interface Waiting<Request, Answer> {
   readonly request: Request;
   readonly resolve: (answer: Answer) => void;
@@ -31,11 +34,14 @@ export interface BatcherOptions<Request, Answer> {
 /**
  * Keeps one batch in flight and gathers the next meanwhile. There is no timer: a lone request
  * leaves at the end of the current turn of the event loop, and batches grow with the load.
+ *
+ * In a long turn, the first requests leave early. Otherwise all would move in step, and this process
+ * and the server would each be idle while the other worked.
  */
 export class Batcher<Request, Answer> {
   readonly #options: BatcherOptions<Request, Answer>;
   // A batch is nobody's own, so it must not run in the context (and trace) of its first request.
-  readonly #start = AsyncResource.bind(() => setImmediate(() => void this.#drain()));
+  readonly #start = AsyncResource.bind(() => void this.#drain());
   readonly #slowLane: Batcher<Request, Answer> | undefined;
   #waiting: Waiting<Request, Answer>[] = [];
   #busy = false;
@@ -48,14 +54,16 @@ export class Batcher<Request, Answer> {
   submit(request: Request): Promise<Answer> {
     if (this.#slowLane && this.#options.mayBeSlow?.(request)) return this.#slowLane.submit(request);
     return new Promise((resolve, reject) => {
-      this.#waiting.push({ request, resolve, reject });
+      const count = this.#waiting.push({ request, resolve, reject });
       if (this.#busy) return;
-      this.#busy = true;
-      this.#start();
+      if (count === 1) setImmediate(this.#start);
+      if (count === ENOUGH) process.nextTick(this.#start);
     });
   }
 
   async #drain(): Promise<void> {
+    if (this.#busy) return;
+    this.#busy = true;
     while (this.#waiting.length > 0) await this.#serve(this.#take());
     this.#busy = false;
   }

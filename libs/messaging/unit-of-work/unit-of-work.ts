@@ -108,6 +108,13 @@ export class UnitOfWork {
     return this.parent ? [...this.parent.events, ...this.#events] : this.#events;
   }
 
+  /** Whether it has events to store, a nested unit at work, or listeners for its commit. @internal */
+  get hasPendingWork(): boolean {
+    const phases = ['beforeCommit', 'commit', 'afterCommit'] as const;
+    const hasListeners = phases.some((phase) => this.#listeners.has(phase));
+    return hasListeners || this.#events.length > 0 || this.#nested !== undefined;
+  }
+
   /** Whether this unit, or one around it, has failed. */
   get failed(): boolean {
     return this.#failure !== undefined || Boolean(this.parent?.failed);

@@ -1,5 +1,5 @@
 import type { Database, Execute } from '#database/internal';
-import { FrameworkError } from '#messaging';
+import { Batcher, FrameworkError } from '#messaging/internal';
 import { narrow, positionOf, type Segment, type Token } from '#sources/internal';
 import { columnsOf, putSegment } from './segment-row.ts';
 
@@ -50,12 +50,18 @@ const silentSince = (ms: string) => `s.renewed_at < now() - ${ms} * interval '1 
 const CLAIMS = `json_to_recordset($1) as c(processor text, id integer, epoch bigint, was text,
   token text, position bigint, replaying boolean, era integer)`;
 const FENCE = `s.processor = c.processor and s.id = c.id and s.epoch = c.epoch`;
+const UNLESS_LOCKED = `exists (
+  select from segments where processor = c.processor and id = c.id for no key update skip locked)`;
 
 /** The segments of all processors: how far each has come, and which node works on it. */
 export class TokenStore {
   readonly node: string;
   readonly claimTimeoutMs: number;
   readonly #database: Database;
+  // It skips rows that are locked, so that one segment cannot hold up those of other processors.
+  readonly #together = new Batcher<Progress, boolean>({
+    serve: (all) => this.#update(this.#database.pool.write, all, `and ${UNLESS_LOCKED}`),
+  });
 
   constructor(database: Database, node: string, claimTimeoutMs: number) {
     this.node = node;
@@ -173,22 +179,15 @@ export class TokenStore {
     if (!stored) throw await this.#refusal(execute, progress.claim);
   }
 
+  /** Stores a token that has no writes to commit with, in a statement shared with others. @internal */
+  async storeAlone(progress: Progress): Promise<void> {
+    if (await this.#together.submit(progress)) return;
+    await this.store(this.#database.pool.writeFor(progress.claim.processor), progress);
+  }
+
   /** Stores many tokens at once, and says of each whether its claim still held. */
-  async storeAll(execute: Execute, all: readonly Progress[]): Promise<boolean[]> {
-    const claims = all.map(({ claim, token, era }) => ({
-      ...keyOf(claim),
-      ...columnsOf(token),
-      era,
-    }));
-    // The last token is compared too: a commit of unknown outcome, or a restore, may have moved it.
-    const { rows } = await execute<{ epoch: number }>(
-      `update segments s set token = c.token, position = c.position, replaying = c.replaying,
-         error = null, renewed_at = clock_timestamp()
-       from ${CLAIMS} where ${FENCE} and s.token = c.was and coalesce(c.era = store_era(), true)
-       returning s.epoch`,
-      [JSON.stringify(claims)],
-    );
-    return all.map(({ claim }) => rows.some(({ epoch }) => epoch === claim.epoch));
+  storeAll(execute: Execute, all: readonly Progress[]): Promise<boolean[]> {
+    return this.#update(execute, all);
   }
 
   /** Renews a claim. Throws unless it holds, and its token is the stored one. */
@@ -222,6 +221,23 @@ export class TokenStore {
   /** Deletes a segment's token. Only its owner can. */
   async delete(claim: Claim): Promise<void> {
     await this.#fenced(claim, 'delete from segments s using');
+  }
+
+  async #update(execute: Execute, all: readonly Progress[], condition = ''): Promise<boolean[]> {
+    const claims = all.map(({ claim, token, era }) => ({
+      ...keyOf(claim),
+      ...columnsOf(token),
+      era,
+    }));
+    // The last token is compared too: a commit of unknown outcome, or a restore, may have moved it.
+    const { rows } = await execute<{ epoch: number }>(
+      `update segments s set token = c.token, position = c.position, replaying = c.replaying,
+         error = null, renewed_at = clock_timestamp()
+       from ${CLAIMS} where ${FENCE} and s.token = c.was and coalesce(c.era = store_era(), true)
+       ${condition} returning s.epoch`,
+      [JSON.stringify(claims)],
+    );
+    return all.map(({ claim }) => rows.some(({ epoch }) => epoch === claim.epoch));
   }
 
   async #fenced(claim: Claim, statement: string, ...values: unknown[]): Promise<void> {

@@ -172,7 +172,7 @@ export class DeadLetters {
     retry.letter = letter;
     let deliveries: Delivery[] = [];
     try {
-      await isolated(invoker.batchIn(unit, wholeSegment), async (batch) => {
+      await isolated(invoker.batchIn(unit, [wholeSegment]), async (batch) => {
         deliveries = await this.#deliveriesOf(letter, component, batch);
         if (deliveries.length > 0) await component.handle(deliveries, batch);
       });

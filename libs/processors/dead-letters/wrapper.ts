@@ -8,18 +8,15 @@ import {
 } from '#event-handlers/internal';
 import { metadataOf } from '#event-store/internal';
 import { checkOptions, checkWhole, delayAfter, pause } from '#messaging/internal';
-import { hashOf, owns, type Segment } from '#sources/internal';
+import type { Segment } from '#sources/internal';
 import { traceIdOf } from '#telemetry/internal';
 import { isCircumstantial, NeedsIsolation } from '../failures.ts';
 import { isolated } from './isolate.ts';
+import { ParkedSequences, type MaybeParked } from './parked-sequences.ts';
 import { parkBehind, parkFirst } from './parking.ts';
 import { defaultDeadLetterOptions, judge, waitingFor } from './policy.ts';
 import { LetterQueue } from './queue.ts';
 import { awaitedBy, type UnreadableLetter } from './unreadable.ts';
-
-/** With more parked sequences than this, each event's is looked up rather than all remembered. */
-const NAMES_KEPT = 10_000;
-const LIST_AGAIN_MS = 60_000;
 
 /**
  * Wraps a component in a sequenced dead-letter queue. An event that it fails at is parked, later
@@ -45,11 +42,7 @@ export function withDeadLetters(
   checkOptions(`${subject}: autoRetry`, autoRetry, ['firstMs', 'maxMs', 'maxTries']);
   checkWhole(inner.name, { tries, maxSequences, maxLength });
   const target = { component: inner.name, options, roomUpTo: new WeakMap<Segment, number>() };
-  // Only a segment's owner parks its sequences, so each set holds all that are parked, and maybe
-  // some that have been retried since. It goes when the claim does.
-  const maybeParked = new WeakMap<Segment, Set<string>>();
-  // Until this time, a segment takes the queue to be too long for its names to be kept in memory.
-  const tooManyUntil = new WeakMap<Segment, number>();
+  const parkedSequences = new ParkedSequences(inner.name);
   // The batches in which the component has run SQL. Until then a nested unit for each event is
   // free. After that it would cost a savepoint, so a failure has the batch run again instead.
   const writing = new WeakSet<Batch>();
@@ -57,27 +50,6 @@ export function withDeadLetters(
 
   const queueOf = ({ database, unit, processor }: Batch) =>
     new LetterQueue(database.readIn(unit), processor);
-
-  async function maybeParkedOf(
-    deliveries: readonly Delivery[],
-    batch: Batch,
-  ): Promise<Set<string>> {
-    const { segment } = batch;
-    const known = maybeParked.get(segment);
-    if (known && known.size <= NAMES_KEPT * 2) return known;
-    maybeParked.delete(segment);
-    if (performance.now() >= (tooManyUntil.get(segment) ?? 0)) {
-      const parked = await queueOf(batch).parked(inner.name, NAMES_KEPT);
-      if (parked) {
-        const own = new Set(parked.filter((sequence) => owns(segment, hashOf(sequence))));
-        maybeParked.set(segment, own);
-        return own;
-      }
-      tooManyUntil.set(segment, performance.now() + LIST_AGAIN_MS);
-    }
-    const sequences = deliveries.map(({ sequence }) => sequence);
-    return new Set(await queueOf(batch).parkedAmong(inner.name, sequences));
-  }
 
   async function unreadablesOf(
     deliveries: readonly Delivery[],
@@ -92,7 +64,7 @@ export function withDeadLetters(
   async function handle(deliveries: readonly Delivery[], batch: Batch): Promise<void> {
     // A letter that is being retried is in the queue already.
     if (deliveries[0]?.letter) return inner.handle(deliveries, batch);
-    const parked = await maybeParkedOf(deliveries, batch);
+    const parked = await parkedSequences.among(deliveries, batch);
     const alone = batch.isolating || !(inner.batched || writing.has(batch));
     const unreadable = inner.sequencesByPayload ? await unreadablesOf(deliveries, batch) : [];
     const together: Delivery[] = [];
@@ -127,7 +99,7 @@ export function withDeadLetters(
     });
   }
 
-  async function handleOrPark(delivery: Delivery, batch: Batch, parked: Set<string>) {
+  async function handleOrPark(delivery: Delivery, batch: Batch, parked: MaybeParked) {
     const { unit, telemetry, processor } = batch;
     const { record, sequence } = delivery;
     for (let tried = 1; ; tried++) {

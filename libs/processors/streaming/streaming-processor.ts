@@ -1,6 +1,6 @@
 import type { Database, Execute } from '#database/internal';
 import type { EventStore, Units } from '#event-store';
-import { bounded, hasCode, type Batcher, type UnitOfWork } from '#messaging/internal';
+import { bounded, hasCode, type UnitOfWork } from '#messaging/internal';
 import type { Releases } from '#releases/internal';
 import {
   cutAt,
@@ -15,7 +15,6 @@ import {
 import type {
   ProcessorFacts,
   Claim,
-  Progress,
   SegmentState,
   TokenStore,
 } from '../claims/token-store.ts';
@@ -27,6 +26,7 @@ import { sharedPlan } from '../plan.ts';
 import { Processor } from '../processor.ts';
 import { ForeignEvents } from '../releases/foreign-events.ts';
 import { PROGRESS } from './progress.ts';
+import { SharedBatches, type BatchParts } from './shared-batches.ts';
 import { SegmentWorker, type BatchReport, type WorkerParts } from './worker.ts';
 
 /** The signal that segments have changed hands, or should. */
@@ -45,7 +45,6 @@ export interface StreamingParts extends InvokerParts {
   readonly units: Units;
   readonly tokens: TokenStore;
   readonly releases: Releases;
-  readonly passes: Batcher<Progress, boolean>;
   readonly windows: WindowReader;
   report(batch: BatchReport): void;
 }
@@ -64,7 +63,7 @@ export class StreamingProcessor extends Processor {
 
   constructor(definition: ProcessorDefinition, parts: StreamingParts) {
     super(definition, parts);
-    const { database, store, units, tokens, passes } = parts;
+    const { database, store, units, tokens } = parts;
     const preferred = this.components.map((component) => component.batchSize ?? 1000);
     const { batchSize = Math.min(...preferred, 5000) } = definition;
     this.source =
@@ -75,22 +74,25 @@ export class StreamingProcessor extends Processor {
     database.signals.on(PROGRESS, () => this.#isHeldUp && this.#wake());
     this.onChange(() => this.source.forget?.());
     this.#parts = parts;
-    this.#workerParts = {
+    const batchParts: BatchParts = {
       database,
       units,
       tokens,
-      next: (token, limit, unit) => this.#next(token, limit, unit),
       invoker: this.invoker,
-      batchSize,
       planner: () => ({
         components: this.components,
         historyUntil: this.#facts.historyUntil,
         planOf: (component, record) => sharedPlan(component, record, this.source.decode),
       }),
+    };
+    this.#workerParts = {
+      ...batchParts,
+      next: (token, limit, unit) => this.#next(token, limit, unit),
+      batchSize,
+      shared: definition.source ? undefined : new SharedBatches(batchParts),
       // New events come with a signal. If that is lost, the heartbeat finds them: see `wakeIfBehind`.
       idleMs: () =>
         !definition.source && !this.#isHeldUp && database.signals.isListening ? IDLE_MS : POLL_MS,
-      pass: (progress) => passes.submit(progress),
       report: (batch) => parts.report({ ...batch, processor: definition.name }),
       lost: () => database.signals.send(CLAIMS),
     };

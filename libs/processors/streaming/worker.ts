@@ -1,6 +1,5 @@
-import { isOutage, ShareUsedUp, type Database } from '#database/internal';
+import { isOutage, ShareUsedUp } from '#database/internal';
 import { BatchTooLarge } from '#event-handlers/internal';
-import type { Units } from '#event-store';
 import {
   causeOf,
   backgroundMessage,
@@ -12,11 +11,11 @@ import {
 } from '#messaging/internal';
 import { needsAnotherRelease } from '#releases/internal';
 import { positionOf, replayOf, type Source, type Stretch, type Token } from '#sources/internal';
-import type { Claim, Progress, TokenStore } from '../claims/token-store.ts';
+import type { Claim } from '../claims/token-store.ts';
 import { NeedsIsolation } from '../failures.ts';
-import type { Invoker } from '../invoker.ts';
 import { WAITS_FOR_RELEASE } from '../releases/succession.ts';
 import { announce, announceIfLast, deliver, hasWork, type Planner } from './batch-run.ts';
+import type { BatchParts, SharedBatches } from './shared-batches.ts';
 
 /** After this many lost races in a row, a batch locks other writers out. */
 const RACES_BEFORE_LOCKING = 3;
@@ -33,19 +32,14 @@ export interface BatchReport {
 }
 
 /** What the workers of one processor share. */
-export interface WorkerParts {
-  readonly database: Database;
-  readonly units: Units;
-  readonly tokens: TokenStore;
+export interface WorkerParts extends BatchParts {
   /** The next records that this node may handle, if there are any. */
   readonly next: Source['next'];
-  readonly invoker: Invoker;
   readonly batchSize: number;
-  planner(): Planner;
+  /** Absent unless the processor follows the log. */
+  readonly shared: SharedBatches | undefined;
   /** How long a worker that has found nothing sleeps, unless it is woken. */
   idleMs(): number;
-  /** Stores a token that has only passed events of no interest. False if the claim is gone. */
-  readonly pass: (progress: Progress) => Promise<boolean>;
   report(batch: BatchReport): void;
   /** The worker has found its claim gone, and has stopped. */
   lost(): void;
@@ -125,30 +119,37 @@ export class SegmentWorker {
   }
 
   async #commit(stretch: Stretch): Promise<void> {
-    const { units, pass } = this.#parts;
+    const { units, tokens, shared } = this.#parts;
     const { claim } = this;
     const planner = this.#parts.planner();
-    let token: Token;
-    if (replayOf(claim.token) || hasWork(planner, stretch, claim.token)) {
+    let token = stretch.tokenAfter(stretch.records.length);
+    const progress = { claim, token, era: stretch.era };
+    if (!replayOf(claim.token) && !hasWork(planner, stretch, claim.token)) {
+      await tokens.storeAlone(progress);
+    } else if (this.#hasTrouble || !(await shared?.tryCommit(progress, stretch))) {
       const work = (unit: UnitOfWork) => this.#handle(unit, planner, stretch);
       // A batch holds events of many traces, so it belongs to none.
       token = await units.run(backgroundMessage(claim.processor), work, {
         signal: this.#abort.signal,
       });
-    } else {
-      token = stretch.tokenAfter(stretch.records.length);
-      if (!(await pass({ claim, token, era: stretch.era }))) return this.#giveUp();
     }
     this.claim = { ...claim, token };
     this.#report();
+  }
+
+  get #isIsolating(): boolean {
+    return positionOf(this.claim.token) < Math.max(this.#isolateUntil, this.#singlyUntil);
+  }
+
+  get #hasTrouble(): boolean {
+    return this.#isIsolating || this.#failed || this.#racesLost > 0;
   }
 
   async #handle(unit: UnitOfWork, planner: Planner, first: Stretch): Promise<Token> {
     const { database, units, tokens, invoker, batchSize } = this.#parts;
     const { claim } = this;
     const replay = replayOf(claim.token);
-    const isolating = positionOf(claim.token) < Math.max(this.#isolateUntil, this.#singlyUntil);
-    const batch = invoker.batchIn(unit, claim.segment, isolating);
+    const batch = invoker.batchIn(unit, [claim.segment], this.#isIsolating);
     if (this.#racesLost >= RACES_BEFORE_LOCKING) await units.excludeOthers(unit);
     if (replay && !replay.started) await announce(planner, 'started', batch);
     let { token } = claim;
@@ -161,7 +162,9 @@ export class SegmentWorker {
     const endsReplay = replay && !replayOf(token);
     if (endsReplay) await announce(planner, 'finished', batch);
     if (endsReplay) await announceIfLast(planner, batch);
-    await tokens.store(database.executeIn(unit), { claim, token, era: first.era });
+    const progress = { claim, token, era: first.era };
+    if (units.hasNothingToCommit(unit)) await tokens.storeAlone(progress);
+    else await tokens.store(database.executeIn(unit), progress);
     return token;
   }
 
