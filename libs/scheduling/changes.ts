@@ -1,7 +1,7 @@
 import type { Scope } from '#commands';
 import type { Execute } from '#database/internal';
 import type { z } from 'zod';
-import { advanceQueues, lockEntityScope } from './ordering.ts';
+import { advanceQueues, lockEntityScope, oldestCommandOf } from './ordering.ts';
 import { SCOPE, type ScheduledMessage } from './scheduled-message.ts';
 import { HELD } from './test-time.ts';
 
@@ -39,9 +39,7 @@ export async function writeChanges(execute: Execute, changes: readonly Change[])
     }
   }
   await cancelAll(execute, cancellations);
-  await insertAll(execute, inserts);
-  const senders = inserts.flatMap((one) => (one.kind === 'saga-command' && one.scope_id) || []);
-  await advanceQueues(execute, [...new Set(senders)]);
+  await advanceQueues(execute, await insertAll(execute, inserts));
 }
 
 function cancels(cancellation: Cancellation, insert: Insert): boolean {
@@ -102,22 +100,37 @@ async function cancelDeadlines(execute: Execute, scopes: readonly ScopeColumns[]
   );
 }
 
-async function insertAll(execute: Execute, rows: readonly object[]): Promise<void> {
-  if (rows.length === 0) return;
-  // One that is overdue already joins the end of its queue, where claims are reading.
-  await execute(
-    `insert into scheduled_messages (id, kind, name, version, payload, metadata,
-       scope_kind, scope_type, scope_id, due_at, claimable_at)
-     select id, kind, name, version, payload::json, metadata::json,
-       scope_kind, scope_type, scope_id, due,
-       case when kind = 'saga-command' then 'infinity' when held then ${HELD}
-         else greatest(due, statement_timestamp()) end
-     from rows from (json_to_recordset($1) as (
-         id uuid, kind text, name text, version integer, payload text, metadata text,
-         scope_kind text, scope_type text, scope_id text, at timestamptz, after_ms float8, held boolean
-       )) with ordinality m,
-       coalesce(at, statement_timestamp() + after_ms * interval '1 millisecond') as due
-     order by ordinality`,
+/** Gives the sagas whose commands have joined older ones, which another node may be removing. */
+async function insertAll(execute: Execute, inserts: readonly Insert[]): Promise<string[]> {
+  if (inserts.length === 0) return [];
+  const senders = new Set<string | undefined>();
+  const rows = inserts.map((insert) => {
+    if (insert.kind !== 'saga-command' || senders.has(insert.scope_id)) return insert;
+    senders.add(insert.scope_id);
+    return { ...insert, first: true };
+  });
+  // A saga's command can be claimed at once if none is before it, and otherwise waits at infinity.
+  // A message that is overdue already joins the end of its queue, where claims are reading.
+  const { rows: leading } = await execute<{ scope_id: string }>(
+    `with inserted as (
+       insert into scheduled_messages (id, kind, name, version, payload, metadata,
+         scope_kind, scope_type, scope_id, due_at, claimable_at)
+       select id, kind, name, version, payload::json, metadata::json,
+         scope_kind, scope_type, scope_id, due,
+         case when first and (${oldestCommandOf('m.scope_id')}) is null then statement_timestamp()
+           when kind = 'saga-command' then 'infinity' when held then ${HELD}
+           else greatest(due, statement_timestamp()) end
+       from rows from (json_to_recordset($1) as (
+           id uuid, kind text, name text, version integer, payload text, metadata text,
+           scope_kind text, scope_type text, scope_id text, at timestamptz, after_ms float8,
+           held boolean, first boolean
+         )) with ordinality m,
+         coalesce(at, statement_timestamp() + after_ms * interval '1 millisecond') as due
+       order by ordinality
+       returning kind, scope_id, claimable_at)
+     select scope_id from inserted where kind = 'saga-command' and isfinite(claimable_at)`,
     [JSON.stringify(rows)],
   );
+  for (const { scope_id } of leading) senders.delete(scope_id);
+  return [...senders] as string[];
 }
