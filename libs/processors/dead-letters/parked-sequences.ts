@@ -56,6 +56,8 @@ export class ParkedSequences {
     this.#known.delete(segment);
     if (performance.now() >= (this.#tooManyUntil.get(segment) ?? 0)) {
       const parked = await queue.parked(this.#component, NAMES_KEPT);
+      // If the batch has been given up meanwhile, a later one may have parked more.
+      unit.assertOpen();
       if (parked) {
         const own = new Set(parked.filter((sequence) => owns(segment, hashOf(sequence))));
         this.#known.set(segment, own);

@@ -36,6 +36,18 @@ describe('a batcher', () => {
     expect(batches[1]).toEqual([3, 4]);
   });
 
+  it('sends a few requests at the end of the turn, and many without waiting for that', async () => {
+    const { batches, submit } = batching();
+    const nextTick = () => new Promise((resolve) => process.nextTick(resolve));
+    const early = submit(...Array(31).fill(1));
+    await nextTick();
+    expect(batches).toEqual([]);
+    const further = submit(2, 3);
+    await nextTick();
+    expect(batches.map(({ length }) => length)).toEqual([33]);
+    await Promise.all([early, further]);
+  });
+
   it('sends the next batch before the callers of the last go on', async () => {
     const held = gate();
     const wasAnswered = [];

@@ -20,6 +20,30 @@ async function writesIn({ databaseUrl }) {
   return (await runSql(databaseUrl, text))[0].n;
 }
 
+test('only a saga’s oldest command can be claimed, however its commands were sent', async () => {
+  const held = gate();
+  const sending = (...texts) => (_, __, { send }) => {
+    for (const text of texts) send(Note({ text }));
+  };
+  const saga = orders()
+    .startedBy(Placed, 'orderId', () => ({ seen: [] }))
+    .on(Paid, 'orderId', sending('first', 'second'))
+    .on(Cancelled, 'orderId', sending('third'));
+  const service = await startTestService({ sagas: [saga], commands: [noting(() => held.pass())] });
+  for (const event of [Placed, Paid, Cancelled]) {
+    await publish(service, event({ orderId: 'a' }));
+    await caughtUp(service);
+  }
+  const rows = await runSql(
+    service.databaseUrl,
+    'select isfinite(claimable_at) as free from test.scheduled_messages order by number',
+  );
+  expect(rows.map(({ free }) => free)).toEqual([true, false, false]);
+  held.open();
+  await delivered(service);
+  expect(await notes(service)).toEqual(['first', 'second', 'third']);
+});
+
 describe('the events of one batch', () => {
   test('find each other’s starts and ends, and are stored by one write', async () => {
     const saga = orders({ segments: 1 })
