@@ -45,7 +45,7 @@ export interface Batch {
   readonly processor: string;
   /** The same object for as long as the claim lasts, so state can be cached by it. */
   readonly segment: Segment;
-  /** That segment, and any others that share the batch. Only `sqlOnly` components get several. @internal */
+  /** That segment, and any others that share the batch. See `isSqlOnly`. @internal */
   readonly segments: readonly Segment[];
   /** Each delivery is to be handled in a nested unit, so that a failure can be pinned on it. */
   readonly isolating: boolean;
@@ -143,8 +143,8 @@ export interface Component {
   readonly replaysWholeSequences?: boolean;
   /** It is cheaper by the batch than by the event. This may change from batch to batch. */
   readonly batched: boolean;
-  /** While it is `batched`, it has no effect that a rollback would not undo. @internal */
-  readonly sqlOnly?: boolean;
+  /** Whether, while it is `batched`, a rollback undoes all that it does for an event of this name. @internal */
+  readonly isSqlOnly?: (event: string) => boolean;
   /** The most events in a batch that suits it, if not 1,000. */
   readonly batchSize?: number;
   /** It must hear of every stored event, also those that it does not decode. */

@@ -157,7 +157,7 @@ function componentFrom(name: string, options: HandlersOptions, parts: Parts): Co
     hasLiveOnlyHandlers: entries.some((entry) => entry.replay === 'skip'),
     interest: { types, hasCatchAll: each.hasCatchAll },
     batched: each.types.size === 0 && !each.hasCatchAll,
-    sqlOnly: options.sqlOnly === true,
+    isSqlOnly: () => options.sqlOnly === true,
     sequencesByPayload: readsPayload(policy),
     outline: { sequencingOf: () => labelOf(policy) },
     checkTags() {

@@ -91,6 +91,8 @@ export class Units implements Storage {
 
   /** Whether ending the unit now would store nothing, check nothing and run no listener. @internal */
   hasNothingToCommit(unit: UnitOfWork): boolean {
+    // A unit that has been rolled back is empty too, but only because its work is lost.
+    unit.assertOpen();
     return !unit.hasPendingWork && !this.#database.openedBy(unit) && !Decision.find(unit);
   }
 

@@ -45,6 +45,11 @@ export class Invoker {
     );
   }
 
+  /** Whether code other than the components' runs for each event. */
+  get hasInterceptors(): boolean {
+    return this.#parts.interceptors.items.length > 0;
+  }
+
   batchIn(unit: UnitOfWork, segments: readonly Segment[], isolating = false): Batch {
     const { ports, converter, store, telemetry } = this.#parts;
     const { name, storedName = name, rebuilds } = this.#definition;

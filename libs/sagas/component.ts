@@ -84,7 +84,7 @@ export function sagaComponent(saga: SagaDefinition, parts: RunnerParts): Compone
     get batched() {
       return hasFixedSequences && !parts.slowSagas.has(name);
     },
-    sqlOnly: true,
+    isSqlOnly: (event) => parts.syncSteps.has(`${name} ${event}`),
     batchSize: BATCH_SIZE,
     sequencesByPayload: !options.sequential,
     outline: {

@@ -26,6 +26,8 @@ export interface SagaParts {
 export interface RunnerParts extends SagaParts {
   /** The kinds of which a step has returned a promise. It might keep a whole batch waiting. */
   readonly slowSagas: Set<string>;
+  /** The steps that have run without returning a promise: each kind, a space, and the message's name. */
+  readonly syncSteps: Set<string>;
 }
 
 /** The most state that the messages of one batch may hold between them. */
@@ -138,7 +140,7 @@ export class SagaRunner {
   }
 
   #run(instance: SagaInstance, step: Step, cause: Message): Promise<void> {
-    const { timetable, telemetry, slowSagas } = this.#parts;
+    const { timetable, telemetry, slowSagas, syncSteps } = this.#parts;
     const definition = this.#saga;
     this.#unit.assertOpen();
     if (this.#shared && slowSagas.has(definition.name))
@@ -146,6 +148,7 @@ export class SagaRunner {
     const watched: Step = (state, context) => {
       const result = step(state, context);
       if (result instanceof Promise) slowSagas.add(definition.name);
+      else syncSteps.add(`${definition.name} ${cause.name}`);
       return result;
     };
     const span = telemetry.spans.internal(`Saga.handle ${definition.name}`, cause.metadata, {

@@ -36,7 +36,7 @@ export class Sagas implements SagaInbox {
 
   constructor(definitions: readonly SagaDefinition[], parts: SagaParts) {
     this.#definitions = new Map(definitions.map((saga) => [saga.name, saga]));
-    this.#parts = { ...parts, slowSagas: new Set() };
+    this.#parts = { ...parts, slowSagas: new Set(), syncSteps: new Set() };
     this.processors = definitions.map((saga) => {
       const { startAt = 'head', segments, deadLetters } = saga.options;
       const component = withDeadLetters(sagaComponent(saga, this.#parts), deadLetters);

@@ -189,7 +189,7 @@ export function foldComponent(
     // fold to a row that never was.
     replaysWholeSequences: true,
     batched: true,
-    sqlOnly: true,
+    isSqlOnly: () => true,
     // The larger the batch, the more often one write of a row serves several events.
     batchSize: 5000,
     seesAll: version !== undefined && tag !== undefined,

@@ -73,6 +73,7 @@ export class ServingTable {
     const { own, rivals } = await this.#readTables();
     const live = rivals.filter(({ name }) => this.#isLive(name));
     if (this.#state === 'behind') {
+      if (live.length === 0) this.#target = undefined;
       const target = live.length > 0 ? this.#recentTarget(rivals) : rivals;
       this.#isAwaited = !deployment.isOnEveryNode(this.storedName);
       if (!own || !hasReached(own, target) || !(own.serves || (await this.#admit(own, rivals))))

@@ -61,11 +61,13 @@ export class SharedBatches {
   }
 
   #mayShare({ token }: Claim, { records }: Stretch): boolean {
+    const { components } = this.#parts.planner();
     return (
       records.length <= MOST_RECORDS &&
       !replayOf(token) &&
+      !this.#parts.invoker.hasInterceptors &&
       performance.now() >= this.#apartUntil &&
-      this.#parts.planner().components.every(({ batched, sqlOnly }) => batched && sqlOnly)
+      components.every((one) => one.batched && records.every(({ name }) => one.isSqlOnly?.(name)))
     );
   }
 
@@ -79,7 +81,9 @@ export class SharedBatches {
     try {
       await this.#parts.units.run(message, work, { timeoutMs: TIMEOUT_MS });
       return true;
-    } catch {
+    } catch (err) {
+      const { processor } = first.claim;
+      this.#parts.database.log.info({ err, processor }, 'Segments go apart after a shared batch.');
       this.#apartUntil = performance.now() + APART_MS;
       return false;
     }
@@ -91,8 +95,10 @@ export class SharedBatches {
     const segments = members.map(({ claim }) => claim.segment);
     const ofAll = { shares: members.flatMap(({ claim }) => claim.token.shares) };
     await Promise.all([
-      // The rollback of a unit that has timed out waits for its statement to end.
-      execute(`set local statement_timeout = ${TIMEOUT_MS}`),
+      // The unit's own timeout ends neither a statement nor a commit that waits for a constraint.
+      execute(
+        `set local statement_timeout = ${TIMEOUT_MS}; set local lock_timeout = ${TIMEOUT_MS}`,
+      ),
       deliver(this.#parts.planner(), stretch, ofAll, invoker.batchIn(unit, segments), false),
     ]);
     const stored = await tokens.storeAll(execute, members);

@@ -12,12 +12,7 @@ import {
   type Token,
   type WindowReader,
 } from '#sources/internal';
-import type {
-  ProcessorFacts,
-  Claim,
-  SegmentState,
-  TokenStore,
-} from '../claims/token-store.ts';
+import type { ProcessorFacts, Claim, SegmentState, TokenStore } from '../claims/token-store.ts';
 import { beforeUnplaceable, limitForUnreadable } from '../dead-letters/unreadable.ts';
 import type { ProcessorDefinition } from '../definition.ts';
 import { noteEmptied } from '../erasures/progress.ts';

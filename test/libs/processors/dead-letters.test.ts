@@ -201,7 +201,9 @@ describe('parking', () => {
     let batches = 0;
     node.processors.monitors.add(() => batches++);
     await node.append(added(keysOf(100), [1, 2]));
-    await until(() => calls.length === 201 && statements > 0 && statements <= batches);
+    await node.caughtUp();
+    expect(calls).toHaveLength(201);
+    expect(statements).toBe(0);
     expect(batches).toBeLessThan(100);
   });
 });

@@ -1,10 +1,12 @@
+import { once } from 'node:events';
 import { defineHandlers, streamingProcessor, withDeadLetters } from '#processors';
 import { hashOf } from '#sources/internal';
 import { sql } from 'kysely';
 import { describe, expect, it, onTestFinished } from 'vitest';
 import { until } from '../../support/until.ts';
+import { Note, notes, noting } from '../sagas/fixtures/orders.ts';
 import { added, gate, keysOf, opened, startNode } from './fixtures/helpers.ts';
-import { Added, Noted, talliesOf } from './fixtures/ledger.ts';
+import { Added, talliesOf } from './fixtures/ledger.ts';
 
 const KEYS = keysOf(16);
 const segmentOf = (key) => hashOf(`ledger:${key}`) & 3;
@@ -14,7 +16,12 @@ const othersThan = (key) => KEYS.filter((one) => segmentOf(one) !== segmentOf(ke
 const journalInBatches = (before = () => undefined, options = { sqlOnly: true }) =>
   defineHandlers('journal', options).onBatch(Added, async (events, { db }) => {
     await before(events.map(({ payload }) => payload));
-    const rows = events.map(({ payload: { book, key, n }, position }) => ({ book, key, n, position }));
+    const rows = events.map(({ payload: { book, key, n }, position }) => ({
+      book,
+      key,
+      n,
+      position,
+    }));
     await db.insertInto('journal').values(rows).execute();
   });
 
@@ -80,6 +87,32 @@ describe('segments at one position', () => {
     await node.expectFoldOfLog();
   });
 
+  it('go on without the one whose commit waits for a deferred constraint', async () => {
+    const handlers = defineHandlers('notes', { sqlOnly: true }).onBatch(Added, (events, { db }) =>
+      db
+        .insertInto('notes')
+        .values(events.map(({ payload }) => ({ note: payload.key })))
+        .execute(),
+    );
+    const node = await startNode([streamingProcessor('ledger', [handlers])], {
+      STATEMENT_TIMEOUT_MS: '600000',
+    });
+    await until(() => node.processors.get('ledger').claims.length === 4);
+    const locker = await lock(node, `insert into notes (note) values ('k1')`);
+    await node.append(added(KEYS, [1]));
+    const count = othersThan('k1').length;
+    await until(async () => expect(await node.sql('select from notes')).toHaveLength(count));
+    await locker.rollBack();
+  });
+
+  it('stay apart if an interceptor may call the outside', async () => {
+    const node = await startLevel(ledgerWith(journalInBatches()));
+    node.processors.handlerInterceptors.add((event, next) => next(event));
+    await node.append(added(KEYS, [1]));
+    await node.expectFoldOfLog();
+    expect(await transactionsIn(node, 'journal')).toBe(4);
+  });
+
   it('commit nothing for a segment whose claim has gone meanwhile', async () => {
     const held = gate();
     const node = await startLevel(ledgerWith(journalInBatches(() => held.pass())));
@@ -97,7 +130,11 @@ describe('segments at one position', () => {
     const node = await startLevel(ledgerWith(journal));
     await node.append(added(KEYS, [1, 2]));
     expect(await node.caughtUp()).toMatchObject({ deadLetters: 2 });
-    expect(await keysIn(node)).toEqual(KEYS.slice(1).flatMap((key) => [key, key]).sort());
+    expect(await keysIn(node)).toEqual(
+      KEYS.slice(1)
+        .flatMap((key) => [key, key])
+        .sort(),
+    );
   });
 
   it('know of the sequences that each has parked by itself', async () => {
@@ -121,7 +158,7 @@ describe('segments at one position', () => {
 
 describe('a batch that runs no SQL', () => {
   const calling = (name, handler) =>
-    streamingProcessor(name, [defineHandlers(name).on([Added, Noted], handler)]);
+    streamingProcessor(name, [defineHandlers(name).on(Added, handler)]);
 
   it('stores its token although another processor’s row is locked', async () => {
     const node = await startLevel(
@@ -136,14 +173,35 @@ describe('a batch that runs no SQL', () => {
     await node.caughtUp('locked');
   });
 
+  it('does not store its token once it has been given up, with the commands that it sent', async () => {
+    let waiting = 0;
+    let isSlow = true;
+    const sending = calling('ledger', async ({ key }, { send, signal }) => {
+      await send(Note({ text: key }));
+      waiting++;
+      if (isSlow) await once(signal, 'abort');
+    });
+    const feature = { commands: [noting()], processors: [sending] };
+    const node = await startNode(feature);
+    await node.append(added(KEYS, [1]));
+    await until(() => waiting === 4);
+    await node.stop();
+    isSlow = false;
+    const next = await startNode(feature, node.peer);
+    await next.caughtUp();
+    expect((await notes(next)).sort()).toEqual(KEYS.toSorted());
+  });
+
   it.each(['beforeCommit', 'commit'])(
     'does not store its token if a listener for %s fails',
     async (phase) => {
       const node = await startLevel(
         calling('ledger', (_, { unit, db }) => unit.on(phase, () => sql`select 1 / 0`.execute(db))),
       );
-      await node.append(Noted({ key: 'k1' }));
-      await until(async () => expect(await node.status()).toMatchObject({ state: 'error', lag: 1 }));
+      await node.append(added(['k1'], [1]));
+      await until(async () =>
+        expect(await node.status()).toMatchObject({ state: 'error', lag: 1 }),
+      );
     },
   );
 });

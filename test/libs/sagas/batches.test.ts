@@ -22,9 +22,11 @@ async function writesIn({ databaseUrl }) {
 
 test('only a saga’s oldest command can be claimed, however its commands were sent', async () => {
   const held = gate();
-  const sending = (...texts) => (_, __, { send }) => {
-    for (const text of texts) send(Note({ text }));
-  };
+  const sending =
+    (...texts) =>
+    (_, __, { send }) => {
+      for (const text of texts) send(Note({ text }));
+    };
   const saga = orders()
     .startedBy(Placed, 'orderId', () => ({ seen: [] }))
     .on(Paid, 'orderId', sending('first', 'second'))
@@ -42,6 +44,28 @@ test('only a saga’s oldest command can be claimed, however its commands were s
   held.open();
   await delivered(service);
   expect(await notes(service)).toEqual(['first', 'second', 'third']);
+});
+
+test.each([
+  ['share a transaction once a step has run without a promise', 4, { seen: [] }],
+  [
+    'stay apart if a step gives a promise, and so may call the outside',
+    1,
+    Promise.resolve({ seen: [] }),
+  ],
+])('a saga’s segments %s', async (_, together, state) => {
+  const saga = orders().startedBy(Placed, 'orderId', () => state);
+  const service = await startTestService({ sagas: [saga] });
+  await until(() => service.processors.get('orders').claims.length === 4);
+  const commits = vi.spyOn(service.processors.tokens, 'storeAll');
+  const mostInOneCommit = async (orderId) => {
+    commits.mockClear();
+    await publish(service, Placed({ orderId }));
+    await caughtUp(service);
+    return Math.max(...commits.mock.calls.map(([, all]) => all.length));
+  };
+  expect(await mostInOneCommit('first')).toBe(1);
+  expect(await mostInOneCommit('second')).toBe(together);
 });
 
 describe('the events of one batch', () => {
