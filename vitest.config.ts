@@ -30,8 +30,8 @@ export default defineConfig(({ mode }) => {
     ssr: common.ssr,
     test: {
       globalSetup: ['test/support/global-setup.ts'],
-      // Tests mostly wait, for Postgres or for processes. More than this would run out of connections.
-      maxWorkers: Math.min(6, Math.max(2, availableParallelism() - 1)),
+      // One more than the cores, since tests often wait. Over six would run out of connections.
+      maxWorkers: Math.min(6, availableParallelism() + 1),
       teardownTimeout: 60_000,
       projects: [
         // Loading the libs takes a second, so files share a process, one after another.
