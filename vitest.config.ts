@@ -1,5 +1,6 @@
 import { availableParallelism } from 'node:os';
 import { defineConfig, type ViteUserConfig } from 'vitest/config';
+import { parseCLI } from 'vitest/node';
 
 /** What every run of tests has in common. */
 export const common = {
@@ -10,21 +11,33 @@ export const common = {
 
 // These start OpenTelemetry, which is global to a process.
 const NEED_OWN_PROCESS = ['test/libs/telemetry/*.test.ts', 'test/libs/admin/traces.test.ts'];
+const SLOW_TELEMETRY = 'test/libs/telemetry/{export,instrumentations,metrics}.test.ts';
 
-// `npm run test:quick` leaves these out. They start processes, fill large tables, run the compiler
-// or wait for claims to lapse.
+// These start processes, fill large tables, run the compiler or wait for claims to lapse. They are a
+// quarter of the cases and most of the time, so `npm test` leaves them to `npm run test:slow`.
 const SLOW = [
-  'test/{bank,tooling}/**',
   'test/api/public-api.test.ts',
-  'test/libs/{growth,personal-data,releases,service,telemetry}/**',
-  'test/libs/**/{embedded*,*processes,long-history,index-ranges,types,misuse}.test.ts',
-  'test/libs/**/{inbox,linearizability,rebuild,shapes}.test.ts',
+  'test/bank/{demo,format-1}/*.test.ts',
+  'test/bank/!(access|accounts|transfers).test.ts',
+  'test/tooling/{generators,layers,scripts,test-run}.test.ts',
+  'test/libs/{growth,releases}/*.test.ts',
+  'test/libs/personal-data/!(marking|erasing-unit).test.ts',
+  'test/libs/service/!(slips|starting).test.ts',
+  SLOW_TELEMETRY,
+  'test/libs/read-models/{rebuild,shapes,values}.test.ts',
+  'test/libs/*/{embedded*,*processes,long-history,index-ranges,types,misuse}.test.ts',
+  'test/libs/*/{inbox,linearizability,pooling}.test.ts',
 ];
 
 export default defineConfig(({ mode }) => {
+  // A test that is asked for by name runs, however slow it is.
+  const isFiltered = parseCLI(['vitest', ...process.argv.slice(2)]).filter.length > 0;
+  const leftOut = mode === 'test' && !isFiltered ? SLOW : [];
+  const all = mode === 'slow' ? SLOW : ['test/**/*.test.ts', 'apps/**/*.test.ts'];
+  const own = mode === 'slow' ? [SLOW_TELEMETRY] : NEED_OWN_PROCESS;
   const project = (test: ViteUserConfig['test'], exclude: string[]) => ({
     ...common,
-    test: { ...common.test, ...test, exclude: [...exclude, ...(mode === 'quick' ? SLOW : [])] },
+    test: { ...common.test, ...test, exclude: [...exclude, ...leftOut] },
   });
   return {
     ssr: common.ssr,
@@ -35,11 +48,13 @@ export default defineConfig(({ mode }) => {
       teardownTimeout: 60_000,
       projects: [
         // Loading the libs takes a second, so files share a process, one after another.
-        project(
-          { name: 'shared', isolate: false, include: ['test/**/*.test.ts', 'apps/**/*.test.ts'] },
-          ['**/node_modules/**', 'test/stack/**', 'test/bench/**', ...NEED_OWN_PROCESS],
-        ),
-        project({ name: 'alone', include: NEED_OWN_PROCESS }, []),
+        project({ name: 'shared', isolate: false, include: all }, [
+          '**/node_modules/**',
+          'test/stack/**',
+          'test/bench/**',
+          ...NEED_OWN_PROCESS,
+        ]),
+        project({ name: 'alone', include: own }, []),
       ],
     },
   };

@@ -25,7 +25,7 @@ it('becomes a team’s own service, with no bank left', { timeout: 1_200_000 }, 
     await succeed(`npm run ${check}`, { cwd });
   }
   // Most tests of the libs read nothing that has changed, and have run already. They must only load.
-  await succeed('npx vitest list', { cwd });
+  await succeed('npx vitest list --mode all', { cwd });
   const tests = `npm test -- --reporter=verbose ${AFFECTED_TESTS.join(' ')}`;
   expect(await succeed(tests, { cwd, env: { CI: 'true' } })).toMatch(
     /✓ .*apps\/orders\/customer-delivery-addresses\/routes\.test\.ts/,
