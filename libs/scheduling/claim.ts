@@ -89,7 +89,7 @@ const offered = (side: '<' | '>') => `
      select ${QUEUE} as queue, ${CANDIDATE}, offered_at from scheduled_messages
      where left_by ${side} $3 and offered_at <= now()
      order by left_by, offered_at limit ${ROWS_PER_CLAIM}) m
-   where case when ${WAITS_ITS_TURN} then false else exists (
+   where case when m.number = any ($2) or ${WAITS_ITS_TURN} then false else exists (
      select from scheduled_messages where number = m.number and (left_by <> $3) is true
      for update skip locked) end
    limit greatest($5, $6))`;

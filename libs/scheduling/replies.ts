@@ -77,7 +77,8 @@ export class Replies {
     const ids = free.map(({ command }) => command.id);
     const removed = await removeMessages(database.executeIn(unit), store, ids);
     for (const { sagaId, command, reply } of free) {
-      if (removed.has(command.id)) await open.receiveReply(sagaId, command, reply);
+      // Taken out of the set, so that a reply which is here twice is given once.
+      if (removed.delete(command.id)) await open.receiveReply(sagaId, command, reply);
     }
     return free;
   }

@@ -1,10 +1,11 @@
 import { FrameworkError } from '#messaging';
 import { expect, test } from 'vitest';
+import { Replies } from '../../../libs/scheduling/replies.ts';
 import { runSql } from '../../support/postgres.ts';
 import { startTestService } from '../../support/service.ts';
 import { until } from '../../support/until.ts';
 import { caughtUp, delivered, gate, Note, notes, noting, orders } from './fixtures/orders.ts';
-import { OutOfStock, Overdue, Paid, Placed, publish, seenBy } from './fixtures/orders.ts';
+import { OutOfStock, Overdue, Paid, Placed, publish, seenBy, sees } from './fixtures/orders.ts';
 
 const quickly = { maxTries: 3, backoff: { firstMs: 1, maxMs: 1 } };
 const sending = (...texts: string[]) =>
@@ -12,6 +13,47 @@ const sending = (...texts: string[]) =>
     for (const text of texts) send(Note({ text: orderId + text }));
     return { seen: [] };
   });
+
+/** A service whose one saga notes each result, and whose command is held in its handler. */
+async function startHolding() {
+  const held = gate();
+  const saga = sending('1').onResult(Note, sees('result'));
+  const commands = [noting((text) => text === 'a1' && held.pass())];
+  const service = await startTestService({ sagas: [saga], commands });
+  await publish(service, Placed({ orderId: 'a' }));
+  await held.reached();
+  return { service, held };
+}
+
+test('a command that another release leaves is not claimed again by a node that is still sending it', async () => {
+  const { service, held } = await startHolding();
+  await runSql(
+    service.databaseUrl,
+    `update test.scheduled_messages
+     set claimable_at = '9999-12-31', left_by = 'another', offered_at = now()`,
+  );
+  // The claim that takes this saga's command would have taken the other too.
+  await publish(service, Placed({ orderId: 'b' }));
+  await until(async () => (await notes(service)).includes('b1'));
+  const left = 'select from test.scheduled_messages where left_by is not null';
+  const stillLeft = await runSql(service.databaseUrl, left);
+  held.open();
+  await delivered(service);
+  expect(await seenBy(service)).toEqual([['result'], ['result']]);
+  expect(stillLeft).toHaveLength(1);
+});
+
+test('a reply that comes twice in one batch is given to its saga once', async () => {
+  const { service, held } = await startHolding();
+  const [{ id, scope }] = await service.scheduler.list();
+  const replies = new Replies('orders', { ...service, sagas: () => service.sagas }, async () => {});
+  const command = { ...Note({ text: 'a1' }), id };
+  const answer = { sagaId: scope.id, command, reply: { result: { length: 2 }, position: 0 } };
+  await Promise.all([replies.deliver(answer), replies.deliver({ ...answer })]);
+  const seen = await seenBy(service);
+  held.open();
+  expect(seen).toEqual([['result']]);
+});
 
 test('each saga’s commands arrive once and in order, from two nodes and after its end', async () => {
   const saga = sending('1', '2', '3').on(Paid, 'orderId', (_, { orderId }, { send, end }) => {
