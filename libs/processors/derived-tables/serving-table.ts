@@ -11,6 +11,8 @@ const WAIT_MS = 5000;
 const LOOK_AGAIN_MS = 10;
 /** A table that trails the others by less than this has caught up. Its reads wait out the rest. */
 const MAX_LAG_MS = 2000;
+/** For this long, a release whose nodes have gone may return with a table that is nearly level. */
+const MAY_RETURN_MS = 600_000;
 
 /** A stored processor that fills a table of this projection. */
 interface TableProgress {
@@ -41,6 +43,7 @@ export class ServingTable {
   /** `shared` is while another shape serves too, or has answered from further on. */
   #state: 'behind' | 'shared' | 'alone' = 'behind';
   #isAwaited = false;
+  #rivalSeenAt = -Infinity;
   #known: { deployment: Deployment; hasRival: boolean } | undefined;
   #target: { rivals: readonly TableProgress[]; expiresAt: number } | undefined;
 
@@ -58,7 +61,11 @@ export class ServingTable {
 
   /** Gives a promise if a read must first wait, so as not to go back behind another shape's answers. */
   whenCurrent(signal?: AbortSignal): Promise<void> | undefined {
-    return this.#mayHaveRival() ? this.#wait(signal) : undefined;
+    const waitIfNeeded = () => (this.#mayHaveRival() ? this.#wait(signal) : undefined);
+    if (this.#mayHaveRival() || performance.now() > this.#rivalSeenAt + MAY_RETURN_MS)
+      return waitIfNeeded();
+    // An outage ends every node's heartbeat, and a rival may be answering before this node's next.
+    return this.#parts.releases.refresh().then(waitIfNeeded);
   }
 
   /** Whether it is known to be the only table in use, so that a check has nothing to do. */
@@ -71,6 +78,7 @@ export class ServingTable {
     if (!this.#mayHaveRival()) return;
     const { deployment } = this.#parts.releases;
     const { own, rivals } = await this.#readTables();
+    if (rivals.length > 0) this.#rivalSeenAt = performance.now();
     const live = rivals.filter(({ name }) => this.#isLive(name));
     if (this.#state === 'behind') {
       if (live.length === 0) this.#target = undefined;
