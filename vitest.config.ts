@@ -11,7 +11,6 @@ export const common = {
 
 // These start OpenTelemetry, which is global to a process.
 const NEED_OWN_PROCESS = ['test/libs/telemetry/*.test.ts', 'test/libs/admin/traces.test.ts'];
-const SLOW_TELEMETRY = 'test/libs/telemetry/{export,instrumentations,metrics}.test.ts';
 
 // These start processes, fill large tables, run the compiler or wait for claims to lapse. They are a
 // quarter of the cases and most of the time, so `npm test` leaves them to `npm run test:slow`.
@@ -23,7 +22,7 @@ const SLOW = [
   'test/libs/{growth,releases}/*.test.ts',
   'test/libs/personal-data/!(marking|erasing-unit).test.ts',
   'test/libs/service/!(slips|starting).test.ts',
-  SLOW_TELEMETRY,
+  ...NEED_OWN_PROCESS,
   'test/libs/read-models/{rebuild,shapes,values}.test.ts',
   'test/libs/*/{embedded*,*processes,long-history,index-ranges,types,misuse}.test.ts',
   'test/libs/*/{inbox,linearizability,pooling}.test.ts',
@@ -34,7 +33,6 @@ export default defineConfig(({ mode }) => {
   const isFiltered = parseCLI(['vitest', ...process.argv.slice(2)]).filter.length > 0;
   const leftOut = mode === 'test' && !isFiltered ? SLOW : [];
   const all = mode === 'slow' ? SLOW : ['test/**/*.test.ts', 'apps/**/*.test.ts'];
-  const own = mode === 'slow' ? [SLOW_TELEMETRY] : NEED_OWN_PROCESS;
   const project = (test: ViteUserConfig['test'], exclude: string[]) => ({
     ...common,
     test: { ...common.test, ...test, exclude: [...exclude, ...leftOut] },
@@ -54,7 +52,7 @@ export default defineConfig(({ mode }) => {
           'test/bench/**',
           ...NEED_OWN_PROCESS,
         ]),
-        project({ name: 'alone', include: own }, []),
+        project({ name: 'alone', include: NEED_OWN_PROCESS }, []),
       ],
     },
   };

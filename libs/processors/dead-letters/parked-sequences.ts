@@ -26,7 +26,9 @@ export class ParkedSequences {
   async among(deliveries: readonly Delivery[], batch: Batch): Promise<MaybeParked> {
     const { segments } = batch;
     if (segments.length === 1) return this.#ofSegment(batch.segment, deliveries, batch);
-    const sets = await Promise.all(segments.map((one) => this.#ofSegment(one, deliveries, batch)));
+    const sets = await Promise.all(
+      segments.map(async (one) => this.#ofSegment(one, deliveries, batch)),
+    );
     const setOf = (sequence: string) => {
       const hash = hashOf(sequence);
       return sets[segments.findIndex((one) => owns(one, hash))] as Set<string>;
