@@ -180,7 +180,7 @@ export class TokenStore {
   }
 
   /** Stores a token that has no writes to commit with, in a statement shared with others. @internal */
-  async storeAlone(progress: Progress): Promise<void> {
+  async storeWithoutWrites(progress: Progress): Promise<void> {
     if (await this.#together.submit(progress)) return;
     await this.store(this.#database.pool.writeFor(progress.claim.processor), progress);
   }

@@ -125,7 +125,7 @@ export class SegmentWorker {
     let token = stretch.tokenAfter(stretch.records.length);
     const progress = { claim, token, era: stretch.era };
     if (!replayOf(claim.token) && !hasWork(planner, stretch, claim.token)) {
-      await tokens.storeAlone(progress);
+      await tokens.storeWithoutWrites(progress);
     } else if (this.#hasTrouble || !(await shared?.tryCommit(progress, stretch))) {
       const work = (unit: UnitOfWork) => this.#handle(unit, planner, stretch);
       // A batch holds events of many traces, so it belongs to none.
@@ -163,7 +163,7 @@ export class SegmentWorker {
     if (endsReplay) await announce(planner, 'finished', batch);
     if (endsReplay) await announceIfLast(planner, batch);
     const progress = { claim, token, era: first.era };
-    if (units.hasNothingToCommit(unit)) await tokens.storeAlone(progress);
+    if (units.hasNothingToCommit(unit)) await tokens.storeWithoutWrites(progress);
     else await tokens.store(database.executeIn(unit), progress);
     return token;
   }
