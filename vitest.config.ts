@@ -29,7 +29,7 @@ const SLOW = [
 ];
 
 export default defineConfig(({ mode }) => {
-  // A test that is asked for by name runs, however slow it is.
+  // A file that is asked for by name runs, however slow it is. So do all files with `--mode all`.
   const isFiltered = parseCLI(['vitest', ...process.argv.slice(2)]).filter.length > 0;
   const leftOut = mode === 'test' && !isFiltered ? SLOW : [];
   const all = mode === 'slow' ? SLOW : ['test/**/*.test.ts', 'apps/**/*.test.ts'];

@@ -11,7 +11,7 @@ export function oldestCommandOf(sagaId: string): string {
 
 /**
  * Makes the oldest command of each of these sagas claimable. The others wait at infinity, where
- * claims never look. Call it after adding commands, and after removing one.
+ * claims never look. Call it after adding commands behind older ones, and after removing one.
  */
 export async function advanceQueues(execute: Execute, sagaIds: readonly string[]): Promise<void> {
   if (sagaIds.length === 0) return;
