@@ -97,37 +97,29 @@ export class Checkpoints {
     const { model, criteria } = instance;
     const { base } = start;
     let { state, version, position } = base ?? { state: model.initial, version: 0, position: 0 };
-    let marker = ConsistencyMarker.origin;
     let subjects = base?.subjects;
     const snapshotVersion = base?.snapshotVersion ?? 0;
     const read = { criteria, after: base?.marker.position };
-    for await (const page of this.#store.pagesFrom(start.page, read, unit)) {
+    let page = start.page ?? (await this.#store.read(read, unit));
+    const { marker } = page;
+    if (base && (marker.era !== base.marker.era || marker.position < base.marker.position)) {
+      // The log may have moved back, so what is remembered may never have happened.
+      const fromCache = this.#cache?.delete(instance.key);
+      const anew = fromCache ? await this.#snapshots.find(instance, unit) : {};
+      return this.#catchUp(instance, anew, unit);
+    }
+    for (; ; page = await this.#store.pageAfter(page, read, unit)) {
       unit.assertOpen();
-      marker = page.marker;
-      if (base && (marker.era !== base.marker.era || marker.position < base.marker.position)) {
-        // The log may have moved back, so what is remembered may never have happened.
-        const fromCache = this.#cache?.delete(instance.key);
-        const anew = fromCache ? await this.#snapshots.find(instance, unit) : {};
-        return this.#catchUp(instance, anew, unit);
-      }
       state = foldRecords(this.#store, instance, state, page.records);
       subjects = subjectsAfter(subjects, page.records);
       version += page.records.length;
       position = page.records.at(-1)?.position ?? position;
-      if (!page.full || isErasing(unit)) continue;
+      const reached = { model, state, version, position, marker, snapshotVersion, subjects };
+      if (!page.full) return reached;
       // If this load times out, the next goes on from here. Else a long history might never load.
-      const soFar = new ConsistencyMarker(position, marker.era);
-      this.#remember(instance, {
-        model,
-        state,
-        version,
-        position,
-        marker: soFar,
-        snapshotVersion,
-        subjects,
-      });
+      const soFar = { ...reached, marker: new ConsistencyMarker(position, marker.era) };
+      if (!isErasing(unit)) this.#remember(instance, soFar);
     }
-    return { model, state, version, position, marker, snapshotVersion, subjects };
   }
 
   #remember({ key, isSecret }: Instance, checkpoint: Checkpoint): void {

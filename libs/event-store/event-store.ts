@@ -175,27 +175,21 @@ export class EventStore {
   }
 
   /** Reads page after page, up to the marker of the first. There is at least one page. */
-  pages(read: Read, unit?: UnitOfWork): AsyncGenerator<Page, void> {
-    return this.pagesFrom(undefined, read, unit);
+  async *pages(read: Read, unit?: UnitOfWork): AsyncGenerator<Page, void> {
+    let page = await this.read(read, unit);
+    yield page;
+    while (page.full) yield (page = await this.pageAfter(page, read, unit));
   }
 
-  /** Like `pages`, for a caller who may have the first page already. @internal */
-  async *pagesFrom(
-    first: Page | undefined,
-    read: Read,
-    unit?: UnitOfWork,
-  ): AsyncGenerator<Page, void> {
-    let page = first ?? (await this.read(read, unit));
-    const { marker } = page;
-    yield page;
-    for (let last; page.full && (last = page.records.at(-1));) {
-      const rest = read.backwards
-        ? { upTo: last.position - 1 }
-        : { after: last.position, upTo: marker.position };
-      page = await this.read({ ...read, ...rest }, unit);
-      if (page.marker.era !== marker.era) throw conflict({ event: null });
-      yield { ...page, marker };
-    }
+  /** The page of a read that follows a full one. It has the same marker. @internal */
+  async pageAfter({ records, marker }: Page, read: Read, unit?: UnitOfWork): Promise<Page> {
+    const { position } = records.at(-1) as EventRecord;
+    const rest = read.backwards
+      ? { upTo: position - 1 }
+      : { after: position, upTo: marker.position };
+    const page = await this.read({ ...read, ...rest }, unit);
+    if (page.marker.era !== marker.era) throw conflict({ event: null });
+    return { ...page, marker };
   }
 
   /** One page of the events that share a correlation id, oldest first. */

@@ -52,18 +52,21 @@ export function identifyCallers(app: FastifyInstance, authenticate: Authenticate
 /** The guard that applies a route's policy to the caller whom `identifyCallers` has found. */
 export function createGuard(inspect: Inspect, checks: Bulkhead): Guard {
   // Policies read the database before any bus has counted the request.
-  async function check(policy: Policy<never>, principal: Principal, message: Message) {
+  async function check<M extends Message>(policy: Policy<never>, principal: Principal, message: M) {
     const leave = checks.tryEnter(message.name);
     if (!leave) {
       throw unavailable('overload', `Too many requests are being checked to take ${message.name}.`);
     }
     const ask = (context: ReadContext) => policy(principal, message.payload as never, context);
-    if (await inspect(message, ask).finally(leave)) return;
+    try {
+      if (await inspect(message, ask)) return { message, principal };
+    } finally {
+      leave();
+    }
     throw new FrameworkError('forbidden', `${message.name} is not allowed for this caller.`);
   }
   return ({ exchange: { principal } }, { policy }, parse) => {
-    const admitted = { message: parse(), principal };
-    if (!principal || !policy) return admitted;
-    return check(policy, principal, admitted.message).then(() => admitted);
+    const message = parse();
+    return principal && policy ? check(policy, principal, message) : { message, principal };
   };
 }

@@ -5,6 +5,7 @@ import { bounded, type Interceptors, type UnitOfWork } from '#messaging/internal
 import type { Segment } from '#sources/internal';
 import {
   isFresh,
+  isUnsampled,
   noSpan,
   noSpans,
   outcomeOf,
@@ -131,7 +132,9 @@ export class Invoker {
     const events = eventsOf();
     const name = `EventProcessor.batch ${component}`;
     const options = {
-      links: events.slice(0, MOST_LINKS).map(({ metadata }) => metadata),
+      links: events
+        .flatMap(({ metadata }) => (isUnsampled(metadata) ? [] : metadata))
+        .slice(0, MOST_LINKS),
       attributes: () => ({
         'messaging.consumer.group.name': this.#definition.name,
         'messaging.batch.message_count': events.length,

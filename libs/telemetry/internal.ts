@@ -10,5 +10,5 @@ export { callerOf } from './propagation.ts';
 export type { RecentTraces } from './recent/recent-traces.ts';
 export { noSpan } from './span-factory.ts';
 export { silentTelemetry } from './telemetry.ts';
-export { isFresh, isTraceparent, traceIdOf, unsampledTrace } from './trace-context.ts';
+export { isFresh, isTraceparent, isUnsampled, traceIdOf, unsampledTrace } from './trace-context.ts';
 export { FLUSH_MS, withoutSpans } from './tracing.ts';

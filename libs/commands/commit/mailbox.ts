@@ -71,7 +71,9 @@ export class Turn {
     if (after) after.#before = before;
     else if (before) this.#mailboxes.last.set(key, before);
     else this.#mailboxes.last.delete(key);
-    this.#before = this.#after = undefined;
+    // A Map's discarded tables keep their entries until a full collection. Unless this turn lets go of
+    // its round, every command's events would stay alive that long, which slows each minor collection.
+    this.#before = this.#after = this.#handedOn = undefined;
     this.#leaveRoom?.();
     this.#wakeIfDue();
     if (after) after.#wakeIfDue();

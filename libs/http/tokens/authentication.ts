@@ -1,5 +1,5 @@
 import { FrameworkError, messageOf, type Principal } from '#messaging/internal';
-import { errors } from 'jose';
+import { errors, type JWTPayload } from 'jose';
 import { isFor, scopesOf } from './claims.ts';
 import { issuerAt } from './issuer.ts';
 import { verifierFor } from './verifier.ts';
@@ -38,8 +38,7 @@ export function jwtAuthentication(options: JwtOptions): Authenticate {
   const isStrict = options.jwksUrl !== undefined && !scopeClaims;
   const owners = isStrict ? [] : [service, ...audiences];
 
-  return async (header) => {
-    const claims = await verify(bearerToken(header)).catch(explain);
+  function principalOf(claims: JWTPayload): Principal {
     if (audience && !isFor(claims, audiences, isStrict)) {
       throw refusal('The token is not valid: its "aud" claim does not name this service.');
     }
@@ -54,6 +53,11 @@ export function jwtAuthentication(options: JwtOptions): Authenticate {
       scopes: scopesOf(claims, scopeClaims ?? standard, owners),
       claims,
     };
+  }
+
+  return async (header) => {
+    const claims = verify(bearerToken(header));
+    return principalOf(claims instanceof Promise ? await claims.catch(explain) : claims);
   };
 }
 

@@ -1,5 +1,5 @@
 import { withoutCredentials } from '#telemetry/internal';
-import { createRemoteJWKSet } from 'jose';
+import { createRemoteJWKSet, jwksCache, type JWKSCacheInput } from 'jose';
 import { z } from 'zod';
 import { httpLimits } from '../limits.ts';
 
@@ -8,6 +8,8 @@ export interface Issuer {
   /** As its tokens spell it. */
   readonly issuer: string;
   readonly keys: ReturnType<typeof createRemoteJWKSet>;
+  /** The keys as they were last fetched, which is a new object each time. Undefined once they are stale. */
+  readonly freshKeySet: () => object | undefined;
 }
 
 const Configuration = z.object({ issuer: z.string(), jwks_uri: z.url({ protocol: /^https?$/ }) });
@@ -16,7 +18,7 @@ const trimmed = (url: string) => url.replace(/\/$/, '');
 
 /** Finds an issuer's keys, at `jwksUrl` or by OpenID Connect discovery. Only a success is remembered. */
 export function issuerAt(issuer: string, jwksUrl: string | undefined): () => Promise<Issuer> {
-  let found = jwksUrl ? Promise.resolve({ issuer, keys: keysAt(jwksUrl) }) : undefined;
+  let found = jwksUrl ? Promise.resolve({ issuer, ...keysAt(jwksUrl) }) : undefined;
   return () =>
     (found ??= discover(issuer).catch((error: unknown) => {
       found = undefined;
@@ -42,13 +44,16 @@ async function discover(given: string): Promise<Issuer> {
   if (url.startsWith('https:') && !/^https:/i.test(data.jwks_uri)) {
     throw new Error(`${url} gives keys that would be fetched without TLS.`);
   }
-  return { issuer: data.issuer, keys: keysAt(data.jwks_uri) };
+  return { issuer: data.issuer, ...keysAt(data.jwks_uri) };
 }
 
-function keysAt(address: string): Issuer['keys'] {
+function keysAt(address: string): Omit<Issuer, 'issuer'> {
   const headers = new Headers();
-  return createRemoteJWKSet(withoutCredentials(new URL(address), headers), {
+  const fetched: JWKSCacheInput = {};
+  const keys = createRemoteJWKSet(withoutCredentials(new URL(address), headers), {
     timeoutDuration: httpLimits.keysTimeoutMs,
     headers: Object.fromEntries(headers),
+    [jwksCache]: fetched,
   });
+  return { keys, freshKeySet: () => (keys.fresh ? fetched.jwks : undefined) };
 }

@@ -1,4 +1,4 @@
-import { jwtVerify, type JWTHeaderParameters, type JWTPayload } from 'jose';
+import { jwtVerify, type JWTPayload } from 'jose';
 import { LRUCache } from 'lru-cache';
 import type { Issuer } from './issuer.ts';
 
@@ -8,8 +8,9 @@ const CHARACTERS_KEPT = 16 * 1024 * 1024;
 interface Verified {
   /** As JSON, so that each request gets a copy of its own. */
   readonly claims: string;
-  readonly header: JWTHeaderParameters;
-  readonly key: unknown;
+  readonly issuer: Issuer;
+  /** The issuer's keys, of which one has verified it. */
+  readonly keySet: object;
   /** From when until when it is valid, in seconds since 1970. */
   readonly from: number;
   readonly until: number;
@@ -17,31 +18,36 @@ interface Verified {
 
 /**
  * Verifies tokens, and gives their claims. A signature is checked once: a token that comes again is
- * accepted while it is valid and the issuer's keys still give the very key that verified it.
+ * accepted at once, for as long as it is valid and the issuer's keys are not due to be fetched anew.
  */
 export function verifierFor(
   findIssuer: () => Promise<Issuer>,
-): (token: string) => Promise<JWTPayload> {
+): (token: string) => JWTPayload | Promise<JWTPayload> {
   const verified = new LRUCache<string, Verified>({
     maxSize: CHARACTERS_KEPT,
     sizeCalculation: ({ claims }, token) => claims.length + token.length,
   });
-  return async (token) => {
-    const { issuer, keys } = await findIssuer();
-    const known = verified.get(token);
-    // The keys are fetched anew when they are stale, and each fetch makes new objects of them.
-    if (known && (await keys(known.header)) === known.key && isCurrent(known))
-      return JSON.parse(known.claims) as JWTPayload;
+
+  async function verify(token: string): Promise<JWTPayload> {
     verified.delete(token);
-    const options = { issuer, requiredClaims: ['sub', 'exp'] };
-    const { payload, protectedHeader: header, key } = await jwtVerify(token, keys, options);
+    const issuer = await findIssuer();
+    const options = { issuer: issuer.issuer, requiredClaims: ['sub', 'exp'] };
+    const { payload, protectedHeader, key } = await jwtVerify(token, issuer.keys, options);
     const { nbf: from = 0, exp: until = 0 } = payload;
-    verified.set(token, { claims: JSON.stringify(payload), header, key, from, until });
+    const keySet = issuer.freshKeySet();
+    // A fetch during the check may have withdrawn the key. Each fetch makes new objects of the keys.
+    if (keySet && (await issuer.keys(protectedHeader)) === key)
+      verified.set(token, { claims: JSON.stringify(payload), issuer, keySet, from, until });
     return payload;
+  }
+
+  return (token) => {
+    const known = verified.get(token);
+    return known && stillHolds(known) ? (JSON.parse(known.claims) as JWTPayload) : verify(token);
   };
 }
 
-function isCurrent({ from, until }: Verified): boolean {
+function stillHolds({ issuer, keySet, from, until }: Verified): boolean {
   const now = Math.floor(Date.now() / 1000);
-  return from <= now && now < until;
+  return from <= now && now < until && keySet === issuer.freshKeySet();
 }

@@ -43,31 +43,41 @@ export class Listeners {
     }
   }
 
-  /** Runs a phase that can fail the unit, with the listeners that are added meanwhile. */
-  async run(phase: 'beforeCommit' | 'commit', timeoutMs: number | undefined): Promise<void> {
-    for (let next; (next = this.#byPhase[phase]?.shift());) await waitFor(next(), phase, timeoutMs);
+  /**
+   * Runs a phase that can fail the unit, with the listeners that are added meanwhile. It gives a
+   * promise only if a listener does.
+   */
+  run(phase: 'beforeCommit' | 'commit', timeoutMs: number | undefined): Promise<void> | undefined {
+    for (let next; (next = this.#byPhase[phase]?.shift());) {
+      const running = next();
+      if (running !== undefined)
+        return waitFor(running, phase, timeoutMs).then(() => this.run(phase, timeoutMs));
+    }
+    return undefined;
   }
 
   /** Runs a phase whose outcome is already settled: every listener runs, whichever fails or hangs. */
-  async settle(
+  settle(
     phase: Phase,
     timeoutMs: number,
     report: (error: unknown) => void,
     cause?: unknown,
-  ): Promise<void> {
+  ): Promise<void> | undefined {
     const listeners = this.#byPhase[phase] ?? [];
+    const settleRest = () => this.settle(phase, timeoutMs, report, cause);
     for (let next; (next = phase === 'afterCommit' ? listeners.shift() : listeners.pop());) {
       try {
         const running = next(cause);
-        if (running instanceof Promise) await waitFor(running, phase, timeoutMs);
+        if (running instanceof Promise)
+          return waitFor(running, phase, timeoutMs).catch(report).then(settleRest);
       } catch (error) {
         report(error);
       }
     }
+    return undefined;
   }
 }
 
-function waitFor(running: unknown, phase: Phase, timeoutMs: number | undefined): unknown {
-  if (!(running instanceof Promise)) return running;
-  return bounded(() => running, `A listener for ${phase}`, { timeoutMs });
+function waitFor(running: unknown, phase: Phase, timeoutMs: number | undefined): Promise<unknown> {
+  return bounded(() => Promise.resolve(running), `A listener for ${phase}`, { timeoutMs });
 }

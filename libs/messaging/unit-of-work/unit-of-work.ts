@@ -31,6 +31,8 @@ export interface Storage {
 /** How long each listener has after the outcome is settled, unless the unit says otherwise. */
 const LISTENER_TIMEOUT_MS = 10_000;
 
+const AFTER_SUCCESS = ['afterCommit', 'cleanup'] as const;
+
 type Work<Result> = (unit: UnitOfWork) => Result | Promise<Result>;
 
 /** The handling of one message: all that it does is stored, or none of it. */
@@ -66,15 +68,17 @@ export class UnitOfWork {
     bounds: Bounds = {},
   ): Promise<Result> {
     const unit = new UnitOfWork(message, storage);
-    const listeners = unit.#listeners;
     unit.listenerTimeoutMs = bounds.timeoutMs;
     try {
       const result = await bounded(() => unit.#prepare(work), message.name, bounds);
       // Work that nobody awaited must not slip in beside the commit.
       unit.#state = 'ended';
-      await storage.commit(unit);
-      if (listeners.has('afterCommit')) await unit.#settle('afterCommit');
-      if (listeners.has('cleanup')) await unit.#settle('cleanup');
+      const committing = storage.commit(unit);
+      if (committing) await committing;
+      for (const phase of AFTER_SUCCESS) {
+        const settling = unit.#settle(phase);
+        if (settling) await settling;
+      }
       return result;
     } catch (error) {
       unit.conceal(error);
@@ -190,7 +194,8 @@ export class UnitOfWork {
     const result = await work(this);
     for (let step; (step = this.#nextPreparation());) await step;
     this.#state = 'committing';
-    if (this.#listeners.has('commit')) await this.#listeners.run('commit', this.listenerTimeoutMs);
+    const listening = this.#listeners.run('commit', this.listenerTimeoutMs);
+    if (listening) await listening;
     return result;
   }
 
@@ -198,9 +203,8 @@ export class UnitOfWork {
   #nextPreparation(): Promise<void> | undefined {
     this.assertOpen();
     if (this.#nested) return this.#nested;
-    if (this.#listeners.has('beforeCommit'))
-      return this.#listeners.run('beforeCommit', this.listenerTimeoutMs);
-    return this.#storage.prepare(this);
+    if (!this.#listeners.has('beforeCommit')) return this.#storage.prepare(this);
+    return this.#listeners.run('beforeCommit', this.listenerTimeoutMs) ?? this.#nextPreparation();
   }
 
   async #runNested<Result>(message: Message, work: Work<Result>, bounds: Bounds): Promise<Result> {
@@ -240,7 +244,8 @@ export class UnitOfWork {
     await this.#settle('cleanup');
   }
 
-  #settle(phase: Phase, cause?: unknown): Promise<void> {
+  #settle(phase: Phase, cause?: unknown): Promise<void> | undefined {
+    if (!this.#listeners.has(phase)) return undefined;
     const report = (error: unknown) => {
       this.conceal(error);
       this.#storage.report(error, this);

@@ -1,4 +1,5 @@
 import { setTimeout as pause } from 'node:timers/promises';
+import { setFlagsFromString } from 'node:v8';
 import { bounded } from '#messaging/internal';
 import { parseSettings, type Environment, type ExtraSettings } from '#settings/internal';
 import { FLUSH_MS, startTracing, type TracingOptions } from '#telemetry/internal';
@@ -16,6 +17,9 @@ export async function serve<Extra extends ExtraSettings>(
   env: Environment,
   openTelemetry: TracingOptions | undefined,
 ): Promise<void> {
+  // With many requests waiting for Postgres, most new objects survive their first collection. V8 then
+  // takes them for long-lived, and makes them in the old generation, where they keep others alive.
+  setFlagsFromString('--no-allocation-site-pretenuring');
   // The SDK reads only the process's own variables, and these may have come from .env.
   for (const [name, value] of Object.entries(env)) {
     if (name.startsWith('OTEL_') && value) process.env[name] = value;
