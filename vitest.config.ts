@@ -18,6 +18,7 @@ const SLOW = [
   'test/api/public-api.test.ts',
   'test/bank/{demo,format-1}/*.test.ts',
   'test/bank/!(access|accounts|transfers).test.ts',
+  'test/bank/transfers-under-kills.test.ts',
   'test/tooling/{generators,layers,scripts,test-run}.test.ts',
   'test/libs/{growth,releases}/*.test.ts',
   'test/libs/personal-data/!(marking|erasing-unit).test.ts',

@@ -26,7 +26,7 @@ async function startServer(): Promise<Teardown> {
     dataDir,
     // The data is thrown away, and each DROP DATABASE would wait for the disk. A test of durability
     // starts a server of its own.
-    settings: { max_connections: 400, fsync: false },
+    settings: { max_connections: 400, fsync: false, shared_buffers: '32MB' },
   });
   // Tests open thousands of connections, and each would hash the password 4,096 times.
   const { password } = new URL(postgres.url);

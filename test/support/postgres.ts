@@ -25,16 +25,29 @@ export function nameInRun(name: string): string {
 export async function createDatabase(template = 'template0'): Promise<TestDatabase> {
   const server = testServer();
   const name = nameInRun(randomBytes(8).toString('hex'));
-  await runSql(server, `CREATE DATABASE ${name} TEMPLATE ${template} ENCODING 'UTF8'`);
+  await poolTo(server).query(
+    `CREATE DATABASE ${name} TEMPLATE ${template} ENCODING 'UTF8' STRATEGY file_copy`,
+  );
   const url = new URL(server);
   url.pathname = name;
   return {
     url: url.href,
     name,
     async drop() {
-      await runSql(server, `DROP DATABASE IF EXISTS ${name} WITH (FORCE)`);
+      await poolTo(server).query(`DROP DATABASE IF EXISTS ${name} WITH (FORCE)`);
     },
   };
+}
+
+const pools = new Map<string, pg.Pool>();
+
+// Nearly every test creates and drops a database, and each new connection is a new process.
+function poolTo(server: string): pg.Pool {
+  if (!pools.has(server)) {
+    const pool = new pg.Pool({ connectionString: server, allowExitOnIdle: true });
+    pools.set(server, pool.on('error', () => undefined));
+  }
+  return pools.get(server)!;
 }
 
 /** Runs one statement on a connection of its own, and returns the rows. */
