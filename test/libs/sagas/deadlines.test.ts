@@ -1,25 +1,9 @@
-import type { SagaContext } from '#sagas';
-import { expect, onTestFinished, test } from 'vitest';
-import { untilPrinted } from '../../support/child.ts';
+import { expect, test } from 'vitest';
 import { runSql } from '../../support/postgres.ts';
-import { startProcess } from '../../support/process.ts';
 import { startTestService } from '../../support/service.ts';
-import { until } from '../../support/until.ts';
+import { anHourLater, HOUR, startingWith } from './fixtures/deadlines.ts';
 import { blocked, Cancelled, caughtUp, delivered, gate, Note, notes } from './fixtures/orders.ts';
 import { noting, orders, Overdue, Paid, Placed, publish, seenBy, sees } from './fixtures/orders.ts';
-
-const HOUR = { afterMs: 3_600_000 };
-const startingWith = (start: (context: SagaContext) => unknown) =>
-  orders().startedBy(Placed, 'orderId', (_, context) => {
-    start(context);
-    return { seen: [] };
-  });
-const anHourLater = ({ databaseUrl }: { databaseUrl: string }) =>
-  runSql(
-    databaseUrl,
-    `update test.scheduled_messages
-     set due_at = due_at - interval '1 hour', claimable_at = claimable_at - interval '1 hour'`,
-  );
 
 test('deadlines that fell due during downtime reach their saga in order', async () => {
   const saga = startingWith(({ schedule }) => {
@@ -151,31 +135,4 @@ test('cancelling a deadline that has fired, or that never was, does nothing', as
   await publish(service, Paid({ orderId: 'a' }));
   await caughtUp(service);
   expect(await seenBy(service)).toEqual([['fired', 'paid']]);
-});
-
-test('a deadline whose node is killed inside its handler runs again, and takes effect once', async () => {
-  const saga = startingWith(({ schedule }) => schedule(Overdue({ text: 'late' }), HOUR)).onDeadline(
-    Overdue,
-    (state, { text }, { send }) => (send(Note({ text })), sees('fired')(state)),
-  );
-  const feature = { sagas: [saga], commands: [noting()] };
-  const before = await startTestService(feature);
-  await publish(before, Placed({ orderId: 'a' }));
-  await caughtUp(before);
-  await before.stop();
-  await anHourLater(before);
-
-  const env = { DATABASE_URL: before.databaseUrl, CLAIM_TIMEOUT_MS: '1000' };
-  const doomed = await startProcess('test/libs/sagas/fixtures/hanging-node.ts', { env });
-  onTestFinished(() => doomed.signal('SIGKILL'));
-  await untilPrinted(doomed, /Inside the handler/);
-  doomed.signal('SIGKILL');
-  await doomed.exited;
-  expect(await notes(before)).toEqual([]);
-
-  const service = await startTestService(feature, { env });
-  await until(async () => (await notes(service)).length > 0);
-  await delivered(service);
-  expect(await notes(service)).toEqual(['late']);
-  expect(await seenBy(service)).toEqual([['fired']]);
 });
