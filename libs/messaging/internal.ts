@@ -6,6 +6,7 @@ export { bounded } from './async/bounded.ts';
 export { Bulkhead, type Leave } from './async/bulkhead.ts';
 export { holder, holderOf } from './unit-of-work/holder.ts';
 export { intercepted } from './intercepted.ts';
+export { Groups } from './async/groups.ts';
 export { Loop } from './async/loop.ts';
 export { pollUntil, SharedPoll } from './async/poll.ts';
 export { pause, Wakeup } from './async/wakeup.ts';

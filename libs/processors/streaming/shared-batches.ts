@@ -1,7 +1,6 @@
-import { setImmediate } from 'node:timers/promises';
 import type { Database } from '#database';
 import type { Units } from '#event-store';
-import { backgroundMessage, type UnitOfWork } from '#messaging/internal';
+import { backgroundMessage, Groups, type UnitOfWork } from '#messaging/internal';
 import { positionOf, replayOf, type Stretch } from '#sources/internal';
 import type { Claim, Progress, TokenStore } from '../claims/token-store.ts';
 import type { Invoker } from '../invoker.ts';
@@ -23,10 +22,9 @@ export interface BatchParts {
   planner(): Planner;
 }
 
-/** Segments that are about to handle the same stretch of the log. */
-interface Group {
-  readonly members: Progress[];
-  readonly committed: Promise<boolean>;
+/** A segment that is about to handle a stretch of the log, and how far that brings it. */
+interface Member extends Progress {
+  readonly stretch: Stretch;
 }
 
 /**
@@ -38,7 +36,7 @@ interface Group {
  */
 export class SharedBatches {
   readonly #parts: BatchParts;
-  readonly #gathering = new Map<string, Group>();
+  readonly #groups = new Groups<Member, boolean>((members) => this.#commit(members));
   #apartUntil = 0;
 
   constructor(parts: BatchParts) {
@@ -50,14 +48,7 @@ export class SharedBatches {
     const { claim, token, era } = progress;
     if (!this.#mayShare(claim, stretch)) return false;
     const key = [era, positionOf(claim.token), positionOf(token)].join();
-    let group = this.#gathering.get(key);
-    if (!group) {
-      const members: Progress[] = [];
-      group = { members, committed: this.#commitGathered(key, members, stretch) };
-      this.#gathering.set(key, group);
-    }
-    group.members.push(progress);
-    return group.committed;
+    return this.#groups.join(key, { ...progress, stretch });
   }
 
   #mayShare({ token }: Claim, { records }: Stretch): boolean {
@@ -71,13 +62,11 @@ export class SharedBatches {
     );
   }
 
-  async #commitGathered(key: string, members: Progress[], stretch: Stretch): Promise<boolean> {
-    await setImmediate();
-    this.#gathering.delete(key);
+  async #commit(members: readonly Member[]): Promise<boolean> {
     const [first, second] = members;
     if (!first || !second) return false;
     const message = backgroundMessage(first.claim.processor);
-    const work = (unit: UnitOfWork) => this.#handle(unit, members, stretch);
+    const work = (unit: UnitOfWork) => this.#handle(unit, members, first.stretch);
     try {
       await this.#parts.units.run(message, work, { timeoutMs: TIMEOUT_MS });
       return true;
@@ -89,7 +78,7 @@ export class SharedBatches {
     }
   }
 
-  async #handle(unit: UnitOfWork, members: Progress[], stretch: Stretch): Promise<void> {
+  async #handle(unit: UnitOfWork, members: readonly Progress[], stretch: Stretch): Promise<void> {
     const { database, tokens, invoker } = this.#parts;
     const execute = database.executeIn(unit);
     const segments = members.map(({ claim }) => claim.segment);

@@ -1,7 +1,7 @@
 import { setImmediate } from 'node:timers/promises';
 import type { Database } from '#database';
 import type { EventStore } from '#event-store';
-import { pause, type UnitOfWork } from '#messaging/internal';
+import { Groups, pause, type UnitOfWork } from '#messaging/internal';
 import type { Releases } from '#releases/internal';
 import { WindowBudget } from './window-budget.ts';
 import {
@@ -21,20 +21,16 @@ export interface WindowRequest extends Omit<WindowRange, 'mostBytes'> {
   readonly consumers: readonly Consumer[];
 }
 
-/** A read that has not been sent, and can still be joined. */
-interface PendingRead {
-  readonly requests: WindowRequest[];
-  readonly window: Promise<Window>;
-}
-
 /** Reads the log for all of a node's processors. Those that keep up with it share their reads. */
 export class WindowReader {
   readonly budget = new WindowBudget();
   readonly #database: Database;
   readonly #store: EventStore;
   readonly #releases: Releases;
-  /** By the position that each starts after. */
-  readonly #pendingReads = new Map<number, PendingRead>();
+  readonly #followers = new Groups<WindowRequest, Window>(
+    (requests) => this.#readTogether(requests[0].after, requests),
+    () => this.#gather(),
+  );
   #head = 0;
   #gatherUntil = 0;
 
@@ -61,21 +57,16 @@ export class WindowReader {
 
   /** Reads what is new for a processor that had reached the head, with all that ask for the same. */
   async follow(request: WindowRequest): Promise<Window> {
-    const { after, consumers } = request;
-    let pending = this.#pendingReads.get(after);
-    if (!pending) {
-      const requests: WindowRequest[] = [];
-      pending = { requests, window: this.#readGathered(after, requests) };
-      this.#pendingReads.set(after, pending);
-    }
-    pending.requests.push(request);
-    return partOf(this.#store, await pending.window, consumers);
+    const window = await this.#followers.join(request.after, request);
+    return partOf(this.#store, window, request.consumers);
   }
 
-  async #readGathered(after: number, requests: readonly WindowRequest[]): Promise<Window> {
+  #gather(): Promise<void> {
     const gatherMs = this.#gatherUntil - performance.now();
-    await (gatherMs >= 1 ? pause(gatherMs) : setImmediate());
-    this.#pendingReads.delete(after);
+    return gatherMs >= 1 ? pause(gatherMs) : setImmediate();
+  }
+
+  async #readTogether(after: number, requests: readonly WindowRequest[]): Promise<Window> {
     const window = await this.read({
       after,
       consumers: requests.flatMap(({ consumers }) => consumers),

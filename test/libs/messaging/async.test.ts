@@ -1,5 +1,5 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
-import { Batcher, bounded, delayAfter, Loop } from '#messaging/internal';
+import { Batcher, bounded, delayAfter, Groups, Loop } from '#messaging/internal';
 import { describe, expect, it } from 'vitest';
 import { until } from '../../support/until.ts';
 import { gate } from './fixtures/gate.ts';
@@ -120,5 +120,22 @@ describe('a loop', () => {
   it('backs off by doubling, up to a ceiling', () => {
     const delays = [1, 2, 3, 5000].map((count) => delayAfter(count, { firstMs: 10, maxMs: 50 }));
     expect(delays).toEqual([10, 20, 40, 50]);
+  });
+});
+
+describe('groups', () => {
+  it('share one call by key, until it has started', async () => {
+    const groups = new Groups(async (requests) => requests.join(''));
+    const first = [groups.join(1, 'a'), groups.join(2, 'b'), groups.join(1, 'c')];
+    expect(await Promise.all(first)).toEqual(['ac', 'b', 'ac']);
+    expect(await groups.join(1, 'd')).toBe('d');
+  });
+
+  it('do not wait for one that hangs, even under its key', async () => {
+    const served = [];
+    const groups = new Groups(([request]) => (served.push(request), request));
+    void groups.join(1, new Promise(() => undefined));
+    await until(() => served.length === 1);
+    expect(await groups.join(1, Promise.resolve('done'))).toBe('done');
   });
 });
