@@ -133,7 +133,8 @@ export class Invoker {
     const name = `EventProcessor.batch ${component}`;
     const options = {
       links: events
-        .flatMap(({ metadata }) => (isUnsampled(metadata) ? [] : metadata))
+        .map(({ metadata }) => metadata)
+        .filter((metadata) => !isUnsampled(metadata))
         .slice(0, MOST_LINKS),
       attributes: () => ({
         'messaging.consumer.group.name': this.#definition.name,

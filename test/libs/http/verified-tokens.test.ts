@@ -1,4 +1,4 @@
-import { exportJWK, generateKeyPair } from 'jose';
+import { exportJWK, generateKeyPair, SignJWT } from 'jose';
 import { expect, it, onTestFinished, vi } from 'vitest';
 import { jwtAuthentication } from '../../../libs/http/tokens/authentication.ts';
 import { startIssuer } from '../../support/issuer.ts';
@@ -66,6 +66,20 @@ it.each([
   const { publicKey } = await generateKeyPair('ES256');
   issuer.keys = [{ ...(await exportJWK(publicKey)), alg: 'ES256', kid }];
   after(10 * MINUTES);
+  await expect(present()).rejects.toMatchObject(refused);
+});
+
+it('refuses a known token as soon as another’s key id has had its own key fetched away', async () => {
+  const { issuer, authenticate, token, after } = await start();
+  const present = await token();
+  await present();
+  const { publicKey, privateKey } = await generateKeyPair('ES256');
+  const header = { alg: 'ES256', kid: 'next' };
+  issuer.keys = [{ ...(await exportJWK(publicKey)), ...header }];
+  after(MINUTES);
+  const { claims } = await present();
+  const next = await new SignJWT(claims).setProtectedHeader(header).sign(privateKey);
+  await authenticate(`Bearer ${next}`);
   await expect(present()).rejects.toMatchObject(refused);
 });
 

@@ -5,6 +5,7 @@ import { defineCommand, defineDeadline, defineEvent, defineQuery } from '#messag
 import { defineHandlers, defineProjection, subscribingProcessor } from '#processors';
 import { answer, answerMany } from '#queries';
 import { defineSaga } from '#sagas';
+import { unsampledTrace } from '#telemetry/internal';
 import { propagation, trace } from '@opentelemetry/api';
 import * as conventions from '@opentelemetry/semantic-conventions/incubating';
 import { expect, it } from 'vitest';
@@ -134,16 +135,17 @@ it('gives a span that is started in any handler its parent and its baggage, for 
   );
 });
 
-it('gives a projection’s batch a span that holds its SQL, and links to its events’ traces', async () => {
+it('gives a projection’s batch a span that holds its SQL, and links to its events’ sampled traces', async () => {
   const { api, processors } = await startRecorded(feature);
   await processors.control('boxes').pause();
+  await api.post('/boxes', { boxId: 'a' }, unsampledTrace());
   const traces = [];
   while (traces.length < 2)
     traces.push((await api.post('/boxes', { boxId: 'a' })).headers['trace-id']);
   await processors.control('boxes').resume();
   const batch = await until(() => named('EventProcessor.batch boxes')[0] ?? null);
   expect(batch.links.map(({ context }) => context.traceId)).toEqual(traces);
-  expect(batch.attributes['messaging.batch.message_count']).toBe(2);
+  expect(batch.attributes['messaging.batch.message_count']).toBe(3);
   const statements = ended.filter((span) => span !== batch && traceOf(span) === traceOf(batch));
   expect(statements.map(({ attributes }) => attributes['db.query.text'])).toContainEqual(
     expect.stringContaining('insert into'),
