@@ -15,7 +15,7 @@ export interface Plan {
 // Kept on the record, to go when it does. A WeakMap of this many would slow every collection.
 const PLANS = Symbol('plans');
 
-/** The same plan for every segment that shares the record. Components share its decoding too. */
+/** The same plan for every segment that shares the record, so that it is decoded once. */
 export function sharedPlan(
   component: Component,
   record: EventRecord & { [PLANS]?: Plan[] },
@@ -24,19 +24,10 @@ export function sharedPlan(
   const plans = record[PLANS];
   let plan = plans?.find((one) => one.component === component);
   if (plan) return plan;
-  const events = plans?.find((other) => decodesAlike(other, component, record))?.events;
-  plan = planFor(component, record, events ? () => events : decode);
+  plan = planFor(component, record, decode);
   // A list that is pushed to keeps room for sixteen more.
   record[PLANS] = plans ? plans.concat(plan) : [plan];
   return plan;
-}
-
-// Not if the record has been upcast, since each component then picks its own parts.
-function decodesAlike({ component, events }: Plan, other: Component, record: EventRecord): boolean {
-  const { name, version } = record;
-  const type = other.interest.types.get(name);
-  const isAsStored = events[0]?.name === name && events[0].version === version;
-  return isAsStored && type !== undefined && type === component.interest.types.get(name);
 }
 
 export function planFor(component: Component, record: EventRecord, decode: Decode): Plan {

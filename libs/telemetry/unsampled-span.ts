@@ -1,4 +1,4 @@
-import { context, trace, type Context } from '@opentelemetry/api';
+import { context, type Context } from '@opentelemetry/api';
 import { withMetadata, type Message, type Metadata } from '#messaging/internal';
 import { contextOf, metadataOf } from './propagation.ts';
 import type { Span } from './span-factory.ts';
@@ -29,7 +29,7 @@ export class UnsampledSpan implements Span {
   }
 
   within<Result>(work: () => Result): Result {
-    return this.#isActive ? work() : context.with(this.#context, work);
+    return context.with(this.#context, work);
   }
 
   around<Result>(work: () => Result): Result {
@@ -38,12 +38,6 @@ export class UnsampledSpan implements Span {
 
   end(): void {
     // No span was started in the SDK, so there is none to end.
-  }
-
-  get #isActive(): boolean {
-    const { traceparent, tracestate, baggage } = this.#parent;
-    const active = (tracestate ?? baggage) ? undefined : trace.getSpanContext(context.active());
-    return active !== undefined && traceparent?.includes(active.spanId, 36) === true;
   }
 
   get #context(): Context {

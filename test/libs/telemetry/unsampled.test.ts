@@ -1,5 +1,5 @@
 import { context, propagation, trace } from '@opentelemetry/api';
-import { OtelSpanFactory, traceIdOf, unsampledTrace } from '#telemetry/internal';
+import { OtelSpanFactory, unsampledTrace } from '#telemetry/internal';
 import { expect, it, onTestFinished, vi } from 'vitest';
 import { clientOf } from '../../support/http.ts';
 import { startOtlpReceiver } from '../../support/otlp-receiver.ts';
@@ -45,27 +45,6 @@ it('keeps a handler’s own spans unsampled too, even inside a sampled batch', (
   );
   expect(tenant).toBe('a');
   expect(ended.map(({ name }) => name)).toEqual(['Batch.run']);
-});
-
-it('makes each unsampled trace active, also inside another, and with its own baggage', () => {
-  const { spans } = factory();
-  const [outer, inner] = [unsampledTrace(), unsampledTrace()];
-  const active = () => [
-    trace.getSpanContext(context.active()).traceId,
-    propagation.getActiveBaggage()?.getEntry('tenant').value,
-  ];
-  const seen = spans
-    .internal('Step.take', outer)
-    .within(() =>
-      [outer, inner, { ...outer, baggage: 'tenant=a' }].map((parent) =>
-        spans.internal('Step.take', parent).within(active),
-      ),
-    );
-  expect(seen).toEqual([
-    [traceIdOf(outer), undefined],
-    [traceIdOf(inner), undefined],
-    [traceIdOf(outer), 'a'],
-  ]);
 });
 
 it('still samples a linked trace by itself', () => {
