@@ -24,7 +24,7 @@ const SLOW = [
   'test/libs/personal-data/!(marking|erasing-unit).test.ts',
   'test/libs/service/!(slips|starting).test.ts',
   ...NEED_OWN_PROCESS,
-  'test/libs/read-models/{rebuild,shapes,values}.test.ts',
+  'test/libs/read-models/{rebuild,*shapes,values}.test.ts',
   'test/libs/*/{embedded*,*processes,long-history,index-ranges,types,misuse}.test.ts',
   'test/libs/*/{inbox,linearizability,pooling}.test.ts',
 ];

@@ -16,6 +16,9 @@ const LIVE_NODES = `
 /** Retiring or moving stored work may have a million rows to change. */
 const EXCLUSIVE_TIMEOUT_MS = 120_000;
 
+/** Heartbeats come each second. */
+const RECENT_MS = 1500;
+
 const NEXT_REVISION = '(select coalesce(max(revision), 0) + 1 from myelin_definitions)';
 
 /** SQL for whether a live node delivers scheduled messages with other definitions than `node`, which is SQL too. */
@@ -36,6 +39,7 @@ export class Releases {
   #recorded = { revision: null as string | null, all: new Map<string, RecordedDefinition>() };
   #deployment = new Deployment([], new Map(), []);
   #reads = { begun: 0, applied: 0 };
+  #readAt = -Infinity;
 
   /** A node counts as live for `lifeMs` after its last heartbeat. */
   constructor(database: Database, lifeMs: number) {
@@ -47,6 +51,11 @@ export class Releases {
   /** As of the last heartbeat or refresh. */
   get deployment(): Deployment {
     return this.#deployment;
+  }
+
+  /** Whether `deployment` is as new as it should be. It is not after a freeze, or while heartbeats fail. */
+  get isRecent(): boolean {
+    return performance.now() - this.#readAt < Math.min(RECENT_MS, this.#lifeMs);
   }
 
   /** The same on all nodes that have this node's definitions. */
@@ -188,6 +197,7 @@ export class Releases {
 
   async #read(execute: Execute): Promise<Deployment> {
     const turn = ++this.#reads.begun;
+    const began = performance.now();
     const { rows } = await execute<{ revision: string | null; nodes: LiveNode[] }>(LIVE_NODES);
     const { revision = null, nodes = [] } = rows[0] ?? {};
     const known = this.#recorded;
@@ -196,6 +206,7 @@ export class Releases {
     // its caller just as well.
     if (turn > this.#reads.applied) {
       this.#reads.applied = turn;
+      this.#readAt = began;
       this.#recorded = { revision, all };
       this.#deployment = this.#deploymentOf(nodes);
     }

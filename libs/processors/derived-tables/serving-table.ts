@@ -44,6 +44,8 @@ export class ServingTable {
   #state: 'behind' | 'shared' | 'alone' = 'behind';
   #isAwaited = false;
   #rivalSeenAt = -Infinity;
+  /** Where the other shapes' tables stood when this one last became the only one in use. */
+  #passed: readonly TableProgress[] = [];
   #known: { deployment: Deployment; hasRival: boolean } | undefined;
   #target: { rivals: readonly TableProgress[]; expiresAt: number } | undefined;
 
@@ -61,11 +63,12 @@ export class ServingTable {
 
   /** Gives a promise if a read must first wait, so as not to go back behind another shape's answers. */
   whenCurrent(signal?: AbortSignal): Promise<void> | undefined {
-    const waitIfNeeded = () => (this.#mayHaveRival() ? this.#wait(signal) : undefined);
-    if (this.#mayHaveRival() || performance.now() > this.#rivalSeenAt + MAY_RETURN_MS)
-      return waitIfNeeded();
-    // An outage ends every node's heartbeat, and a rival may be answering before this node's next.
-    return this.#parts.releases.refresh().then(waitIfNeeded);
+    if (this.#mayHaveRival()) return this.#wait([], signal);
+    // Heartbeats can miss a rival: after an outage it answers before its own is back, and a node
+    // that has been frozen knows of none that started meanwhile.
+    const mayReturn = performance.now() < this.#rivalSeenAt + MAY_RETURN_MS;
+    if (!mayReturn && this.#parts.releases.isRecent) return undefined;
+    return this.#wait(this.#passed, signal);
   }
 
   /** Whether it is known to be the only table in use, so that a check has nothing to do. */
@@ -96,6 +99,7 @@ export class ServingTable {
     else if (this.#state === 'shared') {
       await this.#takeView();
       this.#state = 'alone';
+      this.#passed = rivals;
     }
   }
 
@@ -168,12 +172,15 @@ export class ServingTable {
     return deployment.hasProcessor(name) || (name === this.derived.processor && hasUnknownNode);
   }
 
-  async #wait(signal?: AbortSignal): Promise<void> {
-    const first = await this.#readTables();
+  /** Waits for the table to reach its rivals, except those that have not moved since they were `passed`. */
+  async #wait(passed: readonly TableProgress[], signal?: AbortSignal): Promise<void> {
+    const { own, rivals: all } = await this.#readTables();
+    const rivals = all.filter(
+      (now) => !passed.some((then) => then.name === now.name && hasReached(then, [now])),
+    );
     const isCurrent = async () =>
       this.#state !== 'behind' &&
-      (hasReached(first.own, first.rivals) ||
-        hasReached((await this.#readTables()).own, first.rivals));
+      (hasReached(own, rivals) || hasReached((await this.#readTables()).own, rivals));
     if (await pollUntil(isCurrent, { everyMs: LOOK_AGAIN_MS, timeoutMs: WAIT_MS, signal })) return;
     const message = `${this.derived.projection} has a table that has yet to catch up. The status of ${this.derived.processor} says more.`;
     throw new FrameworkError('read-model-behind', message);

@@ -1,5 +1,5 @@
 import { streamingProcessor } from '#processors';
-import { describe, expect, it, onTestFinished, vi } from 'vitest';
+import { describe, expect, it } from 'vitest';
 import { runSql } from '../../support/postgres.ts';
 import { migratedDatabase } from '../../support/service.ts';
 import { openEvents } from '../../support/streams.ts';
@@ -93,25 +93,6 @@ describe('a new shape', () => {
     await Promise.all(writers);
     const { total } = (await node.read('a', await node.stock('a'))).body;
     await until(async () => expect((await rolledBack.read('a')).body.total).toBe(total));
-  });
-
-  it('does not go back behind a release that has returned since its last heartbeat', async () => {
-    const old = await startNode(shelves());
-    await old.read('a', await old.stock('a'));
-    const node = await startNode(shelves({ counts: true }), old);
-    await until(() => isReady(node));
-    await old.stop();
-    await viewShows(node, ['shelf_id', 'total', 'position', 'count']);
-    // From here this node neither reads the log nor has a heartbeat that succeeds.
-    const spies = [
-      vi.spyOn(node.processors.get('shelves').source, 'next').mockResolvedValue(undefined),
-      vi.spyOn(node.database.control, 'transaction').mockRejectedValue(new Error('No heartbeat.')),
-    ];
-    onTestFinished(() => spies.forEach((spy) => spy.mockRestore()));
-    await until(() => node.database.control.transaction.mock.calls.length > 0);
-    const returned = await startNode(shelves(), node);
-    expect((await returned.read('a', await returned.stock('a'))).body.total).toBe(2);
-    expect((await node.read('a')).body).toMatchObject({ code: 'read-model-behind' });
   });
 
   it('does not take over while it parks an event that the old shape has handled', async () => {
