@@ -30,7 +30,11 @@ export interface ReadModels {
   waitFor(names: readonly string[], position: number, signal?: AbortSignal): Promise<number>;
   isReplaying(names: readonly string[], unit: UnitOfWork): Promise<boolean>;
   /** Gives a promise if their tables may be behind those that another release has answered from. */
-  whenCurrent(names: readonly string[], signal?: AbortSignal): Promise<unknown> | undefined;
+  whenCurrent(
+    names: readonly string[],
+    signal?: AbortSignal,
+    unit?: UnitOfWork,
+  ): Promise<unknown> | undefined;
   /** Keeps a rebuild from replacing their tables until this transaction ends. It takes no snapshot. */
   keepTables(names: readonly string[], execute: Execute): Promise<void>;
   /** Tells a query's updates from those that another release emits from a table of another shape. */
@@ -131,7 +135,7 @@ export class QueryRunner {
     const ask = () => (run.unit ? run.unit.nest(traced, work, run) : units.run(traced, work, run));
     try {
       return await span.around(async () => {
-        const catchingUp = readModels.whenCurrent(handler.reads, run.signal);
+        const catchingUp = readModels.whenCurrent(handler.reads, run.signal, run.unit);
         if (catchingUp) await catchingUp;
         const { minPosition, signal, streams } = run;
         if (!minPosition) return ask();

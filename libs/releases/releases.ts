@@ -16,8 +16,8 @@ const LIVE_NODES = `
 /** Retiring or moving stored work may have a million rows to change. */
 const EXCLUSIVE_TIMEOUT_MS = 120_000;
 
-/** Heartbeats come each second. */
-const RECENT_MS = 1500;
+/** Heartbeats come at least each second. */
+const LAPSE_MS = 1500;
 
 const NEXT_REVISION = '(select coalesce(max(revision), 0) + 1 from myelin_definitions)';
 
@@ -39,7 +39,8 @@ export class Releases {
   #recorded = { revision: null as string | null, all: new Map<string, RecordedDefinition>() };
   #deployment = new Deployment([], new Map(), []);
   #reads = { begun: 0, applied: 0 };
-  #readAt = -Infinity;
+  /** The first and the last of the reads that have followed each other without a lapse. */
+  #watched = { from: Infinity, until: -Infinity };
 
   /** A node counts as live for `lifeMs` after its last heartbeat. */
   constructor(database: Database, lifeMs: number) {
@@ -53,9 +54,13 @@ export class Releases {
     return this.#deployment;
   }
 
-  /** Whether `deployment` is as new as it should be. It is not after a freeze, or while heartbeats fail. */
-  get isRecent(): boolean {
-    return performance.now() - this.#readAt < Math.min(RECENT_MS, this.#lifeMs);
+  /**
+   * Since when, by `performance.now()`, `deployment` has been kept up to date without a lapse. Infinity
+   * during one, as after a freeze or while heartbeats fail.
+   */
+  get watchedSince(): number {
+    const { from, until } = this.#watched;
+    return performance.now() - until < LAPSE_MS ? from : Infinity;
   }
 
   /** The same on all nodes that have this node's definitions. */
@@ -206,7 +211,7 @@ export class Releases {
     // its caller just as well.
     if (turn > this.#reads.applied) {
       this.#reads.applied = turn;
-      this.#readAt = began;
+      this.#watched = { from: Math.min(this.watchedSince, performance.now()), until: began };
       this.#recorded = { revision, all };
       this.#deployment = this.#deploymentOf(nodes);
     }

@@ -72,12 +72,16 @@ export class ReadModelTables implements ReadModels {
     return this.#progress.isReplaying(names, unit);
   }
 
-  whenCurrent(names: readonly string[], signal?: AbortSignal): Promise<unknown> | undefined {
+  whenCurrent(
+    names: readonly string[],
+    signal?: AbortSignal,
+    unit?: UnitOfWork,
+  ): Promise<unknown> | undefined {
     const waits = this.#derived
       .filter(
         ({ derived }) => names.includes(derived.projection) || names.includes(derived.processor),
       )
-      .flatMap((table) => table.whenCurrent(signal) ?? []);
+      .flatMap((table) => table.whenCurrent(signal, unit) ?? []);
     return waits.length > 0 ? Promise.all(waits) : undefined;
   }
 

@@ -1,5 +1,6 @@
-import { isStatementError, LOCK_TIMEOUT_MS } from '#database/internal';
-import { FrameworkError, messageOf, pollUntil, sharedRead } from '#messaging/internal';
+import { isStatementError, LOCK_TIMEOUT_MS, type Execute } from '#database/internal';
+import { bounded, FrameworkError, messageOf, pollUntil, sharedRead } from '#messaging/internal';
+import type { UnitOfWork } from '#messaging';
 import { isOwned, type Derived } from '#read-models/internal';
 import type { Deployment } from '#releases/internal';
 import { covers, join, positionOf, type Token } from '#sources/internal';
@@ -27,6 +28,8 @@ interface TableProgress {
 }
 
 interface Tables {
+  /** When the read began, by `performance.now()`. */
+  readonly at: number;
   readonly own: TableProgress | undefined;
   /** The tables of other shapes from which a read may have been answered. */
   readonly rivals: readonly TableProgress[];
@@ -44,8 +47,8 @@ export class ServingTable {
   #state: 'behind' | 'shared' | 'alone' = 'behind';
   #isAwaited = false;
   #rivalSeenAt = -Infinity;
-  /** Where the other shapes' tables stood when this one last became the only one in use. */
-  #passed: readonly TableProgress[] = [];
+  /** The last read whose rivals this table has been found to cover. */
+  #passed: Omit<Tables, 'own'> = { at: -Infinity, rivals: [] };
   #known: { deployment: Deployment; hasRival: boolean } | undefined;
   #target: { rivals: readonly TableProgress[]; expiresAt: number } | undefined;
 
@@ -53,7 +56,7 @@ export class ServingTable {
     this.derived = derived;
     this.storedName = storedName;
     this.#parts = parts;
-    this.#readTables = sharedRead(() => this.#queryTables());
+    this.#readTables = sharedRead(() => this.#queryTables(parts.database.pool.read));
   }
 
   /** Whether requests had better go to the nodes of another release. */
@@ -62,13 +65,13 @@ export class ServingTable {
   }
 
   /** Gives a promise if a read must first wait, so as not to go back behind another shape's answers. */
-  whenCurrent(signal?: AbortSignal): Promise<void> | undefined {
-    if (this.#mayHaveRival()) return this.#wait([], signal);
+  whenCurrent(signal?: AbortSignal, unit?: UnitOfWork): Promise<void> | undefined {
+    if (this.#mayHaveRival()) return this.#wait([], signal, unit);
     // Heartbeats can miss a rival: after an outage it answers before its own is back, and a node
     // that has been frozen knows of none that started meanwhile.
     const mayReturn = performance.now() < this.#rivalSeenAt + MAY_RETURN_MS;
-    if (!mayReturn && this.#parts.releases.isRecent) return undefined;
-    return this.#wait(this.#passed, signal);
+    if (!mayReturn && this.#passed.at >= this.#parts.releases.watchedSince) return undefined;
+    return this.#wait(this.#passed.rivals, signal, unit);
   }
 
   /** Whether it is known to be the only table in use, so that a check has nothing to do. */
@@ -80,7 +83,7 @@ export class ServingTable {
   async check(): Promise<void> {
     if (!this.#mayHaveRival()) return;
     const { deployment } = this.#parts.releases;
-    const { own, rivals } = await this.#readTables();
+    const { at, own, rivals } = await this.#readTables();
     if (rivals.length > 0) this.#rivalSeenAt = performance.now();
     const live = rivals.filter(({ name }) => this.#isLive(name));
     if (this.#state === 'behind') {
@@ -99,7 +102,7 @@ export class ServingTable {
     else if (this.#state === 'shared') {
       await this.#takeView();
       this.#state = 'alone';
-      this.#passed = rivals;
+      this.#passed = { at, rivals };
     }
   }
 
@@ -173,24 +176,38 @@ export class ServingTable {
   }
 
   /** Waits for the table to reach its rivals, except those that have not moved since they were `passed`. */
-  async #wait(passed: readonly TableProgress[], signal?: AbortSignal): Promise<void> {
-    const { own, rivals: all } = await this.#readTables();
-    const rivals = all.filter(
-      (now) => !passed.some((then) => then.name === now.name && hasReached(then, [now])),
-    );
+  async #wait(
+    passed: readonly TableProgress[],
+    signal?: AbortSignal,
+    unit?: UnitOfWork,
+  ): Promise<void> {
+    const { database } = this.#parts;
+    // A unit that holds a connection must not wait for a second.
+    const read =
+      unit && database.openedBy(unit)
+        ? () => this.#queryTables(database.readIn(unit))
+        : this.#readTables;
+    const first = await bounded(read, `Checking ${this.derived.projection}`, {
+      timeoutMs: WAIT_MS,
+      signal,
+    });
+    const rivals = first.rivals.filter((now) => !passed.some((then) => isSamePlace(then, now)));
+    if (rivals.length > 0) this.#rivalSeenAt = first.at;
     const isCurrent = async () =>
       this.#state !== 'behind' &&
-      (hasReached(own, rivals) || hasReached((await this.#readTables()).own, rivals));
-    if (await pollUntil(isCurrent, { everyMs: LOOK_AGAIN_MS, timeoutMs: WAIT_MS, signal })) return;
+      (hasReached(first.own, rivals) || hasReached((await read()).own, rivals));
+    if (await pollUntil(isCurrent, { everyMs: LOOK_AGAIN_MS, timeoutMs: WAIT_MS, signal })) {
+      if (first.at > this.#passed.at) this.#passed = first;
+      return;
+    }
     const message = `${this.derived.projection} has a table that has yet to catch up. The status of ${this.derived.processor} says more.`;
     throw new FrameworkError('read-model-behind', message);
   }
 
-  async #queryTables(): Promise<Tables> {
+  async #queryTables(execute: Execute): Promise<Tables> {
+    const at = performance.now();
     const { projection, processor } = this.derived;
-    const { rows } = await this.#parts.database.pool.read<
-      Omit<TableProgress, 'token'> & { tokens: string[] }
-    >(
+    const { rows } = await execute<Omit<TableProgress, 'token'> & { tokens: string[] }>(
       `select name, paused, serves is not false as serves, coalesce(history_until, 0) as "historyUntil",
               array(select token from segments where processor = name) as tokens
        from processors where ${SAME_PROJECTION}`,
@@ -201,7 +218,7 @@ export class ServingTable {
       return { ...row, token: parts.length > 0 ? parts.reduce(join) : undefined };
     });
     const own = all.find(({ name }) => name === this.storedName);
-    return { own, rivals: all.filter((one) => one !== own && one.serves) };
+    return { at, own, rivals: all.filter((one) => one !== own && one.serves) };
   }
 
   async #takeView(): Promise<void> {
@@ -222,6 +239,10 @@ export class ServingTable {
         `${view} cannot be made a view of ${table}: ${obstacle}.`,
       );
   }
+}
+
+function isSamePlace(a: TableProgress, b: TableProgress): boolean {
+  return a.name === b.name && hasReached(a, [b]) && hasReached(b, [a]);
 }
 
 function hasReached(own: TableProgress | undefined, rivals: readonly TableProgress[]): boolean {
