@@ -65,7 +65,7 @@ export async function atRate<T>(
   const sent: Promise<T>[] = [];
   while (sent.length < perSecond * seconds) {
     const dueAt = start + (sent.length * 1000) / perSecond;
-    while (performance.now() < dueAt) await pause(dueAt - performance.now());
+    while (performance.now() < dueAt) await pause(Math.max(0, dueAt - performance.now()));
     const sending = send(sent.length, dueAt);
     sending.catch(() => undefined);
     sent.push(sending);
