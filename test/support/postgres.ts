@@ -45,7 +45,10 @@ const pools = new Map<string, pg.Pool>();
 function poolTo(server: string): pg.Pool {
   if (!pools.has(server)) {
     const pool = new pg.Pool({ connectionString: server, allowExitOnIdle: true });
-    pools.set(server, pool.on('error', () => undefined));
+    pools.set(
+      server,
+      pool.on('error', () => undefined),
+    );
   }
   return pools.get(server)!;
 }
