@@ -159,10 +159,12 @@ export class Pool {
 
   async #waitForPlace(holder: string): Promise<Leave> {
     const { poolTimeoutMs } = this.#options;
-    const patience = new AbortController();
-    const timer = setTimeout(() => patience.abort(), poolTimeoutMs);
+    let timer: NodeJS.Timeout | undefined;
     try {
-      return await this.bulkhead.enter(holder, patience.signal);
+      return await this.bulkhead.enter(
+        holder,
+        (giveUp) => (timer = setTimeout(giveUp, poolTimeoutMs)),
+      );
     } catch {
       const waited = `No connection came free in ${poolTimeoutMs} ms`;
       // A pool that nobody can get into looks the same as a database that has stopped answering.

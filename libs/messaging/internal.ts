@@ -3,7 +3,7 @@ export * from './index.ts';
 export { delayAfter } from './async/backoff.ts';
 export { Batcher, sharedRead } from './async/batcher.ts';
 export { bounded } from './async/bounded.ts';
-export { Bulkhead, type Leave } from './async/bulkhead.ts';
+export { Bulkhead, type Leave, type Patience } from './async/bulkhead.ts';
 export { holder, holderOf } from './unit-of-work/holder.ts';
 export { intercepted } from './intercepted.ts';
 export { Groups } from './async/groups.ts';

@@ -196,7 +196,8 @@ export class QueryRunner {
     if (!stopWaiting)
       throw unavailable('overload', `Too many queries are waiting to take ${name}.`);
     try {
-      return await this.#running.enter(name, unit.signal, this.#parts.priorityOf(query));
+      const priority = this.#parts.priorityOf(query);
+      return await this.#running.enter(name, (giveUp) => unit.on('rollback', giveUp), priority);
     } finally {
       stopWaiting();
     }

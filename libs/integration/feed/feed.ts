@@ -1,5 +1,12 @@
 import { allEvents, ConsistencyMarker, type EventStore } from '#event-store';
-import { Bulkhead, invalidInput, limits, messageOf, unavailable } from '#messaging/internal';
+import {
+  Bulkhead,
+  invalidInput,
+  limits,
+  messageOf,
+  unavailable,
+  type Patience,
+} from '#messaging/internal';
 import type { Releases } from '#releases/internal';
 import type { Telemetry } from '#telemetry';
 import { LRUCache } from 'lru-cache';
@@ -127,7 +134,10 @@ export class Feed {
   }
 
   async #inTurn<Result>(signal: AbortSignal, read: () => Promise<Result>): Promise<Result> {
-    const leave = await this.#reads.enter('feed', signal);
+    signal.throwIfAborted();
+    // A long poll reads many times with one signal, on which listeners would pile up.
+    const patience: Patience = (giveUp) => (signal.onabort = () => giveUp(signal.reason));
+    const leave = await this.#reads.enter('feed', patience);
     return read().finally(leave);
   }
 }

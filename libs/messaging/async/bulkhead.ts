@@ -4,6 +4,9 @@ const HELD_PER_FREE = 3;
 /** Gives a place back. A second call does nothing. */
 export type Leave = () => void;
 
+/** Is handed the way to end a wait, which does nothing once the waiter has a place. */
+export type Patience = (giveUp: (reason?: unknown) => void) => unknown;
+
 /** What one holder has of a bulkhead, and how much of its work waits for more. */
 export interface Share {
   readonly holder: string;
@@ -61,24 +64,23 @@ export class Bulkhead {
     return this.#admits(account) ? this.#take(account) : undefined;
   }
 
-  /** Waits for a place, ahead of lower priorities. Rejects with the signal's reason if that aborts first. */
-  async enter(holder: string, signal?: AbortSignal, priority = 0): Promise<Leave> {
-    signal?.throwIfAborted();
+  /**
+   * Waits for a place, ahead of lower priorities, or rejects with the reason for giving up. It takes no
+   * `AbortSignal`, since making one for each query that waits costs a tenth of a read.
+   */
+  async enter(holder: string, patience?: Patience, priority = 0): Promise<Leave> {
     const account = this.#accountOf(holder);
     if (this.#admits(account)) return this.#take(account);
-    return new Promise((resolve, reject) => {
-      const admit = (leave: Leave) => {
-        signal?.removeEventListener('abort', giveUp);
-        resolve(leave);
-      };
+    return new Promise((admit, reject) => {
       const { waiting } = account;
       const waiter = { priority, admit };
-      const giveUp = () => {
-        waiting.splice(waiting.indexOf(waiter), 1);
+      patience?.((reason) => {
+        const at = waiting.indexOf(waiter);
+        if (at < 0) return;
+        waiting.splice(at, 1);
         this.#record(account);
-        reject(signal?.reason as Error);
-      };
-      signal?.addEventListener('abort', giveUp, { once: true });
+        reject(reason as Error);
+      });
       waiting.splice(waiting.findLastIndex((other) => other.priority >= priority) + 1, 0, waiter);
       this.#record(account);
     });

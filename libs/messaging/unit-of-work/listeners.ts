@@ -45,7 +45,7 @@ export class Listeners {
 
   /**
    * Runs a phase that can fail the unit, with the listeners that are added meanwhile. It gives a
-   * promise only if a listener does.
+   * promise only if a listener returns something, which may be a promise or another thenable.
    */
   run(phase: 'beforeCommit' | 'commit', timeoutMs: number | undefined): Promise<void> | undefined {
     for (let next; (next = this.#byPhase[phase]?.shift());) {

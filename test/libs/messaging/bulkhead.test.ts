@@ -49,11 +49,25 @@ it('gives a freed place to the holder that has least, and takes each back only o
 it('forgets work that has stopped waiting, and holders that have nothing', async () => {
   const bulkhead = new Bulkhead(1);
   const leave = bulkhead.tryEnter('a');
-  const patience = new AbortController();
-  const waiting = bulkhead.enter('b', patience.signal);
-  patience.abort(new Error('Too long.'));
+  let giveUp;
+  const waiting = bulkhead.enter('b', (given) => (giveUp = given));
+  giveUp(new Error('Too long.'));
   await expect(waiting).rejects.toThrow('Too long.');
   leave();
+  expect([bulkhead.free, bulkhead.shares]).toEqual([1, []]);
+});
+
+it('keeps the others waiting when work gives up after it was let in', async () => {
+  const bulkhead = new Bulkhead(1);
+  const leave = bulkhead.tryEnter('a');
+  let giveUp;
+  const first = bulkhead.enter('b', (given) => (giveUp = given));
+  const second = bulkhead.enter('b');
+  leave();
+  giveUp(new Error('Too late.'));
+  expect(bulkhead.shares).toEqual([{ holder: 'b', held: 1, waiting: 1 }]);
+  (await first)();
+  (await second)();
   expect([bulkhead.free, bulkhead.shares]).toEqual([1, []]);
 });
 
