@@ -133,8 +133,8 @@ export class QueryBus implements QueryGateway {
     try {
       return await this.#dispatch('subscribe', query, options, async (sent) => {
         const { reads } = this.#handlers.pick(sent, 'one');
-        return (opened = await this.#subscribers.open(sent, options, reads, (before) =>
-          this.#one(sent, { ...options, before }),
+        return (opened = await this.#subscribers.open(sent, options, reads, (takeSnapshot) =>
+          this.#one(sent, { ...options, takeSnapshot }),
         ));
       });
     } catch (error) {
@@ -164,12 +164,12 @@ export class QueryBus implements QueryGateway {
       principal,
       signal,
       unit,
-      before,
+      takeSnapshot,
       consume,
     } = run;
     // The fields are listed one by one: in Node 20, an object made by a spread with further fields
     // is slow to make and to read.
-    const bounded = { timeoutMs, minPosition, principal, signal, unit, before, consume };
+    const bounded = { timeoutMs, minPosition, principal, signal, unit, takeSnapshot, consume };
     return this.#runner.run(handler, query, bounded);
   }
 }

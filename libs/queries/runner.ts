@@ -5,6 +5,7 @@ import {
   bounded,
   Bulkhead,
   caller,
+  defineResource,
   FrameworkError,
   Interceptors,
   isCancellation,
@@ -64,7 +65,8 @@ export interface Run<Result, Outcome> extends QueryOptions {
   readonly stepTimeoutMs?: number;
   /** Its results are handed on as they come, so the handler cannot run a second time. */
   readonly streams?: boolean;
-  readonly before?: (unit: UnitOfWork) => Promise<void>;
+  /** Called first in the handler's unit, whose statements then all see the database at one time. */
+  readonly takeSnapshot?: (unit: UnitOfWork) => Promise<void>;
   /**
    * Consumes the results, inside the handler's unit. `leave` lets another query run meanwhile.
    * Without it, the outcome is the handler's one result.
@@ -75,6 +77,9 @@ export interface Run<Result, Outcome> extends QueryOptions {
     unit: UnitOfWork,
   ) => Promise<Outcome>;
 }
+
+/** The read models that were waited for before the unit's snapshot was taken. In it, none can catch up. */
+const awaited = defineResource<readonly string[]>('awaited read models');
 
 /** What a run must give back. */
 interface Held {
@@ -135,7 +140,9 @@ export class QueryRunner {
     const ask = () => (run.unit ? run.unit.nest(traced, work, run) : units.run(traced, work, run));
     try {
       return await span.around(async () => {
-        const catchingUp = readModels.whenCurrent(handler.reads, run.signal, run.unit);
+        const done = run.unit?.get(awaited);
+        const reads = done ? handler.reads.filter((name) => !done.includes(name)) : handler.reads;
+        const catchingUp = readModels.whenCurrent(reads, run.signal, run.unit);
         if (catchingUp) await catchingUp;
         const { minPosition, signal, streams } = run;
         if (!minPosition) return ask();
@@ -165,7 +172,10 @@ export class QueryRunner {
     try {
       unit.assertOpen();
       if (run.principal) unit.set(caller, run.principal);
-      if (run.before) await run.before(unit);
+      if (run.takeSnapshot) {
+        unit.set(awaited, handler.reads);
+        await run.takeSnapshot(unit);
+      }
       const context = this.#parts.contextFor(unit);
       const { stepTimeoutMs: timeoutMs } = run;
       if (timeoutMs !== undefined) unit.set(stepTimeout, timeoutMs);

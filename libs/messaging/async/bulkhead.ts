@@ -4,8 +4,8 @@ const HELD_PER_FREE = 3;
 /** Gives a place back. A second call does nothing. */
 export type Leave = () => void;
 
-/** Is handed the way to end a wait, which does nothing once the waiter has a place. */
-export type Patience = (giveUp: (reason?: unknown) => void) => unknown;
+/** Is handed the way to end a wait later, which does nothing once the waiter has a place. */
+export type Patience = (giveUp: (reason: unknown) => void) => unknown;
 
 /** What one holder has of a bulkhead, and how much of its work waits for more. */
 export interface Share {
@@ -79,7 +79,8 @@ export class Bulkhead {
         if (at < 0) return;
         waiting.splice(at, 1);
         this.#record(account);
-        reject(reason as Error);
+        const error = reason as Error;
+        reject(error);
       });
       waiting.splice(waiting.findLastIndex((other) => other.priority >= priority) + 1, 0, waiter);
       this.#record(account);

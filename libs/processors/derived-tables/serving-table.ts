@@ -28,7 +28,7 @@ interface TableProgress {
 }
 
 interface Tables {
-  /** When the read began, by `performance.now()`. */
+  /** When the read began, by `performance.now()`. Minus infinity in a snapshot, whose age is unknown. */
   readonly at: number;
   readonly own: TableProgress | undefined;
   /** The tables of other shapes from which a read may have been answered. */
@@ -165,6 +165,8 @@ export class ServingTable {
       const hasRival = names.some((name) => name !== this.storedName && this.#isLive(name));
       this.#known = { deployment, hasRival };
     }
+    // A shape that is still being built counts too: it may come to serve after its heartbeat has lapsed.
+    if (this.#known.hasRival) this.#rivalSeenAt = performance.now();
     return this.#state !== 'alone' || this.#known.hasRival;
   }
 
@@ -181,18 +183,13 @@ export class ServingTable {
     signal?: AbortSignal,
     unit?: UnitOfWork,
   ): Promise<void> {
-    const { database } = this.#parts;
-    // A unit that holds a connection must not wait for a second.
-    const read =
-      unit && database.openedBy(unit)
-        ? () => this.#queryTables(database.readIn(unit))
-        : this.#readTables;
+    const read = () => (unit ? this.#readTablesFor(unit) : this.#readTables());
     const first = await bounded(read, `Checking ${this.derived.projection}`, {
       timeoutMs: WAIT_MS,
       signal,
     });
     const rivals = first.rivals.filter((now) => !passed.some((then) => isSamePlace(then, now)));
-    if (rivals.length > 0) this.#rivalSeenAt = first.at;
+    if (rivals.length > 0) this.#rivalSeenAt = performance.now();
     const isCurrent = async () =>
       this.#state !== 'behind' &&
       (hasReached(first.own, rivals) || hasReached((await read()).own, rivals));
@@ -204,12 +201,23 @@ export class ServingTable {
     throw new FrameworkError('read-model-behind', message);
   }
 
+  // A unit must not wait for a second connection while it holds one.
+  #readTablesFor(unit: UnitOfWork): Promise<Tables> {
+    const { database } = this.#parts;
+    return database.openedBy(unit)
+      ? this.#queryTables(database.readIn(unit))
+      : database.transactionOf(unit).holdBack(this.#readTables());
+  }
+
   async #queryTables(execute: Execute): Promise<Tables> {
-    const at = performance.now();
+    const began = performance.now();
     const { projection, processor } = this.derived;
-    const { rows } = await execute<Omit<TableProgress, 'token'> & { tokens: string[] }>(
+    const { rows } = await execute<
+      Omit<TableProgress, 'token'> & { tokens: string[]; isPresent: boolean }
+    >(
       `select name, paused, serves is not false as serves, coalesce(history_until, 0) as "historyUntil",
-              array(select token from segments where processor = name) as tokens
+              array(select token from segments where processor = name) as tokens,
+              current_setting('transaction_isolation') = 'read committed' as "isPresent"
        from processors where ${SAME_PROJECTION}`,
       [projection, processor],
     );
@@ -218,6 +226,7 @@ export class ServingTable {
       return { ...row, token: parts.length > 0 ? parts.reduce(join) : undefined };
     });
     const own = all.find(({ name }) => name === this.storedName);
+    const at = rows.every(({ isPresent }) => isPresent) ? began : -Infinity;
     return { at, own, rivals: all.filter((one) => one !== own && one.serves) };
   }
 

@@ -42,12 +42,12 @@ export class Subscribers {
     metrics.beforeScrape([], () => open.set(this.#places.size - this.#places.free));
   }
 
-  /** `ask` fetches the initial result, and calls `before` first in the handler's unit. */
+  /** `ask` fetches the initial result, and calls `takeSnapshot` first in the handler's unit. */
   async open<Result, Update>(
     query: Query<unknown, Result, Update>,
     options: SubscribeOptions,
     reads: readonly string[],
-    ask: (before: (unit: UnitOfWork) => Promise<void>) => Promise<Result>,
+    ask: (takeSnapshot: (unit: UnitOfWork) => Promise<void>) => Promise<Result>,
   ): Promise<Subscription<Result, Update>> {
     const { database, readModels } = this.#parts;
     const buffer = await this.#collect(query, options);
