@@ -1,8 +1,5 @@
 import { AsyncResource } from 'node:async_hooks';
 
-/** So many requests leave without waiting for the rest of the event loop's turn. */
-const ENOUGH = 32;
-
 interface Waiting<Request, Answer> {
   readonly request: Request;
   readonly resolve: (answer: Answer) => void;
@@ -34,9 +31,6 @@ export interface BatcherOptions<Request, Answer> {
 /**
  * Keeps one batch in flight and gathers the next meanwhile. There is no timer: a lone request
  * leaves at the end of the current turn of the event loop, and batches grow with the load.
- *
- * In a long turn, the first requests leave early. Otherwise all would move in step, and this process
- * and the server would each be idle while the other worked.
  */
 export class Batcher<Request, Answer> {
   readonly #options: BatcherOptions<Request, Answer>;
@@ -54,16 +48,14 @@ export class Batcher<Request, Answer> {
   submit(request: Request): Promise<Answer> {
     if (this.#slowLane && this.#options.mayBeSlow?.(request)) return this.#slowLane.submit(request);
     return new Promise((resolve, reject) => {
-      const count = this.#waiting.push({ request, resolve, reject });
+      this.#waiting.push({ request, resolve, reject });
       if (this.#busy) return;
-      if (count === 1) setImmediate(this.#start);
-      if (count === ENOUGH) process.nextTick(this.#start);
+      this.#busy = true;
+      setImmediate(this.#start);
     });
   }
 
   async #drain(): Promise<void> {
-    if (this.#busy) return;
-    this.#busy = true;
     while (this.#waiting.length > 0) await this.#serve(this.#take());
     this.#busy = false;
   }
@@ -72,10 +64,7 @@ export class Batcher<Request, Answer> {
     const { serve, splitsOn, scattersOn, shed } = this.#options;
     try {
       const answers = await serve(batch.map(({ request }) => request));
-      const answer = () => batch.forEach(({ resolve }, index) => resolve(answers[index] as Answer));
-      // The next batch leaves first, so that it is served while this one's callers go on.
-      if (this.#waiting.length > 0) setImmediate(answer);
-      else answer();
+      batch.forEach(({ resolve }, index) => resolve(answers[index] as Answer));
     } catch (error) {
       if (batch.length > 1 && scattersOn?.(error)) {
         for (const waiting of batch) void this.#serve([waiting]);

@@ -36,35 +36,12 @@ describe('a batcher', () => {
     expect(batches[1]).toEqual([3, 4]);
   });
 
-  it('sends a few requests at the end of the turn, and many without waiting for that', async () => {
+  it('sends all the requests of one turn of the event loop together', async () => {
     const { batches, submit } = batching();
-    const nextTick = () => new Promise((resolve) => process.nextTick(resolve));
-    const early = submit(...Array(31).fill(1));
-    await nextTick();
-    expect(batches).toEqual([]);
-    const further = submit(2, 3);
-    await nextTick();
-    expect(batches.map(({ length }) => length)).toEqual([33]);
-    await Promise.all([early, further]);
-  });
-
-  it('sends the next batch before the callers of the last go on', async () => {
-    const held = gate();
-    const wasAnswered = [];
-    let answered = false;
-    const serve = async () => {
-      await held;
-      // As a pool does, which hands out a connection on the next tick.
-      await new Promise((resolve) => process.nextTick(resolve));
-      wasAnswered.push(answered);
-    };
-    const { batches, submit } = batching({ serve });
-    const first = submit(1).then(() => (answered = true));
-    await until(() => batches.length === 1);
-    const second = submit(2);
-    held.open();
-    await Promise.all([first, second]);
-    expect(wasAnswered).toEqual([false, false]);
+    const early = submit(...Array(100).fill(1));
+    await new Promise((resolve) => process.nextTick(resolve));
+    await Promise.all([early, submit(2, 3)]);
+    expect(batches.map(({ length }) => length)).toEqual([102]);
   });
 
   it('starves no request that is never admitted', async () => {
