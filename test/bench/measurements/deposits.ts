@@ -41,6 +41,9 @@ export interface Variation {
 /** A rate of deposits that every contestant can keep up. */
 export const FIXED_RATE = 500;
 
+/** That rate is kept up for this many lengths of a load, so that one slow disk flush does not decide the p99. */
+const PACED_LENGTHS = 4;
+
 /** Warms up, measures and checks one load of deposits, on a fresh database. */
 export function deposits(
   stage: Stage,
@@ -72,7 +75,7 @@ export function deposits(
       await settle();
       const tally = await runLoad(load, stage.seconds);
       const { seconds = 0, missing = 0 } = await settle();
-      const times = paced ? await timesAtFixedRate(load, stage.seconds) : [];
+      const times = paced ? await timesAtFixedRate(load, PACED_LENGTHS * stage.seconds) : [];
       const tallies = [warmUp, { ...tally, successes: tally.successes + times.length }];
       await checkBalances(contestant, { databaseUrl, url: urls[0], callers }, tallies);
       return {
