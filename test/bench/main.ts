@@ -3,8 +3,10 @@ import { cpus, totalmem } from 'node:os';
 import { parseArgs } from 'node:util';
 import { median } from './load.ts';
 import type { Figures } from './measurements/deposits.ts';
+import { missingFor } from './needs.ts';
 import { onlyOnce, programme } from './programme.ts';
 import { rowsOf, tableOf, withRanges } from './report.ts';
+import { runRounds } from './rounds.ts';
 import { setStage } from './stage.ts';
 
 const USAGE = `npm run bench -- [--json] [--rounds 3] [--seconds 5] [--soak 300] [--only name,name]
@@ -38,24 +40,16 @@ const [rounds, seconds, soakSeconds] = (['rounds', 'seconds', 'soak'] as const).
   /^[1-9]\d*$/.test(given[name]) ? Number(given[name]) : refuse(`--${name} takes a whole number.`),
 );
 for (const name of names) if (!Object.hasOwn(programme, name)) refuse(`Nothing is named ${name}.`);
+const missing = missingFor(names);
+if (missing.length > 0) refuse(missing.join('\n'));
 
 const stage = await setStage({ warmUpSeconds: 10, seconds, soakSeconds });
-const measured: Record<string, Figures[]> = {};
-try {
-  for (let round = 1; round <= rounds; round++) {
-    for (const name of names.filter((one) => round === 1 || !onlyOnce.includes(one))) {
-      process.stderr.write(`Round ${round} of ${rounds}: ${name.padEnd(24)}`);
-      const figures = await programme[name](stage);
-      (measured[name] ??= []).push(figures);
-      const shown = Object.entries(figures).filter(([, value]) => value !== 0);
-      console.error(
-        shown.map(([field, value]) => `${field} ${Number(value.toPrecision(4))}`).join(', '),
-      );
-    }
-  }
-} finally {
-  await stage.close();
-}
+const repeated = names.filter((name) => !onlyOnce.includes(name));
+const { measured, failed } = await runRounds(
+  Array.from({ length: rounds }, (_, round) => (round === 0 ? names : repeated)),
+  (name) => programme[name](stage),
+  (text) => process.stderr.write(text),
+).finally(() => stage.close());
 
 // A failure in any round counts, so those are added up.
 const combine = (field: string, values: number[]) =>
@@ -82,6 +76,10 @@ const eachRound = Array.from({ length: rounds }, (_, round) =>
 const rows = withRanges(rowsOf(medians), eachRound.map(rowsOf));
 console.log(
   given.json
-    ? JSON.stringify({ setting, rounds, seconds, rows, medians, measured }, null, 2)
+    ? JSON.stringify({ setting, rounds, seconds, rows, medians, measured, failed }, null, 2)
     : `\n${setting}. Medians of ${rounds} rounds of ${seconds} s.\n\n${tableOf(rows)}`,
 );
+if (failed.length > 0) {
+  console.error(`\nThese failed, and have no figures: ${failed.join(', ')}`);
+  process.exitCode = 1;
+}

@@ -1,4 +1,4 @@
-import { execSync, spawnSync } from 'node:child_process';
+import { execSync } from 'node:child_process';
 import { existsSync } from 'node:fs';
 import { mkdtemp, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
@@ -34,8 +34,6 @@ export interface Stage extends Timing {
 
 /** Installs the peers, builds the bank, and starts a Postgres with its default durability. */
 export async function setStage(timing: Timing): Promise<Stage> {
-  if (spawnSync('wrk', ['--version']).error)
-    throw new Error('The benchmark needs wrk on the PATH.');
   if (!existsSync(join(PEERS, 'node_modules/.package-lock.json'))) {
     execSync('npm ci --ignore-scripts --no-audit --no-fund', {
       cwd: PEERS,

@@ -1,4 +1,5 @@
 import { randomBytes } from 'node:crypto';
+import { existsSync } from 'node:fs';
 import { mkdtemp, readFile, rm, writeFile } from 'node:fs/promises';
 import { homedir, tmpdir } from 'node:os';
 import { join } from 'node:path';
@@ -9,8 +10,8 @@ import { until } from '../../support/until.ts';
 import { run } from './programs.ts';
 
 /** Where .ci/install-stack puts it. */
-const CLASS_PATH = join(homedir(), '.cache/myelin/kafka/lib/*');
-const JAVA = ['-Xmx512m', '-XX:TieredStopAtLevel=1', '-XX:+UseSerialGC', '-cp', CLASS_PATH];
+const JARS = join(homedir(), '.cache/myelin/kafka/lib');
+const JAVA = ['-Xmx512m', '-XX:TieredStopAtLevel=1', '-XX:+UseSerialGC', '-cp', join(JARS, '*')];
 
 export const SASL = { username: 'shop', password: 'a secret' };
 
@@ -34,8 +35,13 @@ export interface Kafka {
   stop(): Promise<void>;
 }
 
+export function hasKafka(): boolean {
+  return existsSync(JARS);
+}
+
 /** Starts so many brokers. The first is the controller too. Topics get four partitions, on every broker. */
 export async function startKafka(count = 1): Promise<Kafka> {
+  if (!hasKafka()) throw new Error('Kafka is missing. Run .ci/install-stack.');
   const folder = await mkdtemp(join(tmpdir(), 'myelin-kafka-'));
   const free = async () => `127.0.0.1:${await freePort()}`;
   const [controller, sasl, mutual] = [await free(), await free(), await free()];
