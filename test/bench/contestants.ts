@@ -164,7 +164,12 @@ export async function inParallel(
   await Promise.all(Array.from({ length: atOnce }, lane));
 }
 
-/** Opens the accounts a0, a1, … through the API, for the customers c0, c1, … */
+/** The customers of the accounts a0, a1, … are c0, c1, … */
+export function ownerOf(account: string): string {
+  return `c${account.slice(1)}`;
+}
+
+/** Opens the accounts a0, a1, … through the API, each for a customer of its own. */
 export function openAccounts(
   contestant: Contestant,
   url: string,
@@ -172,7 +177,7 @@ export function openAccounts(
   callers?: Callers,
 ): Promise<void> {
   return inParallel(count, 16, async (n) => {
-    const customerId = `c${n}`;
+    const customerId = ownerOf(`a${n}`);
     if (contestant.needsCustomers)
       await post(url, '/customers', { customerId, username: customerId }, callers?.headersOf(n));
     const account = { accountId: `a${n}`, customerId, kind: 'checking' };

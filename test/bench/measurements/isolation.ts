@@ -1,7 +1,7 @@
 import { clientOf } from '../../support/http.ts';
 import { startIssuer, type Issuer } from '../../support/issuer.ts';
 import { runSql } from '../../support/postgres.ts';
-import { myelin, openAccounts, troubled, withNodes } from '../contestants.ts';
+import { myelin, openAccounts, ownerOf, troubled, withNodes } from '../contestants.ts';
 import { atRate, median, p99Of } from '../load.ts';
 import { BIG_ACCOUNT, bigAccountHistory } from '../seed.ts';
 import type { Stage } from '../stage.ts';
@@ -29,7 +29,7 @@ async function withBigAccount(
 
 /** A function that deposits to an account as its owner, and gives the milliseconds that it took. */
 async function depositor(url: string, issuer: Issuer, account: string) {
-  const owner = account === BIG_ACCOUNT ? account : `c${Math.floor(Number(account.slice(1)) / 10)}`;
+  const owner = account === BIG_ACCOUNT ? account : ownerOf(account);
   const api = clientOf(url, await issuer.as(owner));
   return async () => {
     const start = performance.now();
