@@ -51,7 +51,7 @@ export function firstRelease(contestant: Contestant): Contestant {
   };
 }
 
-/** The bank with a feature that hangs, run from source. */
+/** The bank with a feature that hangs, bundled from source. */
 export function troubled(env: Env = {}): Contestant {
   return myelin(env, 'test/bench/troubled-bank.ts');
 }

@@ -1,6 +1,6 @@
 import { runSql } from '../support/postgres.ts';
 import { until } from '../support/until.ts';
-import { emmett, myelin, post, withNodes } from './contestants.ts';
+import { emmett, myelin, post, troubled, withNodes } from './contestants.ts';
 import type { Stage } from './stage.ts';
 
 // Long histories are written by SQL, as the services would have written them. In each 200,000
@@ -40,10 +40,13 @@ export function myelinHistory(
 
 export const BIG_ACCOUNT = 'big';
 
-/** The name of a template that holds one account of two million events, and its snapshot. */
+/**
+ * The name of a template that holds one account of two million events, and its snapshot. Only the
+ * troubled bank can use that: bundling changes the text of its evolvers, to which a snapshot is tied.
+ */
 export function bigAccountHistory(stage: Stage): Promise<string> {
   const deposits = 2_000_000;
-  const patient = myelin({ HANDLER_TIMEOUT_MS: '250000' });
+  const patient = troubled({ HANDLER_TIMEOUT_MS: '250000' });
   return stage.template('myelin_big_account', (databaseUrl) =>
     withNodes(stage, databaseUrl, [patient], async ({ url }) => {
       const ids = { customerId: BIG_ACCOUNT, accountId: BIG_ACCOUNT };

@@ -1,7 +1,7 @@
 import { clientOf } from '../../support/http.ts';
 import { startIssuer, type Issuer } from '../../support/issuer.ts';
 import { runSql } from '../../support/postgres.ts';
-import { myelin, openAccounts, ownerOf, troubled, withNodes } from '../contestants.ts';
+import { openAccounts, ownerOf, troubled, withNodes } from '../contestants.ts';
 import { atRate, median, p99Of } from '../load.ts';
 import { BIG_ACCOUNT, bigAccountHistory } from '../seed.ts';
 import type { Stage } from '../stage.ts';
@@ -19,8 +19,8 @@ async function withBigAccount(
   const issuer = await startIssuer((given) => (close = given));
   return stage
     .withDatabase(async (databaseUrl) => {
-      await withNodes(stage, databaseUrl, [myelin()], ({ url }) =>
-        openAccounts(myelin(), url, ACCOUNTS),
+      await withNodes(stage, databaseUrl, [troubled()], ({ url }) =>
+        openAccounts(troubled(), url, ACCOUNTS),
       );
       return work(databaseUrl, issuer);
     }, template)
@@ -42,7 +42,7 @@ async function depositor(url: string, issuer: Issuer, account: string) {
 /** Deposits with authentication on and no cache, to the big account and a new one in turn. */
 export function coldCommand(stage: Stage): Promise<Figures> {
   return withBigAccount(stage, (databaseUrl, issuer) => {
-    const contestant = myelin({ ...issuer.env, ENTITY_CACHE_SIZE: '0' });
+    const contestant = troubled({ ...issuer.env, ENTITY_CACHE_SIZE: '0' });
     return withNodes(stage, databaseUrl, [contestant], async ({ url }) => {
       const [warm, big] = [
         await depositor(url, issuer, 'a0'),
