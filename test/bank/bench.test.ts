@@ -1,15 +1,11 @@
-import { spawnSync } from 'node:child_process';
-import { mkdtemp, rm } from 'node:fs/promises';
-import { tmpdir } from 'node:os';
-import { join } from 'node:path';
-import { expect, onTestFinished, test, vi } from 'vitest';
-import { ROOT } from '../support/child.ts';
+import { expect, test, vi } from 'vitest';
 import { missingFor } from '../bench/needs.ts';
 import { runRounds } from '../bench/rounds.ts';
+import { spawnNode } from '../support/child.ts';
+import { temporaryFolder } from '../support/folders.ts';
 
 async function emptyMachine() {
-  const folder = await mkdtemp(join(tmpdir(), 'myelin-empty-'));
-  onTestFinished(() => rm(folder, { recursive: true }));
+  const folder = await temporaryFolder();
   return { PATH: folder, HOME: folder };
 }
 
@@ -33,13 +29,10 @@ test('a measurement that fails loses its own figures, and the others keep theirs
 });
 
 test('the benchmark names all that is missing before it measures anything', async () => {
-  const main = ['--conditions=from-source', '--import', 'tsx', 'test/bench/main.ts'];
-  const options = { cwd: ROOT, env: await emptyMachine(), encoding: 'utf8' } as const;
+  const bench = spawnNode('test/bench/main.ts', { env: await emptyMachine() });
 
-  const { status, stderr } = spawnSync(process.execPath, main, options);
-
-  expect(status).toBe(2);
-  expect(stderr.split('\n\n')[0].split('\n')).toEqual([
+  expect((await bench.exited).code).toBe(2);
+  expect(bench.output.split('\n\n')[0].split('\n')).toEqual([
     ...['wrk', 'java', 'javac', 'mvn', 'openssl'].map((one) => `${one} is not on the PATH.`),
     'Kafka is missing. Run .ci/install-stack.',
   ]);

@@ -14,6 +14,11 @@ export interface Callers {
   headersOf(customer: number): Record<string, string>;
 }
 
+/** The customers of the accounts a0, a1, … are c0, c1, … */
+export function ownerOf(account: string): string {
+  return `c${account.slice(1)}`;
+}
+
 /** Runs `work` while an issuer vouches for so many customers. */
 export async function withCallers<T>(
   count: number,
@@ -24,7 +29,10 @@ export async function withCallers<T>(
   const folder = await mkdtemp(join(tmpdir(), 'myelin-bench-tokens-'));
   try {
     const tokens = await Promise.all(
-      Array.from({ length: count }, async (_, n) => (await issuer.as(`c${n}`)).authorization),
+      Array.from(
+        { length: count },
+        async (_, n) => (await issuer.as(ownerOf(`a${n}`))).authorization,
+      ),
     );
     const file = join(folder, 'tokens');
     await writeFile(file, tokens.join('\n'));

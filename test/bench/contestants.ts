@@ -6,7 +6,7 @@ import { json } from 'node:stream/consumers';
 import { spawnChild, untilPrinted } from '../support/child.ts';
 import { freePort } from '../support/ports.ts';
 import { startProcess, type ServiceProcess } from '../support/process.ts';
-import type { Callers } from './callers.ts';
+import { ownerOf, type Callers } from './callers.ts';
 import { PEERS, type Stage } from './stage.ts';
 
 type Env = Record<string, string | undefined>;
@@ -162,11 +162,6 @@ export async function inParallel(
     while (next < count) await work(next++);
   };
   await Promise.all(Array.from({ length: atOnce }, lane));
-}
-
-/** The customers of the accounts a0, a1, … are c0, c1, … */
-export function ownerOf(account: string): string {
-  return `c${account.slice(1)}`;
 }
 
 /** Opens the accounts a0, a1, … through the API, each for a customer of its own. */

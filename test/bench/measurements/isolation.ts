@@ -1,7 +1,8 @@
 import { clientOf } from '../../support/http.ts';
 import { startIssuer, type Issuer } from '../../support/issuer.ts';
 import { runSql } from '../../support/postgres.ts';
-import { openAccounts, ownerOf, troubled, withNodes } from '../contestants.ts';
+import { ownerOf } from '../callers.ts';
+import { openAccounts, troubled, withNodes } from '../contestants.ts';
 import { atRate, median, p99Of } from '../load.ts';
 import { BIG_ACCOUNT, bigAccountHistory } from '../seed.ts';
 import type { Stage } from '../stage.ts';
